@@ -1,0 +1,57 @@
+import type { RequestCounts } from '../store/store.js';
+import type { PartitionResult, Work } from './work.js';
+
+/** One attempt at some work: usually one partition, or several small ones. */
+export interface Task {
+  stageId: number;
+  /** Counts from 0. */
+  attempt: number;
+  /** The folder that holds code by content hash, across runs. */
+  codeUrl: string;
+  work: Work;
+}
+
+/** An error as data. */
+export interface ErrorData {
+  name: string;
+  message: string;
+  stack?: string;
+  code?: string;
+  /** `NotSerializableError.path`. */
+  path?: string;
+  /** Whether the library raised it, and not the user's code. */
+  library?: boolean;
+  cause?: ErrorData;
+}
+
+/** What the work of one task counted. */
+export interface WorkMetrics {
+  rowsRead: number;
+  shuffleReadBytes: number;
+  shuffleWriteBytes: number;
+  spilledBytes: number;
+  /** Cached partitions served from the container's memory. */
+  cacheMemoryHits: number;
+  /** Cached partitions fetched from the store. */
+  cacheStoreHits: number;
+  /** Cached partitions that had to be computed. */
+  cacheMisses: number;
+  singletonsBuilt: number;
+  modulesEvaluated: number;
+}
+
+export interface TaskMetrics extends WorkMetrics {
+  executorId: string;
+  /** Whether this was the container's first task. */
+  cold: boolean;
+  durationMs: number;
+  peakRssBytes: number;
+  requests: RequestCounts;
+}
+
+/** How a task ended, when its executor lived to say. */
+export type TaskEnd =
+  | { kind: 'done'; results: PartitionResult[] }
+  /** A shuffle or cache block is gone or damaged, so the driver must make it again. */
+  | { kind: 'missing-block'; url: string }
+  | { kind: 'error'; partitionId: number; error: ErrorData };

@@ -1,0 +1,7 @@
+export interface Work {
+  partitions: { partitionId: number }[];
+}
+
+export interface PartitionResult {
+  partitionId: number;
+}

@@ -1,0 +1,59 @@
+/** Bytes `start` up to, and not including, `end`. */
+export interface ByteRange {
+  start: number;
+  end: number;
+}
+
+export interface ObjectInfo {
+  url: string;
+  sizeBytes: number;
+  /** Changes whenever the content may have: the ETag on S3, the size and times on disk. */
+  version: string;
+  modifiedMs: number;
+}
+
+export interface ReadOptions {
+  /** Cut short at the end of the object. */
+  range?: ByteRange;
+  /** Fail with `INPUT_CHANGED` unless the object still has this version. */
+  version?: string;
+  signal?: AbortSignal;
+}
+
+/** Writes one object in bounded memory. It appears whole at `close()`, or not at all. */
+export interface ObjectWriter {
+  /** The writer may keep `chunk`, so the caller must not reuse it. */
+  write(chunk: Uint8Array): Promise<void>;
+  close(): Promise<void>;
+  abort(): Promise<void>;
+}
+
+/** S3 requests by price class: PUT, POST, COPY and LIST are writes; GET and HEAD are reads; DELETE is free. */
+export interface RequestCounts {
+  reads: number;
+  writes: number;
+}
+
+/**
+ * Whole objects, addressed by an absolute path or by `s3://bucket/key` (the key is literal, not URL-encoded).
+ * A missing object is a `NOT_FOUND` error. Passing faults are retried inside.
+ */
+export interface Store {
+  get(url: string, options?: ReadOptions): Promise<Uint8Array>;
+  stream(url: string, options?: ReadOptions): AsyncIterable<Uint8Array>;
+  head(url: string): Promise<ObjectInfo | undefined>;
+  /** Every object below a folder, at any depth, in no promised order; with `namePrefix`, those that start so. */
+  list(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo>;
+  put(url: string, bytes: Uint8Array): Promise<void>;
+  create(url: string): ObjectWriter;
+  /** Within one kind of store. Replaces the target. */
+  move(fromUrl: string, toUrl: string): Promise<void>;
+  /** Objects that are already gone are no error. */
+  delete(urls: readonly string[]): Promise<void>;
+  /** Everything below a folder, unfinished uploads included. */
+  deleteFolder(folderUrl: string): Promise<void>;
+}
+
+export function isS3Url(url: string): boolean {
+  return url.startsWith('s3://');
+}

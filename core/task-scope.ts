@@ -1,0 +1,40 @@
+import type { WorkMetrics } from './protocol/task.js';
+import type { Store } from './store/store.js';
+
+/** What the handler gives to one invocation. */
+export interface TaskEnvironment {
+  executorId: string;
+  store: Store;
+  /** A folder in the store that only this invocation writes to, even if it is a duplicate. Gone when the run ends. */
+  outputUrl: string;
+  /** A folder on the container's disk, created at the first call and emptied when the invocation ends. */
+  scratchDir(): string;
+  /** The container's whole memory. */
+  memoryBytes: number;
+  /** Fires when the driver no longer wants the result. */
+  signal: AbortSignal;
+  metrics: WorkMetrics;
+}
+
+/** The computation of one partition. A container runs one at a time. */
+export interface TaskScope extends TaskEnvironment {
+  stageId: number;
+  partitionId: number;
+  attempt: number;
+  codeUrl: string;
+  /** What this partition has added, by accumulator id. */
+  accumulated: Map<string, unknown>;
+  /** Runs `dispose` when the partition ends, well or badly; the last one registered runs first. */
+  onEnd(dispose: () => unknown): void;
+}
+
+let current: TaskScope | undefined;
+
+/** `undefined` on the driver, and between tasks. */
+export function currentTask(): TaskScope | undefined {
+  return current;
+}
+
+export function setCurrentTask(scope: TaskScope | undefined): void {
+  current = scope;
+}

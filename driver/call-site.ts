@@ -1,0 +1,37 @@
+import { relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const FRAME = /(?:\(|at (?:async )?)((?:file:\/\/)?(?:\/|[A-Za-z]:[\\/]).*):(\d+):(\d+)\)?$/;
+
+/** The place where the user's code called a method. The stack is formatted only if someone reads it. */
+export class CallSite {
+  readonly #holder: { stack?: string } = {};
+  #place: string | undefined;
+
+  constructor(readonly method: string) {
+    Error.captureStackTrace(this.#holder, CallSite);
+  }
+
+  /** `file:line:column`, relative to the working folder. */
+  get place(): string {
+    this.#place ??= firstUserFrame(String(this.#holder.stack));
+    return this.#place;
+  }
+
+  toString(): string {
+    return `${this.method} (${this.place})`;
+  }
+}
+
+function firstUserFrame(stack: string): string {
+  let libraryFile: string | undefined;
+  for (const text of stack.split('\n')) {
+    const [, location, line, column] = FRAME.exec(text) ?? [];
+    if (!location) continue;
+    const file = location.startsWith('file:') ? fileURLToPath(location) : location;
+    // The library is built into one file, and the innermost frame is always in it.
+    libraryFile ??= file;
+    if (file !== libraryFile) return `${relative(process.cwd(), file)}:${line}:${column}`;
+  }
+  return 'unknown place';
+}

@@ -1,0 +1,103 @@
+import type { TaskMetrics } from '../core/protocol/task.js';
+
+/** What a job or a context has used. On the local back end only S3 requests cost money. */
+export interface Cost {
+  invocations: number;
+  gbSeconds: number;
+  s3Reads: number;
+  s3Writes: number;
+  dollars: { invocations: number; compute: number; s3Reads: number; s3Writes: number; total: number };
+}
+
+/** An action has started. */
+export interface JobStartEvent {
+  jobId: number;
+  /** The method, such as `collect`. */
+  action: string;
+  /** Where the user's code called it, as `file:line:column`. */
+  site: string;
+  timeMs: number;
+}
+
+/** An action has ended, well or badly. */
+export interface JobEndEvent {
+  jobId: number;
+  error?: Error;
+  cost: Cost;
+  timeMs: number;
+}
+
+/** A stage has started. It starts again, with the same id, when a lost block must be made again. */
+export interface StageStartEvent {
+  jobId: number;
+  stageId: number;
+  /** Its operators, such as `textFile → flatMap → reduceByKey`. */
+  name: string;
+  /** The stages whose output it reads. */
+  parentIds: number[];
+  tasks: number;
+  timeMs: number;
+}
+
+/** A stage has ended, well or badly. */
+export interface StageEndEvent {
+  jobId: number;
+  stageId: number;
+  failed: boolean;
+  timeMs: number;
+}
+
+/** An attempt has been sent to an executor. */
+export interface TaskStartEvent {
+  jobId: number;
+  stageId: number;
+  /** The first of its partitions. */
+  partitionId: number;
+  attempt: number;
+  /** Whether it is a second copy of a straggler. */
+  speculative: boolean;
+  timeMs: number;
+}
+
+/** Why an attempt ended. Only `done` contributes to the result. */
+export type TaskEndReason =
+  'done' | 'error' | 'missing-block' | 'throttled' | 'lost' | 'out-of-memory' | 'out-of-time' | 'cancelled';
+
+/** An attempt has ended. */
+export interface TaskEndEvent extends TaskStartEvent {
+  reason: TaskEndReason;
+  startedMs: number;
+  message?: string;
+  /** Missing when the executor didn't answer. */
+  metrics?: TaskMetrics;
+}
+
+/** Something that a task wrote to `console`. */
+export interface ConsoleEvent {
+  jobId: number;
+  stageId: number;
+  partitionId: number;
+  attempt: number;
+  stream: 'stdout' | 'stderr';
+  text: string;
+}
+
+/** Something that is allowed, but probably not what was meant. */
+export interface WarningEvent {
+  code: string;
+  message: string;
+}
+
+/** The events of a `Context`, by name. */
+export interface ContextEvents {
+  jobStart: JobStartEvent;
+  jobEnd: JobEndEvent;
+  stageStart: StageStartEvent;
+  stageEnd: StageEndEvent;
+  taskStart: TaskStartEvent;
+  taskEnd: TaskEndEvent;
+  console: ConsoleEvent;
+  warning: WarningEvent;
+}
+
+export type Emit = <Name extends keyof ContextEvents>(name: Name, event: ContextEvents[Name]) => void;

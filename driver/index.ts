@@ -1,0 +1,1 @@
+export { type ErrorCode, LambdaRddError, NotSerializableError, TaskFailedError } from '../core/errors.js';

@@ -1,0 +1,34 @@
+// Builds dist/. The SDK is one CommonJS file with an ES module in front, so both kinds of user share one instance.
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const dist = join(root, 'dist');
+const require = createRequire(import.meta.url);
+
+const buildCommonJs = entryPoints =>
+  build({
+    absWorkingDir: root,
+    entryPoints,
+    outdir: dist,
+    outExtension: { '.js': '.cjs' },
+    bundle: true,
+    packages: 'external',
+    format: 'cjs',
+    platform: 'node',
+    target: 'node20.19',
+    logLevel: 'warning',
+  });
+
+rmSync(dist, { recursive: true, force: true });
+await buildCommonJs({ index: 'driver/index.ts', 'handler-build': 'infra/handler-build.ts' });
+
+const names = Object.keys(require('../dist/index.cjs')).join(', ');
+writeFileSync(join(dist, 'index.mjs'), `import sdk from './index.cjs';\nexport const { ${names} } = sdk;\n`);
+
+const { handlerBuildOptions } = require('../dist/handler-build.cjs');
+const entries = ['handler', 'local-runtime'].filter(name => existsSync(join(root, 'functions', `${name}.ts`)));
+await build(handlerBuildOptions(root, join(dist, 'executor'), entries));

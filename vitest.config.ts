@@ -1,0 +1,15 @@
+import { defineConfig } from 'vitest/config';
+
+// Folders of test/ that need only Node. The behaviour suite runs again on each emulator.
+const suites = (process.env.TEST_SUITES ?? 'behaviour,local').split(',');
+
+export default defineConfig({
+  test: {
+    include: suites.map(suite => `test/${suite}/**/*.test.ts`),
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    env: { AWS_EC2_METADATA_DISABLED: 'true' },
+    // Tests load the built package as Node would.
+    server: { deps: { external: [/\/dist\//] } },
+  },
+});
