@@ -1,0 +1,102 @@
+import { Stream } from 'node:stream';
+import { types } from 'node:util';
+import { builtInPosition } from './built-ins.js';
+import { classNameOf, constructorOf, withArticle } from './class-name.js';
+import { hasPrivateState } from './private-state.js';
+
+/** Why an object can't be copied. The kind decides which remedy fits. */
+export interface Unserializable {
+  /** With its article: `a Socket`. */
+  what: string;
+  kind:
+    | 'resource' // a socket, a stream, a timer, a server, a process
+    | 'promise'
+    | 'iterator' // a generator object too
+    | 'weak'
+    | 'proxy'
+    | 'private' // #private fields or methods
+    | 'native' // state inside the engine or Node: Intl.Collator, Hash, Blob
+    | 'driver'; // a Context, an RDD
+}
+
+const verdicts = new WeakMap<object, Unserializable | null>();
+const driverOnly = new WeakSet<object>();
+
+/** Node's live classes that aren't streams, each with a method that tells it from a user's class of that name. */
+const RESOURCES = new Map([
+  ['Timeout', 'hasRef'],
+  ['Immediate', 'hasRef'],
+  ['Server', 'getConnections'],
+  ['Socket', 'addMembership'],
+  ['Agent', 'createSocket'],
+  ['ChildProcess', 'spawn'],
+  ['Worker', 'getHeapSnapshot'],
+  ['MessagePort', 'postMessage'],
+  ['FileHandle', 'datasync'],
+  ['Dir', 'closeSync'],
+  ['FSWatcher', 'unref'],
+  ['ReadableStream', 'getReader'],
+  ['WritableStream', 'getWriter'],
+  ['TransformStream', 'readable'],
+]);
+
+const ITERATOR_PROTOTYPE: object = Object.getPrototypeOf(Object.getPrototypeOf([].values()));
+
+/** Marks a class of this library, such as `Context`, whose instances mean nothing in another process. */
+export function markDriverOnly(Class: { prototype: object }): void {
+  driverOnly.add(Class.prototype);
+}
+
+/**
+ * Recognises live resources and hidden state, without running user code. It looks at the object alone, not at its
+ * fields, and ignores `serializable`: ask `hooksFor` first. What passes is an ordinary object or one of `BUILT_INS`.
+ */
+export function whyUnserializable(value: object): Unserializable | undefined {
+  if (types.isProxy(value)) return { what: 'a Proxy', kind: 'proxy' };
+  const prototype: object | null = Object.getPrototypeOf(value);
+  if (prototype === null || typeof value === 'function' || builtInPosition(prototype) !== undefined) return undefined;
+  if (types.isGeneratorObject(value)) return { what: 'a generator object', kind: 'iterator' };
+  // A class's `prototype` object is no instance, so it must not settle the verdict on its parent's instances.
+  if (constructorOf(value)?.prototype === value) return undefined;
+  let verdict = verdicts.get(prototype);
+  if (verdict === undefined) {
+    verdict = judgeClass(value, prototype) ?? null;
+    verdicts.set(prototype, verdict);
+  }
+  return verdict ?? undefined;
+}
+
+function judgeClass(instance: object, prototype: object): Unserializable | undefined {
+  const chain: object[] = [];
+  let link: object | null = prototype;
+  for (; link && builtInPosition(link) === undefined; link = Object.getPrototypeOf(link)) {
+    if (types.isProxy(link)) return { what: 'an object that inherits from a Proxy', kind: 'proxy' };
+    chain.push(link);
+  }
+  const what = withArticle(classNameOf(prototype));
+  if (chain.some(link => driverOnly.has(link))) return { what, kind: 'driver' };
+  if (types.isPromise(instance)) return { what, kind: 'promise' };
+  if ([WeakMap, WeakSet, WeakRef, FinalizationRegistry].some(Class => chain.includes(Class.prototype))) {
+    return { what, kind: 'weak' };
+  }
+  if (chain.includes(ITERATOR_PROTOTYPE)) return { what, kind: 'iterator' };
+  if (chain.includes(Stream.prototype) || chain.some(isResource)) return { what, kind: 'resource' };
+  if (chain.some(isPlatformClass)) return { what, kind: 'native' };
+  if (hasPrivateState(instance, chain)) return { what: `${what} with #private members`, kind: 'private' };
+  return undefined;
+}
+
+function isResource(prototype: object): boolean {
+  const method = constructorOf(prototype) && RESOURCES.get(classNameOf(prototype));
+  return method !== undefined && Object.hasOwn(prototype, method);
+}
+
+/** A class written in C++, or one of the web classes that Node defines as globals. */
+function isPlatformClass(prototype: object): boolean {
+  const Class = constructorOf(prototype);
+  if (!Class) return false;
+  if (/\{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(Class))) return true;
+  const name = classNameOf(prototype);
+  const isHiddenGlobal = Object.getOwnPropertyDescriptor(globalThis, name)?.enumerable === false;
+  return isHiddenGlobal && Reflect.get(globalThis, name) === Class;
+}
