@@ -1,0 +1,51 @@
+import { Agent as HttpAgent } from 'node:http';
+import { Agent as HttpsAgent } from 'node:https';
+import { NodeHttpHandler } from '@smithy/node-http-handler';
+
+const CONNECT_TIMEOUT_MS = 10_000;
+/** Well under the 350 s after which NAT drops a silent connection. */
+const KEEP_ALIVE_PROBE_MS = 30_000;
+/** A pool unused for longer may have been frozen with its container, and its sockets may be dead. */
+const TRUST_IDLE_SOCKETS_MS = 5_000;
+const MAX_IDLE_SOCKETS = 256;
+
+/** The SDK's HTTP handler, with no cap on sockets (callers bound their own fan-out) and no trust in old ones. */
+class FanOutHandler extends NodeHttpHandler {
+  private readonly agents: HttpAgent[];
+  private lastUsedMs = 0;
+
+  constructor(stallTimeoutMs: number | undefined) {
+    const options = { keepAlive: true, keepAliveMsecs: KEEP_ALIVE_PROBE_MS, maxFreeSockets: MAX_IDLE_SOCKETS };
+    const httpAgent = new HttpAgent(options);
+    const httpsAgent = new HttpsAgent(options);
+    super({ httpAgent, httpsAgent, connectionTimeout: CONNECT_TIMEOUT_MS, socketTimeout: stallTimeoutMs ?? 0 });
+    this.agents = [httpAgent, httpsAgent];
+  }
+
+  override async handle(...args: Parameters<NodeHttpHandler['handle']>): ReturnType<NodeHttpHandler['handle']> {
+    if (Date.now() - this.lastUsedMs > TRUST_IDLE_SOCKETS_MS) this.dropIdleSockets();
+    this.lastUsedMs = Date.now();
+    try {
+      return await super.handle(...args);
+    } catch (error) {
+      // Sockets die together, and a retry shouldn't work through them one by one.
+      if (!args[1]?.abortSignal?.aborted) this.dropIdleSockets();
+      throw error;
+    }
+  }
+
+  private dropIdleSockets(): void {
+    for (const agent of this.agents) {
+      for (const socket of Object.values(agent.freeSockets).flat()) socket?.destroy();
+    }
+  }
+}
+
+/**
+ * Settings for an SDK client that fans out. The caller owns retries, and bounds how many requests are in flight.
+ * `stallTimeoutMs` fails a request, body included, that moves no byte for so long; without it, pass a deadline as
+ * each request's `abortSignal`. Region, credentials and endpoint come from the SDK's usual chain.
+ */
+export function clientSettings(options: { stallTimeoutMs?: number } = {}) {
+  return { requestHandler: new FanOutHandler(options.stallTimeoutMs), maxAttempts: 1 };
+}

@@ -1,0 +1,16 @@
+import { LambdaRddError } from '../errors.js';
+
+export function notFound(url: string): LambdaRddError {
+  return new LambdaRddError('NOT_FOUND', `${url} does not exist. Check the path.`);
+}
+
+export function changed(url: string): LambdaRddError {
+  return new LambdaRddError(
+    'INPUT_CHANGED',
+    `${url} changed while the job was reading it. Run the job again once nothing writes to it.`,
+  );
+}
+
+export function writerEnded(url: string): LambdaRddError {
+  return new LambdaRddError('INVALID_USE', `The writer of ${url} has already been closed or aborted.`);
+}

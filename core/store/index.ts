@@ -1,0 +1,90 @@
+import { isAbsolute } from 'node:path';
+import { LambdaRddError } from '../errors.js';
+import { DiskStore } from './disk-store.js';
+import type { S3Store } from './s3/s3-store.js';
+import {
+  isS3Url,
+  type ObjectInfo,
+  type ObjectWriter,
+  type ReadOptions,
+  type RequestCounts,
+  type Store,
+} from './store.js';
+
+/** Sends each call to the disk or to S3, by its URL. The S3 SDK is loaded at the first `s3://` URL. */
+class RoutingStore implements Store {
+  /** Running totals, retries included. */
+  readonly requests: RequestCounts = { reads: 0, writes: 0 };
+  private readonly disk = new DiskStore();
+  private s3: Promise<S3Store> | undefined;
+
+  async get(url: string, options?: ReadOptions): Promise<Uint8Array> {
+    return (await this.storeFor(url)).get(url, options);
+  }
+
+  async *stream(url: string, options?: ReadOptions): AsyncIterable<Uint8Array> {
+    yield* (await this.storeFor(url)).stream(url, options);
+  }
+
+  async head(url: string): Promise<ObjectInfo | undefined> {
+    return (await this.storeFor(url)).head(url);
+  }
+
+  async *list(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo> {
+    yield* (await this.storeFor(folderUrl)).list(folderUrl, namePrefix);
+  }
+
+  async put(url: string, bytes: Uint8Array): Promise<void> {
+    return (await this.storeFor(url)).put(url, bytes);
+  }
+
+  create(url: string): ObjectWriter {
+    let opened: Promise<ObjectWriter> | undefined;
+    const writer = () => (opened ??= this.storeFor(url).then(store => store.create(url)));
+    return {
+      write: async chunk => (await writer()).write(chunk),
+      close: async () => (await writer()).close(),
+      abort: async () => (await writer().catch(() => undefined))?.abort(),
+    };
+  }
+
+  async move(fromUrl: string, toUrl: string): Promise<void> {
+    const store = await this.storeFor(fromUrl);
+    if (store !== (await this.storeFor(toUrl))) {
+      throw new LambdaRddError('INVALID_ARGUMENT', `Can't move ${fromUrl} to ${toUrl}: only one of them is on S3.`);
+    }
+    return store.move(fromUrl, toUrl);
+  }
+
+  async delete(urls: readonly string[]): Promise<void> {
+    for (const group of [urls.filter(isS3Url), urls.filter(url => !isS3Url(url))]) {
+      if (group.length > 0) await (await this.storeFor(group[0])).delete(group);
+    }
+  }
+
+  async deleteFolder(folderUrl: string): Promise<void> {
+    return (await this.storeFor(folderUrl)).deleteFolder(folderUrl);
+  }
+
+  /** Closes the connections, and fails the requests that are under way. A later call opens new ones. */
+  close(): void {
+    this.s3?.then(
+      store => store.close(),
+      () => {},
+    );
+    this.s3 = undefined;
+  }
+
+  private async storeFor(url: string): Promise<Store> {
+    if (isS3Url(url)) {
+      this.s3 ??= import('./s3/s3-store.js').then(({ S3Store }) => new S3Store(this.requests));
+      return this.s3;
+    }
+    if (isAbsolute(url)) return this.disk;
+    throw new LambdaRddError('INVALID_ARGUMENT', `'${url}' is neither an absolute path nor an s3://bucket/key URL.`);
+  }
+}
+
+export function createStore(): Store & { readonly requests: RequestCounts; close(): void } {
+  return new RoutingStore();
+}

@@ -1,0 +1,40 @@
+import { CopyObjectCommand, UploadPartCopyCommand } from '@aws-sdk/client-s3';
+import type { ObjectInfo } from '../store.js';
+import type { Connection } from './connection.js';
+import { type Location, locateObject } from './location.js';
+import { MultipartUpload } from './multipart-upload.js';
+
+/** One request may copy 5 GiB, but parts go side by side, and a failed one costs little. */
+const PART_BYTES = 256 * 2 ** 20;
+const MAX_PARTS = 10_000;
+const PARTS_AT_ONCE = 8;
+
+/** Copies inside S3: no byte passes through this process. */
+export async function copy(connection: Connection, source: ObjectInfo, to: Location): Promise<void> {
+  const { Bucket, Key } = locateObject(source.url);
+  const from = {
+    CopySource: `${Bucket}/${Key.split('/').map(encodeURIComponent).join('/')}`,
+    CopySourceIfMatch: source.version,
+  };
+  if (source.sizeBytes <= PART_BYTES) {
+    await connection.send({ action: 'PutObject', at: to, slow: true }, client =>
+      client.send(new CopyObjectCommand({ ...to, ...from })),
+    );
+    return;
+  }
+  const partBytes = Math.max(PART_BYTES, Math.ceil(source.sizeBytes / MAX_PARTS));
+  const upload = new MultipartUpload(connection, to, PARTS_AT_ONCE);
+  try {
+    for (let start = 0; start < source.sizeBytes; start += partBytes) {
+      const CopySourceRange = `bytes=${start}-${Math.min(start + partBytes, source.sizeBytes) - 1}`;
+      await upload.addPart(async (client, part) => {
+        const reply = await client.send(new UploadPartCopyCommand({ ...part, ...from, CopySourceRange }));
+        return reply.CopyPartResult?.ETag;
+      }, true);
+    }
+    await upload.complete();
+  } catch (error) {
+    await upload.abort().catch(() => {});
+    throw error;
+  }
+}

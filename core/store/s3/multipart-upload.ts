@@ -1,0 +1,96 @@
+import { randomUUID } from 'node:crypto';
+import {
+  AbortMultipartUploadCommand,
+  type CompletedPart,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  HeadObjectCommand,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import type { SdkError } from '../../aws/failures.js';
+import type { Connection } from './connection.js';
+import type { Location } from './location.js';
+
+/** Metadata by which an upload knows its own object. */
+const MARK = 'lambda-rdd-upload';
+
+/** Sends one part, and returns its ETag. */
+type SendPart = (
+  client: S3Client,
+  part: Location & { UploadId: string; PartNumber: number },
+) => Promise<string | undefined>;
+
+/** An object that is put together from parts, a few of them in flight at a time. */
+export class MultipartUpload {
+  private readonly connection: Connection;
+  private readonly at: Location;
+  private readonly partsAtOnce: number;
+  private readonly mark = randomUUID();
+  private readonly parts: CompletedPart[] = [];
+  private readonly inFlight: Promise<void>[] = [];
+  private uploadId: string | undefined;
+
+  constructor(connection: Connection, at: Location, partsAtOnce: number) {
+    this.connection = connection;
+    this.at = at;
+    this.partsAtOnce = partsAtOnce;
+  }
+
+  get partCount(): number {
+    return this.parts.length;
+  }
+
+  /** Resolves once the part is under way. An earlier part's failure is thrown here or by `complete()`. */
+  async addPart(sendPart: SendPart, slow = false): Promise<void> {
+    this.uploadId ??= await this.begin();
+    if (this.inFlight.length >= this.partsAtOnce) await this.inFlight.shift();
+    const part: CompletedPart = { PartNumber: this.parts.length + 1 };
+    const address = { ...this.at, UploadId: this.uploadId, PartNumber: this.parts.push(part) };
+    const sent = this.connection.send({ action: 'PutObject', at: this.at, slow }, async client => {
+      part.ETag = await sendPart(client, address);
+    });
+    sent.catch(() => {});
+    this.inFlight.push(sent);
+  }
+
+  async complete(): Promise<void> {
+    await Promise.all(this.inFlight);
+    const input = { ...this.at, UploadId: this.uploadId, MultipartUpload: { Parts: this.parts } };
+    try {
+      await this.connection.send({ action: 'PutObject', at: this.at, slow: true }, client =>
+        client.send(new CompleteMultipartUploadCommand(input)),
+      );
+    } catch (error) {
+      // A try whose reply was lost may have succeeded, and then the next one finds no upload.
+      if (!(await this.isStored().catch(() => false))) throw error;
+    }
+  }
+
+  async abort(): Promise<void> {
+    // A part that lands after the abort would be kept, and billed.
+    await Promise.allSettled(this.inFlight);
+    if (this.uploadId) await abortUpload(this.connection, this.at, this.uploadId);
+  }
+
+  private async begin(): Promise<string> {
+    const { UploadId } = await this.connection.send({ action: 'PutObject', at: this.at }, client =>
+      client.send(new CreateMultipartUploadCommand({ ...this.at, Metadata: { [MARK]: this.mark } })),
+    );
+    return UploadId as string;
+  }
+
+  private async isStored(): Promise<boolean> {
+    const { Metadata } = await this.connection.send({ action: 'GetObject', at: this.at }, client =>
+      client.send(new HeadObjectCommand(this.at)),
+    );
+    return Metadata?.[MARK] === this.mark;
+  }
+}
+
+export async function abortUpload(connection: Connection, at: Location, UploadId: string): Promise<void> {
+  await connection.send({ action: 'AbortMultipartUpload', at }, client =>
+    client.send(new AbortMultipartUploadCommand({ ...at, UploadId })).catch((error: SdkError) => {
+      if (error.name !== 'NoSuchUpload') throw error;
+    }),
+  );
+}
