@@ -1,0 +1,57 @@
+import { LambdaRddError } from '../errors.js';
+import type { ByteRange } from '../store/store.js';
+
+/** One version of a file, wherever it lies. */
+export interface InputFile {
+  /** The path as the user knows it. */
+  name: string;
+  sizeBytes: number;
+  get(range: ByteRange): Promise<Uint8Array>;
+  stream(range: ByteRange): AsyncIterable<Uint8Array>;
+}
+
+const OVERRUN_BYTES = 16 * 1024;
+const MAX_STEP_BYTES = 16 * 1024 * 1024;
+
+/** From `start` to the end of the file. What lies past `likelyEnd` is asked for in steps, as it is seldom needed. */
+export async function* readOn(file: InputFile, start: number, likelyEnd: number): AsyncGenerator<Uint8Array> {
+  let from = start;
+  let end = Math.max(start, likelyEnd) + OVERRUN_BYTES;
+  for (let step = 8 * OVERRUN_BYTES; from < file.sizeBytes; step = Math.min(4 * step, MAX_STEP_BYTES)) {
+    yield* file.stream({ start: from, end: Math.min(end, file.sizeBytes) });
+    from = end;
+    end += step;
+  }
+}
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** The first bytes of a stream, and the whole stream again. Whoever takes it must read it or call `close`. */
+export async function peek(chunks: AsyncIterable<Uint8Array>, sizeBytes: number) {
+  const iterator = chunks[Symbol.asyncIterator]();
+  const seen: Uint8Array[] = [];
+  let seenBytes = 0;
+  while (seenBytes < sizeBytes) {
+    const next = await iterator.next();
+    if (next.done) break;
+    seen.push(next.value);
+    seenBytes += next.value.length;
+  }
+  const close = async () => void (await iterator.return?.());
+  async function* replay(): AsyncGenerator<Uint8Array> {
+    try {
+      yield* seen.splice(0);
+      for (let next = await iterator.next(); !next.done; next = await iterator.next()) yield next.value;
+    } finally {
+      await close();
+    }
+  }
+  return { head: Buffer.concat(seen, Math.min(seenBytes, sizeBytes)), chunks: replay(), close };
+}
+
+/** The file as a whole can't be read, so no record of it can be skipped. */
+export function unreadable(name: string, why: string, cause?: unknown): LambdaRddError {
+  return new LambdaRddError('BAD_RECORD', `Can't read ${name}: ${why}`, cause === undefined ? undefined : { cause });
+}

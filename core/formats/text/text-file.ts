@@ -1,0 +1,81 @@
+import type { TextSettings } from '../../protocol/files.js';
+import type { ByteRange } from '../../store/store.js';
+import { compressionOf, decompress } from '../compression.js';
+import { asBuffer, type InputFile, peek, readOn, unreadable } from '../input-file.js';
+import { detectEncoding, type Encoding } from './encoding.js';
+
+/** Every split of a file judges it by these same first bytes, so all agree on what it is. */
+const HEAD_BYTES = 4096;
+
+const FOREIGN_FORMATS: [start: RegExp, advice: string][] = [
+  [/^504b0304/, 'it is a zip archive or an Excel workbook. Unpack it, or export it as CSV.'],
+  [/^d0cf11e0/, 'it is an Office document. Export it as CSV.'],
+  [/^425a683.314159265359/, 'it is compressed with bzip2. Use gzip or zstd.'],
+  [/^fd377a585a00/, 'it is compressed with xz. Use gzip or zstd.'],
+  [/^04224d18/, 'it is compressed with LZ4. Use gzip or zstd.'],
+  [/^5041523115/, 'it is a Parquet file. Use parquetFile().'],
+  [/^894c5244444f424a/, 'it is an object file. Use objectFile().'],
+];
+
+/** A file of text, with its compression and encoding known. Offsets count the bytes after decompression. */
+export interface TextFile {
+  name: string;
+  encoding: Encoding;
+  maxRecordBytes: number;
+  /** Where the text starts, after any byte-order mark. */
+  start: number;
+  /** The split to read. A compressed file belongs wholly to its first split. */
+  split: ByteRange;
+  /** From `start` to the end of the file; the caller will probably stop near `likelyEnd`. */
+  read(start: number, likelyEnd: number): AsyncIterable<Uint8Array>;
+}
+
+/** Opens the file for as long as `use` runs. */
+export async function* withTextFile<T>(
+  file: InputFile,
+  split: ByteRange,
+  settings: TextSettings,
+  use: (text: TextFile) => AsyncIterable<T>,
+): AsyncGenerator<T> {
+  const first = split.start === 0;
+  let opened = first ? await peek(readOn(file, 0, split.end), HEAD_BYTES) : undefined;
+  try {
+    let head = opened?.head ?? asBuffer(await file.get({ start: 0, end: HEAD_BYTES }));
+    const compression = compressionOf(head);
+    if (compression) {
+      if (!opened) return;
+      opened = await peek(decompress(opened.chunks, compression, file.name), HEAD_BYTES);
+      head = opened.head;
+    }
+    const foreign = FOREIGN_FORMATS.find(([start]) => start.test(head.toString('hex', 0, 16)));
+    if (foreign) throw unreadable(file.name, foreign[1]);
+    const { encoding, markBytes } = await detectEncoding(head, settings.encoding, file.name);
+
+    let unused = opened?.chunks;
+    const read = (start: number, likelyEnd: number) => {
+      const chunks = unused;
+      unused = undefined;
+      if (chunks) return skipBytes(chunks, start);
+      if (!compression) return readOn(file, start, likelyEnd);
+      return skipBytes(decompress(readOn(file, 0, likelyEnd), compression, file.name), start);
+    };
+    yield* use({
+      name: file.name,
+      encoding,
+      maxRecordBytes: settings.maxRecordBytes,
+      start: markBytes,
+      split: compression ? { start: 0, end: Number.POSITIVE_INFINITY } : split,
+      read,
+    });
+  } finally {
+    await opened?.close();
+  }
+}
+
+async function* skipBytes(chunks: AsyncIterable<Uint8Array>, count: number): AsyncGenerator<Uint8Array> {
+  let left = count;
+  for await (const chunk of chunks) {
+    if (left < chunk.length) yield chunk.subarray(left);
+    left = Math.max(0, left - chunk.length);
+  }
+}

@@ -1,0 +1,83 @@
+import { LambdaRddError } from '../../core/errors.js';
+import type { FilePiece, FileRead, ReadFormat } from '../../core/protocol/files.js';
+import { isS3Url, type ObjectInfo } from '../../core/store/store.js';
+import type { FileHost } from './host.js';
+import { inParallel } from './in-parallel.js';
+import { listFiles } from './list-files.js';
+import { childOf, type FilePath, resolvePath } from './paths.js';
+import { splitFiles } from './split.js';
+import { contentHash, uploadOnce } from './upload.js';
+
+/** A file, a folder, a glob, or a list of them. */
+export type InputPath = FilePath | readonly FilePath[];
+
+export interface InputPlan {
+  partitions: FileRead[];
+  /** The files, as the user knows them. */
+  sourceUrls: string[];
+}
+
+interface InputSettings {
+  format: ReadFormat;
+  splittable: boolean;
+  partitions: number | undefined;
+}
+
+/** The files of one reader call. They are listed once, so that every job sees the same partitions. */
+export class FileInput {
+  /** The reader, such as `textFile`. */
+  readonly name: string;
+  readonly #urls: string[];
+  readonly #settings: InputSettings;
+  /** Local files that remote executors still lack, by the URL of their copy. */
+  readonly #uploads = new Map<string, ObjectInfo>();
+  #plan: Promise<InputPlan> | undefined;
+  #staging: Promise<unknown> = Promise.resolve();
+
+  constructor(name: string, path: InputPath, settings: InputSettings) {
+    const paths: readonly unknown[] = Array.isArray(path) ? path : [path];
+    if (paths.length === 0) throw new LambdaRddError('INVALID_ARGUMENT', `${name}() got an empty list of paths.`);
+    this.name = name;
+    this.#urls = paths.map(each => resolvePath(name, each));
+    this.#settings = settings;
+  }
+
+  plan(host: FileHost): Promise<InputPlan> {
+    this.#plan ??= this.#makePlan(host).catch(error => {
+      this.#plan = undefined;
+      throw error;
+    });
+    return this.#plan;
+  }
+
+  /** Uploads local input for remote executors. */
+  async stage(host: FileHost, signal?: AbortSignal): Promise<void> {
+    await this.plan(host);
+    // Jobs take turns, and each finishes what an aborted one left.
+    const turn = this.#staging.then(() =>
+      inParallel([...this.#uploads], 8, async ([url, file]) => {
+        signal?.throwIfAborted();
+        await uploadOnce(host.store, file, url, signal);
+        this.#uploads.delete(url);
+      }),
+    );
+    this.#staging = turn.catch(() => {});
+    await turn;
+  }
+
+  async #makePlan(host: FileHost): Promise<InputPlan> {
+    const { format, splittable, partitions } = this.#settings;
+    const files = (await inParallel(this.#urls, 32, url => listFiles(host.store, url))).flat();
+    const pieces = await inParallel(files, 8, file => this.#locate(host, file));
+    const splits = splitFiles(pieces, { splittable, partitions, defaultParallelism: host.defaultParallelism });
+    return { partitions: splits.map(each => ({ format, pieces: each })), sourceUrls: files.map(file => file.url) };
+  }
+
+  async #locate(host: FileHost, file: ObjectInfo): Promise<FilePiece> {
+    const whole = { name: file.url, sizeBytes: file.sizeBytes, start: 0, end: file.sizeBytes };
+    if (!host.remote || isS3Url(file.url)) return { ...whole, url: file.url, version: file.version };
+    const url = childOf((await host.folders()).inputsUrl, await contentHash(host.store, file));
+    this.#uploads.set(url, file);
+    return { ...whole, url };
+  }
+}

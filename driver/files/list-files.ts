@@ -1,0 +1,157 @@
+import { readdir, realpath, stat } from 'node:fs/promises';
+import { LambdaRddError } from '../../core/errors.js';
+import { isS3Url, type ObjectInfo, type Store } from '../../core/store/store.js';
+import { inParallel } from './in-parallel.js';
+import { INCOMPLETE_MARKER } from './markers.js';
+import { childOf, isBucketRoot, separatorOf } from './paths.js';
+
+const GLOB_CHARACTER = /[*?[{]/;
+
+/** Which paths below a folder are wanted. Paths are relative to it, and cut into names. */
+interface Selection {
+  /** What every wanted path starts with. */
+  namePrefix?: string;
+  /** Whether this path, or one below it, may be wanted. */
+  mayLeadTo(names: string[]): boolean;
+  has(names: string[]): boolean;
+}
+
+const isHidden = (name: string) => name.startsWith('_') || name.startsWith('.');
+const allVisible = (names: string[]) => !names.some(isHidden);
+const VISIBLE: Selection = { mayLeadTo: allVisible, has: allVisible };
+
+/** The files that a path stands for, in path order. A name is a glob only if nothing has that very name. */
+export async function listFiles(store: Store, url: string): Promise<ObjectInfo[]> {
+  const isGlob = GLOB_CHARACTER.test(url);
+  const literal = isS3Url(url) ? await listS3Literal(store, url) : await listDiskLiteral(store, url);
+  if (literal) return inPathOrder(literal);
+  const matches = isGlob ? await listGlob(store, url) : [];
+  if (matches.length > 0) return inPathOrder(matches);
+  const message = isGlob
+    ? `No file matches ${url}. Check the pattern; names that start with _ or . are skipped.`
+    : `The input ${url} does not exist. Check the path.`;
+  throw new LambdaRddError('NOT_FOUND', message);
+}
+
+async function listDiskLiteral(store: Store, path: string): Promise<ObjectInfo[] | undefined> {
+  const kind = await kindOf(path);
+  if (kind === 'other') {
+    throw new LambdaRddError('INVALID_ARGUMENT', `${path} is a pipe or a device. Save its data to a file first.`);
+  }
+  if (kind === 'folder') return walkDisk(store, path, VISIBLE);
+  const file = kind && (await store.head(path));
+  return file && [file];
+}
+
+async function listS3Literal(store: Store, url: string): Promise<ObjectInfo[] | undefined> {
+  const file = isBucketRoot(url) ? undefined : await store.head(url);
+  if (file && file.sizeBytes > 0) return [file];
+  return (await listS3(store, url, VISIBLE)) ?? (file && [file]);
+}
+
+async function listGlob(store: Store, url: string): Promise<ObjectInfo[]> {
+  const separator = separatorOf(url);
+  const names = url.split(separator);
+  const folderOf = (count: number) => names.slice(0, count).join(separator) || separator;
+  // The longest start that exists is taken as it stands, so that `[2026] logs/*.gz` works.
+  let literal = names.findIndex(name => GLOB_CHARACTER.test(name));
+  if (isS3Url(url) && literal < 3) {
+    throw new LambdaRddError('INVALID_ARGUMENT', `A bucket's name can't be a pattern: ${url}. Pass a list of paths.`);
+  }
+  while (literal < names.length - 1 && !names[literal].includes('*')) {
+    if (!(await isFolder(store, folderOf(literal + 1)))) break;
+    literal++;
+  }
+  const selection = await globSelection(names.slice(literal));
+  if (isS3Url(url)) return (await listS3(store, folderOf(literal), selection)) ?? [];
+  return (await kindOf(folderOf(literal))) === 'folder' ? walkDisk(store, folderOf(literal), selection) : [];
+}
+
+/** A pattern that matches a folder takes the files below it. */
+async function globSelection(patterns: string[]): Promise<Selection> {
+  const { default: picomatch } = await import('picomatch');
+  const compile = (pattern: string) =>
+    // Brackets and bars are common in names, and mean nothing in the globs that people know.
+    picomatch(pattern.replace(/(?<!\\)[()|+"]/g, '\\$&'), { dot: true, nonegate: true, posix: true });
+  const matches = compile(patterns.join('/'));
+  const depthKnown = patterns.findIndex(part => part.includes('**') || /\{[^}]*$/.test(part));
+  const leading = patterns.slice(0, depthKnown < 0 ? undefined : depthKnown).map(compile);
+  const askedHidden = patterns.filter(isHidden).map(compile);
+  const shown = (names: string[]) => names.every(name => !isHidden(name) || askedHidden.some(asked => asked(name)));
+  return {
+    namePrefix: /^[^*?[{\\]*/.exec(patterns[0])?.[0],
+    mayLeadTo: names => shown(names) && names.every((name, depth) => leading[depth]?.(name) ?? true),
+    has: names => shown(names) && names.some((_, depth) => matches(names.slice(0, depth + 1).join('/'))),
+  };
+}
+
+/** `undefined` when nothing at all is there. */
+async function listS3(store: Store, folderUrl: string, selection: Selection): Promise<ObjectInfo[] | undefined> {
+  const files: ObjectInfo[] = [];
+  const incomplete: string[] = [];
+  let exists = false;
+  for await (const object of store.list(folderUrl, selection.namePrefix)) {
+    exists = true;
+    const names = object.url.slice(folderUrl.length + 1).split('/');
+    const name = names[names.length - 1];
+    if (name === INCOMPLETE_MARKER) incomplete.push(object.url.slice(0, -name.length));
+    else if (name !== '' && !name.endsWith('_$folder$') && selection.has(names)) files.push(object);
+  }
+  const unfinished = incomplete.find(
+    folder => folder === `${folderUrl}/` || files.some(file => file.url.startsWith(folder)),
+  );
+  if (unfinished) {
+    const remedy = 'Wait for its job; if that has died, save it again with { overwrite: true }.';
+    throw new LambdaRddError('INPUT_CHANGED', `${unfinished} is an output that is not whole yet. ${remedy}`);
+  }
+  return exists ? files : undefined;
+}
+
+/** Enters only the folders that can hold a match: `*.txt` must not walk node_modules. */
+async function walkDisk(store: Store, root: string, selection: Selection): Promise<ObjectInfo[]> {
+  const paths: string[] = [];
+  const walk = async (folder: string, above: string[], ancestors: string[]) => {
+    const real = await realpath(folder);
+    if (ancestors.includes(real)) return;
+    for (const entry of await readdir(folder, { withFileTypes: true }).catch(error => denied(folder, error))) {
+      const names = [...above, entry.name];
+      if (!selection.mayLeadTo(names)) continue;
+      const path = childOf(folder, entry.name);
+      const kind = entry.isFile() ? 'file' : await kindOf(path);
+      if (kind === 'folder') await walk(path, names, [...ancestors, real]);
+      else if (kind !== 'other' && selection.has(names)) paths.push(path);
+    }
+  };
+  await walk(root, [], []);
+  return inParallel(paths, 16, async path => {
+    const file = await store.head(path);
+    if (file) return file;
+    throw new LambdaRddError('NOT_FOUND', `${path} is a broken link, or has just been deleted. Mend or remove it.`);
+  });
+}
+
+async function isFolder(store: Store, url: string): Promise<boolean> {
+  if (!isS3Url(url)) return (await kindOf(url)) === 'folder';
+  for await (const _ of store.list(url)) return true;
+  return false;
+}
+
+async function kindOf(path: string): Promise<'file' | 'folder' | 'other' | undefined> {
+  try {
+    const stats = await stat(path);
+    return stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : 'other';
+  } catch (error) {
+    const { code = '' } = error as NodeJS.ErrnoException;
+    return ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'].includes(code) ? undefined : denied(path, error);
+  }
+}
+
+function denied(path: string, error: unknown): never {
+  const { code, message } = error as NodeJS.ErrnoException;
+  if (code !== 'EACCES' && code !== 'EPERM') throw new LambdaRddError('STORAGE_FAILED', message, { cause: error });
+  throw new LambdaRddError('ACCESS_DENIED', `No permission to read ${path}. Check its mode.`, { cause: error });
+}
+
+function inPathOrder(files: ObjectInfo[]): ObjectInfo[] {
+  return files.sort((a, b) => (a.url < b.url ? -1 : 1));
+}

@@ -1,0 +1,5 @@
+/** Written last, when an output is whole. */
+export const SUCCESS_MARKER = '_SUCCESS';
+
+/** Lies in an S3 output while its parts are moved in, which S3 can't do in one step. */
+export const INCOMPLETE_MARKER = '_INCOMPLETE';

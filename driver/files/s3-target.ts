@@ -1,0 +1,105 @@
+import { LambdaRddError } from '../../core/errors.js';
+import { isS3Url } from '../../core/store/store.js';
+import type { FileHost } from './host.js';
+import { inParallel } from './in-parallel.js';
+import { INCOMPLETE_MARKER, SUCCESS_MARKER } from './markers.js';
+import { childOf, isBucketRoot, isWithin } from './paths.js';
+import { type NamedPart, outputExists, refuseOverwrite, type Target } from './target.js';
+import { copyAcross } from './upload.js';
+
+const PARALLEL_MOVES = 64;
+/** An upload holds some of its data in memory, unlike a copy within S3. */
+const PARALLEL_UPLOADS = 8;
+const EMPTY = new Uint8Array();
+
+/**
+ * S3 can't rename a folder. So a marker stands in it while the parts are moved in, and an old file whose name is
+ * needed is set aside, to come back if any step fails. No task writes here, so a late duplicate changes nothing.
+ */
+export class S3Target implements Target {
+  readonly #host: FileHost;
+  readonly #url: string;
+  readonly #overwrite: boolean;
+
+  constructor(host: FileHost, url: string, overwrite: boolean) {
+    this.#host = host;
+    this.#url = url;
+    this.#overwrite = overwrite;
+  }
+
+  async check(sourceUrls: readonly string[]): Promise<void> {
+    if (!this.#overwrite) return void (await this.#oldUrls());
+    if (isBucketRoot(this.#url)) throw refuseOverwrite(this.#url, 'that would empty the whole bucket');
+    const source = sourceUrls.find(url => isWithin(url, this.#url));
+    if (source) throw refuseOverwrite(this.#url, `this job reads ${source}`);
+    if (isWithin((await this.#host.folders()).runUrl, this.#url)) {
+      throw refuseOverwrite(this.#url, "that would delete this run's data");
+    }
+    // A missing bucket or right should show before the job runs, not after.
+    for await (const _ of this.#host.store.list(this.#url)) break;
+  }
+
+  async publish(parts: NamedPart[], signal: AbortSignal): Promise<void> {
+    const { store } = this.#host;
+    const at = (name: string) => childOf(this.#url, name);
+    const old = await this.#oldUrls();
+    const asideFolder = at(`_replaced-${crypto.randomUUID()}`);
+    const aside = (name: string) => childOf(asideFolder, name);
+    const names = [SUCCESS_MARKER, ...parts.map(part => part.name)];
+    const replaced = names.filter(name => old.has(at(name)));
+    const setAside: string[] = [];
+    const added: string[] = [];
+
+    try {
+      await store.put(at(INCOMPLETE_MARKER), EMPTY);
+      await inParallel(replaced, PARALLEL_MOVES, async name => {
+        signal.throwIfAborted();
+        setAside.push(name);
+        await store.move(at(name), aside(name));
+      });
+      const uploading = parts.some(part => !isS3Url(part.url));
+      await inParallel(parts, uploading ? PARALLEL_UPLOADS : PARALLEL_MOVES, async ({ url, name }) => {
+        signal.throwIfAborted();
+        added.push(at(name));
+        await (isS3Url(url) ? store.move(url, at(name)) : copyAcross(store, url, at(name), { signal }));
+      });
+    } catch (error) {
+      const undo = async () => {
+        await store.delete(added);
+        await inParallel(setAside, PARALLEL_MOVES, async name => {
+          // A move that failed may or may not have made its copy.
+          if (await store.head(aside(name))) await store.move(aside(name), at(name));
+        });
+        if (!old.has(at(INCOMPLETE_MARKER))) await store.delete([at(INCOMPLETE_MARKER)]);
+      };
+      await undo().catch(() => {
+        if (added.length + setAside.length === 0) return;
+        const where = setAside.length > 0 ? ` Old files that are not in their place are in ${asideFolder}.` : '';
+        const message = `Saving to ${this.#url} failed and could not be undone: ${(error as Error).message}${where}`;
+        throw new LambdaRddError('STORAGE_FAILED', message, { cause: error });
+      });
+      throw error;
+    }
+
+    for (const name of [INCOMPLETE_MARKER, ...names]) old.delete(at(name));
+    await store.delete([...old, ...replaced.map(aside)]);
+    await store.delete([at(INCOMPLETE_MARKER)]);
+    await store.put(at(SUCCESS_MARKER), EMPTY);
+  }
+
+  /** What the output replaces, an object with the folder's own name included. */
+  async #oldUrls(): Promise<Set<string>> {
+    const { store } = this.#host;
+    const urls = new Set<string>();
+    const list = async () => {
+      for await (const { url } of store.list(this.#url)) {
+        urls.add(url);
+        if (!this.#overwrite) break;
+      }
+    };
+    const [file] = await Promise.all([isBucketRoot(this.#url) ? undefined : store.head(this.#url), list()]);
+    if (file) urls.add(file.url);
+    if (urls.size > 0 && !this.#overwrite) throw outputExists(this.#url);
+    return urls;
+  }
+}
