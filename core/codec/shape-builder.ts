@@ -1,0 +1,57 @@
+import type { Shape } from './shapes.js';
+
+export interface ValueSource {
+  value(): unknown;
+}
+
+/** Reads one object of a shape. */
+export type ShapeBuilder = (source: ValueSource) => object;
+
+const MAX_BUILDERS_PER_CLASS = 512;
+const NO_PROTOTYPE = {};
+
+const builders = new WeakMap<object, Map<string, ShapeBuilder>>();
+let compiledCount = 0;
+
+/** Sets an own field, whatever setters or read-only fields the prototypes have (`__proto__` is such a setter). */
+export function defineField(object: object, key: PropertyKey, value: unknown, enumerable: boolean): void {
+  if (enumerable && !(key in object)) (object as Record<PropertyKey, unknown>)[key] = value;
+  else Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
+}
+
+/** A function of its own for a shape, so that V8 specialises it. Undefined where there can't be one. */
+export function builderFor(shape: Shape): ShapeBuilder | undefined {
+  const owner = shape.prototype ?? NO_PROTOTYPE;
+  const known = builders.get(owner) ?? new Map<string, ShapeBuilder>();
+  builders.set(owner, known);
+  const signature = JSON.stringify(shape.keys);
+  let builder = known.get(signature);
+  if (!builder && known.size < MAX_BUILDERS_PER_CLASS) {
+    builder = compile(shape);
+    if (builder) known.set(signature, builder);
+  }
+  return builder;
+}
+
+/** The source is made from the number of fields alone. Their names come from the data, so they go in as arguments. */
+function compile({ prototype, keys }: Shape): ShapeBuilder | undefined {
+  const isPlain = prototype === Object.prototype;
+  if (!isPlain && prototype && keys.some(key => key in prototype)) return undefined;
+  const names = keys.map((_, index) => `k${index}`);
+  const body = isPlain
+    ? `return { ${names.map(name => `[${name}]: source.value()`).join(', ')} };`
+    : `const o = Object.create(prototype); ${names.map(name => `o[${name}] = source.value();`).join(' ')} return o;`;
+  try {
+    // V8 would share what it has learnt between functions of the same source, hence the number.
+    const make = new Function('prototype', ...names, `return function shape${compiledCount++}(source) { ${body} };`);
+    return make(prototype, ...keys.map(interned));
+  } catch (error) {
+    if (error instanceof EvalError) return undefined; // --disallow-code-generation-from-strings
+    throw error;
+  }
+}
+
+/** V8's one copy of a property name, which it can compare by address. */
+function interned(key: string): string {
+  return Object.keys({ [key]: 0 })[0];
+}
