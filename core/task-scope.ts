@@ -4,6 +4,8 @@ import type { Store } from './store/store.js';
 /** What the handler gives to one invocation. */
 export interface TaskEnvironment {
   executorId: string;
+  /** Names the values of the driver's `env`; empty if it has none. What may have read them is kept apart by it. */
+  envId: string;
   store: Store;
   /** A folder in the store that only this invocation writes to, even if it is a duplicate. Gone when the run ends. */
   outputUrl: string;

@@ -24,11 +24,15 @@ const buildCommonJs = entryPoints =>
   });
 
 rmSync(dist, { recursive: true, force: true });
-await buildCommonJs({ index: 'driver/index.ts', 'handler-build': 'infra/handler-build.ts' });
+await buildCommonJs({
+  index: 'driver/index.ts',
+  'delete-run': 'driver/backends/lambda/delete-run.ts',
+  'handler-build': 'infra/handler-build.ts',
+});
 
 const names = Object.keys(require('../dist/index.cjs')).join(', ');
 writeFileSync(join(dist, 'index.mjs'), `import sdk from './index.cjs';\nexport const { ${names} } = sdk;\n`);
 
 const { handlerBuildOptions } = require('../dist/handler-build.cjs');
-const entries = ['handler', 'local-runtime'].filter(name => existsSync(join(root, 'functions', `${name}.ts`)));
+const entries = ['handler', 'local-runtime'].filter(() => existsSync(join(root, 'functions', 'run-work.ts')));
 await build(handlerBuildOptions(root, join(dist, 'executor'), entries));

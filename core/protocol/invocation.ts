@@ -1,0 +1,87 @@
+import { decodeValue, encodeValue } from '../codec/index.js';
+import type { Store } from '../store/store.js';
+import type { TaskEnd, TaskMetrics } from './task.js';
+
+/** Raise it with every change to what a driver and an executor send each other. */
+export const PROTOCOL_VERSION = 1;
+
+/** As base64 this leaves room for the rest of a message within Lambda's 6 MiB. */
+const MAX_INLINE_BYTES = 4 * 1024 * 1024;
+
+/** How long a task runs before its executor first reads the run's control object, and between reads. */
+export const CONTROL_POLL_MS = 2000;
+
+/** How long a task that was told to stop may take over it before its container is given up. */
+export const STOP_GRACE_MS = 1000;
+
+/** A container that was given up exits with this status at its next invocation, before it does any work. */
+export const RETIRED_EXIT_CODE = 75;
+
+/** An encoded value: in the message (as text where the message is JSON), or in the store when it is large. */
+export type Payload = { base64: string } | { bytes: Uint8Array } | { url: string };
+
+/** The event that the handler receives. Only `task` ever goes through the store, so `env` never rests there. */
+export interface Invocation {
+  protocol: number;
+  /** Unique within the run. */
+  attemptId: number;
+  runUrl: string;
+  memoryMb: number;
+  env: Record<string, string>;
+  /** The driver's DEBUG variable, when it names this library. */
+  debug?: string;
+  task: Payload;
+}
+
+/** Something that an executor printed. `debug` is the library's own log. */
+export interface Output {
+  stream: 'stdout' | 'stderr' | 'debug';
+  partitionId?: number;
+  text: string;
+}
+
+export type Outcome =
+  | { kind: 'done'; results: Payload }
+  | Exclude<TaskEnd, { kind: 'done' }>
+  /** The executor could not fetch the task or store its result. */
+  | { kind: 'lost'; message: string }
+  | { kind: 'cancelled' };
+
+/** What the handler returns. To an invocation of another protocol version it returns `protocol` alone. */
+export interface Reply {
+  protocol: number;
+  outcome: Outcome;
+  metrics: TaskMetrics;
+  /** The task's duration, and the container's start if it was cold. */
+  billedMs: number;
+  output: Output[];
+  /** Whether some of the task still runs, so that the container must take no other. */
+  retired: boolean;
+}
+
+/** The content of a run's control object, as JSON. The object exists for as long as the run lasts. */
+export interface RunControl {
+  /** The attempts whose results the driver no longer wants. */
+  unwanted: number[];
+}
+
+export function controlUrl(runUrl: string): string {
+  return `${runUrl}/control`;
+}
+
+export async function packPayload(
+  value: unknown,
+  to: { json: boolean; store: Store; overflowUrl: string },
+): Promise<Payload> {
+  const bytes = encodeValue(value);
+  if (bytes.length > MAX_INLINE_BYTES) {
+    await to.store.put(to.overflowUrl, bytes);
+    return { url: to.overflowUrl };
+  }
+  return to.json ? { base64: Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64') } : { bytes };
+}
+
+export async function unpackPayload(payload: Payload, store: Store): Promise<unknown> {
+  if ('url' in payload) return decodeValue(await store.get(payload.url));
+  return decodeValue('bytes' in payload ? payload.bytes : Buffer.from(payload.base64, 'base64'));
+}

@@ -1,0 +1,78 @@
+import type { Output } from '../../core/protocol/invocation.js';
+import type { Task, TaskEnd, TaskMetrics } from '../../core/protocol/task.js';
+import type { RequestCounts, Store } from '../../core/store/store.js';
+
+export type MeteredStore = Store & { readonly requests: RequestCounts };
+
+/** Where a context keeps things in the store. */
+export interface Folders {
+  /** This context's own data, deleted when it stops. */
+  runUrl: string;
+  /** Code by content hash, shared between runs. */
+  codeUrl: string;
+  /** Uploaded input files by content hash, shared between runs. */
+  inputsUrl: string;
+}
+
+/** What a back end charges, in dollars. */
+export interface Tariff {
+  memoryGb: number;
+  gbSecond: number;
+  invocation: number;
+}
+
+export interface OpenBackend {
+  folders: Folders;
+  /** Missing where executors are free. */
+  tariff?: Tariff;
+}
+
+/** Why an attempt gave no `TaskEnd`. A `throttled` one never began. `advice` is for when it keeps happening. */
+export interface Mishap {
+  kind: 'throttled' | 'lost' | 'out-of-memory' | 'out-of-time' | 'cancelled';
+  message: string;
+  advice?: string;
+}
+
+export interface AttemptReport {
+  end: TaskEnd | Mishap;
+  /** Missing when the executor didn't answer. */
+  metrics?: TaskMetrics;
+  billedMs?: number;
+}
+
+export interface Attempt {
+  /** Settles in bounded time. It rejects only for what no retry can mend. */
+  report: Promise<AttemptReport>;
+  cancel(): void;
+}
+
+/** Runs a task somewhere. */
+export interface Backend {
+  /** A hint that this many tasks are about to come. */
+  prepare(tasks: number): void;
+  /** Called once before any task, and again only if it failed. */
+  open(): Promise<OpenBackend>;
+  start(task: Task, print: (output: Output) => void): Attempt;
+  /** Ends every attempt as soon as it can, and resolves when no executor will write any more. */
+  halt(): Promise<void>;
+  /** Deletes what the run stored. Called after `halt()`. */
+  cleanUp(): Promise<void>;
+  /** Does what it can of both, for a process that is exiting. */
+  cleanUpNow(): void;
+}
+
+export const CANCELLED: Mishap = { kind: 'cancelled', message: 'The attempt was cancelled' };
+
+/** For an attempt that passed the option `taskTimeoutMs`. */
+export function outOfTime(timeoutMs: number): Mishap {
+  return {
+    kind: 'out-of-time',
+    message: `The task ran out of time after ${timeoutMs / 1000} s`,
+    advice: 'Use more partitions, or raise the option taskTimeoutMs.',
+  };
+}
+
+export function foldersUnder(rootUrl: string, runId: string): Folders {
+  return { runUrl: `${rootUrl}/runs/${runId}`, codeUrl: `${rootUrl}/code`, inputsUrl: `${rootUrl}/inputs` };
+}

@@ -1,0 +1,65 @@
+import { hasCode } from '../../core/errors.js';
+import {
+  type Invocation,
+  type Payload,
+  PROTOCOL_VERSION,
+  packPayload,
+  type Reply,
+  unpackPayload,
+} from '../../core/protocol/invocation.js';
+import type { Task } from '../../core/protocol/task.js';
+import type { PartitionResult } from '../../core/protocol/work.js';
+import type { Store } from '../../core/store/store.js';
+import { type AttemptReport, CANCELLED } from './backend.js';
+
+interface Route {
+  store: Store;
+  runUrl: string;
+  memoryMb: number;
+  env: Record<string, string>;
+  /** Whether messages travel as JSON. */
+  json: boolean;
+}
+
+/** Turns tasks into invocations and replies into reports, the same way for every back end. */
+export class Courier {
+  readonly #route: Route;
+  #lastAttemptId = 0;
+
+  constructor(route: Route) {
+    this.#route = route;
+  }
+
+  /** `send` gives the executor's reply, or its own report when there is none. */
+  async deliver(task: Task, send: (invocation: Invocation) => Promise<Reply | AttemptReport>): Promise<AttemptReport> {
+    const { store, runUrl, memoryMb, env, json } = this.#route;
+    const attemptId = ++this.#lastAttemptId;
+    const debug = /lambda-rdd|^\*$/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
+    const payload = await packPayload(task, { json, store, overflowUrl: `${runUrl}/tasks/${attemptId}` });
+    try {
+      const answer = await send({ protocol: PROTOCOL_VERSION, attemptId, runUrl, memoryMb, env, debug, task: payload });
+      if ('end' in answer) return answer;
+      return { end: await this.#endOf(answer), metrics: answer.metrics, billedMs: answer.billedMs };
+    } finally {
+      await this.#discard(payload);
+    }
+  }
+
+  async #endOf({ outcome }: Reply): Promise<AttemptReport['end']> {
+    if (outcome.kind === 'cancelled') return CANCELLED;
+    if (outcome.kind !== 'done') return outcome;
+    try {
+      return { kind: 'done', results: (await unpackPayload(outcome.results, this.#route.store)) as PartitionResult[] };
+    } catch (error) {
+      if (!hasCode(error, 'NOT_FOUND', 'CORRUPT_DATA', 'STORAGE_FAILED')) throw error;
+      return { kind: 'lost', message: `The task's result could not be read: ${error.message}` };
+    } finally {
+      await this.#discard(outcome.results);
+    }
+  }
+
+  /** If this fails, the payload goes with the rest of the run. */
+  async #discard(payload: Payload): Promise<void> {
+    if ('url' in payload) await this.#route.store.delete([payload.url]).catch(() => {});
+  }
+}

@@ -1,0 +1,8 @@
+import type { Settings } from '../options.js';
+import type { Backend, MeteredStore } from './backend.js';
+import { LambdaBackend } from './lambda/lambda-backend.js';
+import { LocalBackend } from './local/local-backend.js';
+
+export function createBackend(settings: Settings, store: MeteredStore): Backend {
+  return settings.backend === 'local' ? new LocalBackend(settings, store) : new LambdaBackend(settings, store);
+}

@@ -1,0 +1,107 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import { clientSettings } from '../../../core/aws/client-settings.js';
+import type { SdkError } from '../../../core/aws/failures.js';
+import { LambdaRddError } from '../../../core/errors.js';
+import { type Invocation, PROTOCOL_VERSION, type Reply } from '../../../core/protocol/invocation.js';
+import type { Mishap } from '../backend.js';
+import { classifyCallError, classifyFunctionError, DEPLOY, type Target } from './lambda-failures.js';
+
+const DESCRIBE_ATTEMPTS = 6;
+const DESCRIBE_TIMEOUT_MS = 10_000;
+
+export interface Deployment {
+  bucket: string;
+  memoryMb: number;
+  timeoutMs: number;
+  arm: boolean;
+}
+
+/** What came of an invocation that has no reply. `mayStillRun` if Lambda never said how it ended. */
+export type NoReply = Mishap & { mayStillRun: boolean };
+
+/** The deployed executor, through the SDK. Loading this file loads the SDK. */
+export class ExecutorFunction {
+  readonly #client = new LambdaClient(clientSettings());
+  readonly #target: Target;
+
+  constructor(name: string) {
+    this.#target = { name };
+  }
+
+  /** Asks Lambda, and not the function, so that it takes no cold start and no place in the quota. */
+  async describe(): Promise<Deployment> {
+    const { Environment, MemorySize = 128, Timeout = 3, Architectures } = await this.#configuration();
+    const bucket = Environment?.Variables?.LAMBDA_RDD_BUCKET;
+    if (!bucket) {
+      const why = Environment?.Error
+        ? `its variables can't be read (${Environment.Error.Message})`
+        : 'it has no variable LAMBDA_RDD_BUCKET';
+      const message = `The function ${this.#target.name} names no bucket: ${why}. Check functionName, or run ${DEPLOY}.`;
+      throw new LambdaRddError('CONFIGURATION', message);
+    }
+    const limits = { memoryMb: MemorySize, timeoutMs: Timeout * 1000 };
+    Object.assign(this.#target, limits);
+    return { bucket, ...limits, arm: Architectures?.includes('arm64') ?? false };
+  }
+
+  /** Rejects only for what no retry can mend. */
+  async invoke(invocation: Invocation, abortSignal: AbortSignal): Promise<Reply | NoReply> {
+    const command = new InvokeCommand({ FunctionName: this.#target.name, Payload: JSON.stringify(invocation) });
+    let body: unknown;
+    let failed: boolean;
+    try {
+      const response = await this.#client.send(command, { abortSignal });
+      failed = response.FunctionError !== undefined;
+      body = JSON.parse(new TextDecoder().decode(response.Payload) || 'null');
+    } catch (error) {
+      const mishap = orThrow(classifyCallError(error as SdkError, this.#target));
+      return { ...mishap, mayStillRun: mishap.kind === 'lost' };
+    }
+    if (failed) return { ...orThrow(classifyFunctionError(body, this.#target)), mayStillRun: false };
+    return this.#checked(body);
+  }
+
+  close(): void {
+    this.#client.destroy();
+  }
+
+  #checked(body: unknown): Reply {
+    const { protocol } = Object(body) as Partial<Reply>;
+    if (protocol === PROTOCOL_VERSION) return body as Reply;
+    const { name } = this.#target;
+    if (typeof protocol !== 'number') {
+      const message = `The function ${name} does not answer as a lambda-rdd executor. Check functionName, or run ${DEPLOY}.`;
+      throw new LambdaRddError('CONFIGURATION', message);
+    }
+    const remedy =
+      protocol < PROTOCOL_VERSION
+        ? `Run ${DEPLOY} to update the function.`
+        : `Update this project with \`npm update lambda-rdd\`, or deploy its version with ${DEPLOY}.`;
+    const message = `This driver speaks protocol ${PROTOCOL_VERSION}, and the function ${name} speaks ${protocol}. ${remedy}`;
+    throw new LambdaRddError('VERSION_MISMATCH', message);
+  }
+
+  async #configuration() {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        this.#target.region = await this.#client.config.region();
+        const command = new GetFunctionConfigurationCommand({ FunctionName: this.#target.name });
+        return await this.#client.send(command, { abortSignal: AbortSignal.timeout(DESCRIBE_TIMEOUT_MS) });
+      } catch (cause) {
+        const { kind, message, advice } = orThrow(classifyCallError(cause as SdkError, this.#target));
+        if (attempt === DESCRIBE_ATTEMPTS) {
+          throw new LambdaRddError(kind === 'throttled' ? 'THROTTLED' : 'CONFIGURATION', `${message}. ${advice}`, {
+            cause,
+          });
+        }
+        await sleep(50 * 2 ** attempt * (0.5 + Math.random()));
+      }
+    }
+  }
+}
+
+function orThrow(classified: Mishap | LambdaRddError): Mishap {
+  if (classified instanceof LambdaRddError) throw classified;
+  return classified;
+}

@@ -1,0 +1,170 @@
+import { availableParallelism, totalmem } from 'node:os';
+import { inspect } from 'node:util';
+import { LambdaRddError } from '../core/errors.js';
+
+/** What things cost, in dollars. The defaults are those of us-east-1. */
+export interface Prices {
+  /** A GB-second of Lambda. By default, the price for the function's architecture. */
+  gbSecond?: number;
+  /** One invocation. */
+  invocation?: number;
+  /** One GET or HEAD request. */
+  s3Read?: number;
+  /** One PUT, POST, COPY or LIST request. */
+  s3Write?: number;
+}
+
+/** The options of a `Context`. Region, credentials and endpoint come from the AWS SDK's usual chain. */
+export interface ContextOptions {
+  /** Where tasks run. Default: `LAMBDA_RDD_BACKEND`, or `'local'`. */
+  backend?: 'local' | 'lambda';
+  /** The name or ARN of the deployed executor. Default: `LAMBDA_RDD_FUNCTION`, or `'lambda-rdd-dev-executor'`. */
+  functionName?: string;
+  /** The most tasks that run at once. Default: the number of cores locally, 200 on Lambda. */
+  concurrency?: number;
+  /** The memory of each local executor, which bounds its heap. Default: 2,048, or less on a small machine. */
+  memoryMb?: number;
+  /** How many times a task is tried before its job fails. Default: 4. */
+  maxAttempts?: number;
+  /** Variables for the executors' `process.env`: names to copy from the driver's, or names with values. */
+  env?: readonly string[] | Readonly<Record<string, string | undefined>>;
+  /** The budget of each job, in dollars. A job is stopped before it would pass it. Default: none. */
+  maxCost?: number;
+  /** Replaces the prices from which costs are worked out. */
+  prices?: Prices;
+  /** Whether to show progress on stderr. Default: true. */
+  progress?: boolean;
+  /** Packages that are not bundled, because the executor has them already, as from a Lambda layer. */
+  external?: readonly string[];
+  /** The most that an action may bring to the driver. Default: 1 GiB. */
+  maxResultBytes?: number;
+  /** How long one attempt may take. Default: 15 minutes locally, the function's timeout on Lambda. */
+  taskTimeoutMs?: number;
+  /** How long Lambda may refuse every invocation before the job fails. Default: 2 minutes. */
+  throttleTimeoutMs?: number;
+  /** How long a straggler runs, at least, before it gets a second copy. Default: 5 s on Lambda, `Infinity` locally. */
+  speculateAfterMs?: number;
+}
+
+/** The options, checked and with their defaults. */
+export interface Settings extends Required<Omit<ContextOptions, 'env' | 'taskTimeoutMs'>> {
+  env: Record<string, string>;
+  taskTimeoutMs: number | undefined;
+}
+
+interface Rule {
+  expected: string;
+  accepts(value: unknown): boolean;
+}
+
+const MAX_ENV_BYTES = 256 * 1024;
+
+const isRecord = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+const isName = (value: unknown) => typeof value === 'string' && value !== '';
+const isNames = (value: unknown) => Array.isArray(value) && value.every(isName);
+const wholeNumber = (least: number): Rule => ({
+  expected: `a whole number of at least ${least}`,
+  accepts: value => Number.isSafeInteger(value) && (value as number) >= least,
+});
+const positive = (unit: string): Rule => ({
+  expected: `a number of ${unit} above 0`,
+  accepts: value => typeof value === 'number' && value > 0,
+});
+
+const PRICE_NAMES = ['gbSecond', 'invocation', 's3Read', 's3Write'];
+
+const RULES: Record<keyof ContextOptions, Rule> = {
+  backend: { expected: "'local' or 'lambda'", accepts: value => value === 'local' || value === 'lambda' },
+  functionName: { expected: "a function's name or ARN", accepts: isName },
+  concurrency: wholeNumber(1),
+  memoryMb: wholeNumber(128),
+  maxAttempts: wholeNumber(1),
+  env: { expected: 'an array of names or an object of strings', accepts: value => isNames(value) || isRecord(value) },
+  maxCost: positive('dollars'),
+  prices: {
+    expected: `an object with dollars for any of ${PRICE_NAMES.join(', ')}`,
+    accepts: value =>
+      isRecord(value) &&
+      Object.entries(value).every(
+        ([name, price]) => PRICE_NAMES.includes(name) && Number.isFinite(price) && (price as number) >= 0,
+      ),
+  },
+  progress: { expected: 'true or false', accepts: value => typeof value === 'boolean' },
+  external: { expected: 'an array of package names', accepts: isNames },
+  maxResultBytes: positive('bytes'),
+  taskTimeoutMs: positive('milliseconds'),
+  throttleTimeoutMs: positive('milliseconds'),
+  speculateAfterMs: positive('milliseconds'),
+};
+
+export function resolveOptions(options: ContextOptions = {}): Settings {
+  checkOptions(options);
+  const backend = options.backend ?? backendFromEnvironment();
+  const local = backend === 'local';
+  const concurrency = options.concurrency ?? (local ? availableParallelism() : 200);
+  return {
+    backend,
+    functionName: options.functionName ?? (process.env.LAMBDA_RDD_FUNCTION || 'lambda-rdd-dev-executor'),
+    concurrency,
+    memoryMb: options.memoryMb ?? defaultMemoryMb(concurrency),
+    maxAttempts: options.maxAttempts ?? 4,
+    env: resolveEnv(options.env ?? []),
+    maxCost: options.maxCost ?? Infinity,
+    prices: { ...options.prices },
+    progress: options.progress ?? true,
+    external: [...(options.external ?? [])],
+    maxResultBytes: options.maxResultBytes ?? 2 ** 30,
+    taskTimeoutMs: options.taskTimeoutMs,
+    throttleTimeoutMs: options.throttleTimeoutMs ?? 120_000,
+    speculateAfterMs: options.speculateAfterMs ?? (local ? Infinity : 5000),
+  };
+}
+
+function checkOptions(options: unknown): void {
+  if (!isRecord(options)) throw invalid(`A Context takes an object of options, not ${inspect(options)}`);
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(RULES, name)) {
+      throw invalid(`A Context has no option '${name}'. Its options are ${Object.keys(RULES).join(', ')}`);
+    }
+    const rule = RULES[name as keyof ContextOptions];
+    if (value === undefined || rule.accepts(value)) continue;
+    // What was given as `env` may be a secret.
+    throw invalid(`The option ${name} must be ${rule.expected}${name === 'env' ? '' : `, not ${inspect(value)}`}`);
+  }
+}
+
+function backendFromEnvironment(): Settings['backend'] {
+  const name = process.env.LAMBDA_RDD_BACKEND || 'local';
+  if (name === 'local' || name === 'lambda') return name;
+  throw invalid(`LAMBDA_RDD_BACKEND must be ${RULES.backend.expected}, not '${name}'`);
+}
+
+function defaultMemoryMb(concurrency: number): number {
+  const machineBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+  return Math.max(512, Math.min(2048, Math.floor((0.75 * machineBytes) / 2 ** 20 / concurrency)));
+}
+
+function resolveEnv(env: NonNullable<ContextOptions['env']>): Record<string, string> {
+  const entries: [string, unknown][] = Array.isArray(env)
+    ? env.map(name => [name, process.env[name]])
+    : Object.entries(env);
+  for (const [name, value] of entries) {
+    if (!/^[^=\0]+$/.test(name)) {
+      throw invalid(`The option env takes names, as in ['TOKEN'], or names with values, as in { TOKEN: '…' }`);
+    }
+    if (value === undefined) throw invalid(`The option env names ${name}, which is not set. Set it, or leave it out`);
+    if (typeof value !== 'string' || value.includes('\0')) {
+      throw invalid(`The value of ${name} in the option env must be a string, with no NUL character`);
+    }
+  }
+  const resolved = Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1))) as Record<string, string>;
+  if (Buffer.byteLength(JSON.stringify(resolved)) > MAX_ENV_BYTES) {
+    throw invalid('The option env may hold 256 KiB at most, since it rides in every task. Use sc.broadcast() for data');
+  }
+  return resolved;
+}
+
+function invalid(message: string): LambdaRddError {
+  return new LambdaRddError('INVALID_ARGUMENT', `${message}.`);
+}

@@ -1,0 +1,77 @@
+import { mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+const FOLDER_PREFIX = 'lambda-rdd-executor-';
+/** What the library keeps in the temporary folder for the life of the container. */
+const LASTING_PREFIX = 'lambda-rdd';
+
+/**
+ * The container's share of the temporary disk. `os.tmpdir()` becomes a folder of its own, so that it can clear up
+ * after a task without touching what other processes keep there.
+ */
+export class Disk {
+  readonly #root = join(tmpdir(), `${FOLDER_PREFIX}${process.pid}`);
+  readonly #temp = join(this.#root, 'tmp');
+  #kept = new Set<string>();
+  #scratch: string | undefined;
+  #scratchCount = 0;
+
+  constructor() {
+    removeDeadContainers(tmpdir());
+    mkdirSync(this.#temp, { recursive: true, mode: 0o700 });
+    process.env[process.platform === 'win32' ? 'TEMP' : 'TMPDIR'] = this.#temp;
+  }
+
+  /** A folder that lasts until the task ends. */
+  scratchDir(): string {
+    if (!this.#scratch) {
+      this.#scratch = join(this.#root, `scratch-${this.#scratchCount++}`);
+      mkdirSync(this.#scratch, { recursive: true });
+    }
+    return this.#scratch;
+  }
+
+  /** The files of a task that ended well stay, since a singleton or a module may need them. */
+  endTask({ removeNewFiles }: { removeNewFiles: boolean }): void {
+    if (this.#scratch) remove(this.#scratch);
+    this.#scratch = undefined;
+    const names = namesIn(this.#temp);
+    if (!removeNewFiles) this.#kept = new Set(names);
+    for (const name of names) {
+      if (!this.#kept.has(name) && !name.startsWith(LASTING_PREFIX)) remove(join(this.#temp, name));
+    }
+  }
+}
+
+/** Lambda keeps /tmp when a process crashes or times out, and the next one may even have the same id. */
+function removeDeadContainers(folder: string): void {
+  for (const name of namesIn(folder)) {
+    const pid = name.startsWith(FOLDER_PREFIX) ? Number(name.slice(FOLDER_PREFIX.length)) : 0;
+    if (pid > 0 && (pid === process.pid || !isRunning(pid))) remove(join(folder, name));
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== 'ESRCH';
+  }
+}
+
+function namesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder);
+  } catch {
+    return [];
+  }
+}
+
+function remove(path: string): void {
+  try {
+    rmSync(path, { recursive: true, force: true });
+  } catch {
+    // What can't be removed is no reason to fail a task.
+  }
+}

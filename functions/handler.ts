@@ -1,0 +1,117 @@
+import { randomUUID } from 'node:crypto';
+import { hasCode } from '../core/errors.js';
+import { toErrorData } from '../core/protocol/error-data.js';
+import {
+  type Invocation,
+  type Outcome,
+  type Output,
+  PROTOCOL_VERSION,
+  packPayload,
+  RETIRED_EXIT_CODE,
+  type Reply,
+  unpackPayload,
+} from '../core/protocol/invocation.js';
+import type { Task, WorkMetrics } from '../core/protocol/task.js';
+import { createStore } from '../core/store/index.js';
+import type { TaskEnvironment } from '../core/task-scope.js';
+import { ControlWatch } from './container/control-watch.js';
+import { Disk } from './container/disk.js';
+import { applyEnv } from './container/env.js';
+import { captureOutput } from './container/output.js';
+import { Supervisor } from './container/supervisor.js';
+import { runWork } from './run-work.js';
+
+/** Nothing is read from Lambda's own context, which emulators get wrong. */
+interface HandlerContext {
+  /** A local executor has a line to its driver. On Lambda, the store and the reply stand in for it. */
+  driver?: { stop: AbortController; print(output: Output): void };
+}
+
+const executorId = randomUUID().slice(0, 13);
+const store = createStore();
+const disk = new Disk();
+const supervisor = new Supervisor();
+let startUpMs = process.uptime() * 1000;
+let invocations = 0;
+
+/** Runs one task. Whatever the task does, this returns a reply, unless the process dies. */
+export async function handler(event: Invocation, { driver }: HandlerContext = {}): Promise<Partial<Reply>> {
+  if (event?.protocol !== PROTOCOL_VERSION) return { protocol: PROTOCOL_VERSION };
+  if (supervisor.retired) process.exit(RETIRED_EXIT_CODE);
+  const startedMs = performance.now();
+  const requestsBefore = { ...store.requests };
+  const stop = driver?.stop ?? new AbortController();
+  const variables = applyEnv(event.env);
+  const output: Output[] = [];
+  const endCapture = captureOutput(event.debug, supervisor, line =>
+    (driver?.print ?? output.push.bind(output))({ ...line, text: variables.conceal(line.text) }),
+  );
+  const env: TaskEnvironment = {
+    executorId,
+    envId: variables.id,
+    store,
+    outputUrl: `${event.runUrl}/out/${executorId}-${invocations}`,
+    scratchDir: () => disk.scratchDir(),
+    memoryBytes: event.memoryMb * 2 ** 20,
+    signal: stop.signal,
+    metrics: noMetrics(),
+  };
+  const cold = invocations++ === 0;
+  const control = driver ? undefined : new ControlWatch(event, store, stop);
+
+  let outcome = await runTask(event, env, stop, !driver);
+  const wrote = store.requests.writes > requestsBefore.writes;
+  if (await control?.end(wrote)) outcome = { kind: 'cancelled' };
+  // The driver may have deleted the run already. If this fails, the bucket's lifecycle rule is left.
+  if (outcome.kind === 'cancelled' && wrote) await store.deleteFolder(env.outputUrl).catch(() => {});
+  if (outcome.kind === 'error') outcome = { ...outcome, error: variables.concealInError(outcome.error) };
+
+  const builtLastingState = env.metrics.singletonsBuilt + env.metrics.modulesEvaluated > 0;
+  disk.endTask({ removeNewFiles: outcome.kind !== 'done' && !builtLastingState });
+  endCapture();
+  variables.restore();
+  const durationMs = performance.now() - startedMs;
+  const billedMs = durationMs + startUpMs;
+  startUpMs = 0;
+  const requests = {
+    reads: store.requests.reads - requestsBefore.reads,
+    writes: store.requests.writes - requestsBefore.writes,
+  };
+  const peakRssBytes = process.resourceUsage().maxRSS * 1024;
+  const metrics = { ...env.metrics, executorId, cold, durationMs, peakRssBytes, requests };
+  return { protocol: PROTOCOL_VERSION, outcome, metrics, billedMs, output, retired: supervisor.retired };
+}
+
+async function runTask(
+  event: Invocation,
+  env: TaskEnvironment,
+  stop: AbortController,
+  json: boolean,
+): Promise<Outcome> {
+  let partitionId = 0;
+  try {
+    const task = (await unpackPayload(event.task, store)) as Task;
+    partitionId = task.work.partitions[0]?.partitionId ?? 0;
+    const end = await supervisor.run(partitionId, stop, () => runWork(task, env));
+    if (end.kind !== 'done') return end;
+    const results = await packPayload(end.results, { json, store, overflowUrl: `${env.outputUrl}/task-result` });
+    return { kind: 'done', results };
+  } catch (error) {
+    if (hasCode(error, 'NOT_FOUND', 'CORRUPT_DATA', 'STORAGE_FAILED')) return { kind: 'lost', message: error.message };
+    return { kind: 'error', partitionId, error: toErrorData(error) };
+  }
+}
+
+function noMetrics(): WorkMetrics {
+  return {
+    rowsRead: 0,
+    shuffleReadBytes: 0,
+    shuffleWriteBytes: 0,
+    spilledBytes: 0,
+    cacheMemoryHits: 0,
+    cacheStoreHits: 0,
+    cacheMisses: 0,
+    singletonsBuilt: 0,
+    modulesEvaluated: 0,
+  };
+}
