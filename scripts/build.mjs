@@ -28,6 +28,7 @@ await buildCommonJs({
   index: 'driver/index.ts',
   'delete-run': 'driver/backends/lambda/delete-run.ts',
   'handler-build': 'infra/handler-build.ts',
+  serverless: 'infra/deploy/plugin.ts',
 });
 
 const names = Object.keys(require('../dist/index.cjs')).join(', ');

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { S3Client } from '@aws-sdk/client-s3';
+import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { clientSettings } from '../../aws/client-settings.js';
 import { type SdkError, statusOf } from '../../aws/failures.js';
 import { LambdaRddError } from '../../errors.js';
@@ -20,6 +20,9 @@ const DEFAULT_STALL_MS = 20_000;
 /** S3 may be silent for a while as it copies or assembles an object. */
 const SLOW_REQUEST_FACTOR = 6;
 
+/** In place of what the SDK's usual chain finds. */
+export type Account = Pick<S3ClientConfig, 'region' | 'credentials'>;
+
 export interface Request {
   action: Action;
   at: Location;
@@ -35,10 +38,12 @@ export class Connection {
   private readonly stallTimeoutMs = Number(process.env.LAMBDA_RDD_S3_STALL_MS) || DEFAULT_STALL_MS;
   private readonly waiting = new Set<() => void>();
   private readonly counts: RequestCounts;
+  private readonly account: Account;
   private inFlight = 0;
   private closed = false;
 
-  constructor(counts: RequestCounts) {
+  constructor(counts: RequestCounts, account: Account) {
+    this.account = account;
     this.counts = counts;
   }
 
@@ -99,16 +104,17 @@ export class Connection {
   /** One per region: the SDK's own redirects change a shared setting, and cost a second request every time. */
   private clientFor(region: string | undefined, slow: boolean): Promise<S3Client> {
     const key = `${region} ${slow}`;
-    const client = this.clients.get(key) ?? openClient(region, this.stallTimeoutMs * (slow ? SLOW_REQUEST_FACTOR : 1));
+    const account = region ? { ...this.account, region } : this.account;
+    const client = this.clients.get(key) ?? openClient(account, this.stallTimeoutMs * (slow ? SLOW_REQUEST_FACTOR : 1));
     this.clients.set(key, client);
     return client;
   }
 }
 
-async function openClient(region: string | undefined, stallTimeoutMs: number): Promise<S3Client> {
+async function openClient(account: Account, stallTimeoutMs: number): Promise<S3Client> {
   const client = new S3Client({
     ...clientSettings({ stallTimeoutMs }),
-    region,
+    ...account,
     // The signature already covers each body's SHA-256, and some compatible stores refuse the extra CRC32.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
@@ -117,8 +123,8 @@ async function openClient(region: string | undefined, stallTimeoutMs: number): P
   // A custom endpoint seldom has a DNS name for each bucket.
   client.config.forcePathStyle = Boolean(await client.config.serviceConfiguredEndpoint?.());
   // Any region will do for a start, since S3 names the right one.
-  if (!region && !(await client.config.region().catch(() => undefined))) return openClient('us-east-1', stallTimeoutMs);
-  return client;
+  const region = await client.config.region().catch(() => undefined);
+  return region || account.region ? client : openClient({ ...account, region: 'us-east-1' }, stallTimeoutMs);
 }
 
 function redirectedRegion(error: SdkError): string | undefined {

@@ -3,7 +3,7 @@ import { hasCode } from '../../errors.js';
 import { changed, notFound } from '../errors.js';
 import { sequentialWriter } from '../sequential-writer.js';
 import type { ObjectInfo, ObjectWriter, ReadOptions, RequestCounts, Store } from '../store.js';
-import { Connection } from './connection.js';
+import { type Account, Connection } from './connection.js';
 import { copy } from './copy.js';
 import { deleteKeys } from './delete.js';
 import { Download } from './download.js';
@@ -15,8 +15,8 @@ import { Upload } from './upload.js';
 export class S3Store implements Store {
   private readonly connection: Connection;
 
-  constructor(requests: RequestCounts) {
-    this.connection = new Connection(requests);
+  constructor(requests: RequestCounts, account: Account = {}) {
+    this.connection = new Connection(requests, account);
   }
 
   async get(url: string, options?: ReadOptions): Promise<Uint8Array> {

@@ -1,0 +1,81 @@
+// biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are CloudFormation's placeholders
+import type { DataLocation, Parameters } from './parameters.js';
+
+export interface Statement {
+  Effect: 'Allow' | 'Deny';
+  Action: string[];
+  Resource: unknown[];
+  Principal?: unknown;
+  Condition?: object;
+}
+
+const sub = (text: string) => ({ 'Fn::Sub': text });
+const allow = (Action: string[], Resource: unknown[]): Statement => ({ Effect: 'Allow', Action, Resource });
+const bucketArn = ({ bucket }: DataLocation) => `arn:\${AWS::Partition}:s3:::${bucket}`;
+const objectsArn = (location: DataLocation) => `${bucketArn(location)}/${location.folder}*`;
+const arns = (locations: DataLocation[], arnOf: typeof bucketArn) => [...new Set(locations.map(arnOf))].map(sub);
+const own = (folder = ''): DataLocation => ({ bucket: '${WorkBucket}', folder });
+
+const WRITE_ACTIONS = ['s3:PutObject', 's3:DeleteObject', 's3:AbortMultipartUpload'];
+const NETWORK_ACTIONS = [
+  'ec2:CreateNetworkInterface',
+  'ec2:DescribeNetworkInterfaces',
+  'ec2:DescribeSubnets',
+  'ec2:DeleteNetworkInterface',
+  'ec2:AssignPrivateIpAddresses',
+  'ec2:UnassignPrivateIpAddresses',
+];
+
+/** What both sides need. The driver lists and samples inputs, and moves outputs into place. */
+function storageStatements({ readBuckets, writeBuckets, kmsKeys }: Parameters): Statement[] {
+  const writable = [own(), ...writeBuckets];
+  const readable = [...writable, ...readBuckets];
+  const statements = [
+    // On whole buckets: without this right, S3 reports a missing key as a denial.
+    allow(['s3:ListBucket'], arns(readable, bucketArn)),
+    allow(['s3:GetObject'], arns(readable, objectsArn)),
+    allow(['s3:ListBucketMultipartUploads'], arns(writable, bucketArn)),
+    allow(WRITE_ACTIONS, arns(writable, objectsArn)),
+  ];
+  if (kmsKeys.length > 0) {
+    const Condition = { StringLike: { 'kms:ViaService': 's3.*' } };
+    statements.push({ ...allow(['kms:Decrypt', 'kms:GenerateDataKey'], kmsKeys), Condition });
+  }
+  return statements;
+}
+
+export function executorStatements(parameters: Parameters, inVpc: boolean): Statement[] {
+  const statements: Statement[] = [
+    ...storageStatements(parameters),
+    // Later runs trust what they find in these folders.
+    { Effect: 'Deny', Action: WRITE_ACTIONS, Resource: arns([own('code/'), own('inputs/')], objectsArn) },
+    // Without CreateLogGroup, a late log line can't bring the group back after `serverless remove`.
+    allow(['logs:CreateLogStream', 'logs:PutLogEvents'], [{ 'Fn::GetAtt': ['ExecutorLogGroup', 'Arn'] }]),
+  ];
+  if (inVpc) {
+    // The Lambda service needs these rights. Only the function's own code has a source function, and is denied them.
+    const Condition = { Null: { 'lambda:SourceFunctionArn': 'false' } };
+    statements.push(allow(NETWORK_ACTIONS, ['*']), { ...allow(NETWORK_ACTIONS, ['*']), Effect: 'Deny', Condition });
+  }
+  return statements;
+}
+
+export function driverStatements(parameters: Parameters): Statement[] {
+  const executor = { 'Fn::GetAtt': ['ExecutorLambdaFunction', 'Arn'] };
+  return [
+    allow(['lambda:InvokeFunction', 'lambda:GetFunctionConfiguration'], [executor]),
+    ...storageStatements(parameters),
+  ];
+}
+
+export function bucketStatements(): Statement[] {
+  return [
+    {
+      Effect: 'Deny',
+      Principal: '*',
+      Action: ['s3:*'],
+      Resource: [sub(bucketArn(own())), sub(objectsArn(own()))],
+      Condition: { Bool: { 'aws:SecureTransport': 'false' } },
+    },
+  ];
+}

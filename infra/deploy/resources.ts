@@ -1,0 +1,98 @@
+import { REUSE_DAYS } from '../../core/store/retention.js';
+import type { FunctionDefinition, RoleExtras } from './framework.js';
+import type { Parameters } from './parameters.js';
+import { bucketStatements, driverStatements, executorStatements, type Statement } from './policies.js';
+
+/** The folders of the work bucket that belong to the library. Anything else there is the user's. */
+export const SCRATCH_FOLDERS = ['runs/', 'code/', 'inputs/'];
+
+const policyOf = (Statement: Statement[]) => ({ Version: '2012-10-17', Statement });
+
+/** The executor, as serverless.yml would describe it. What the user wrote under `functions.executor` wins. */
+export function executorFunction(parameters: Parameters, own: FunctionDefinition = {}): FunctionDefinition {
+  const { layers, subnetIds, securityGroupIds } = parameters;
+  return {
+    description: 'Runs the tasks of lambda-rdd jobs',
+    handler: 'handler.handler',
+    runtime: 'nodejs24.x',
+    architecture: parameters.architecture,
+    memorySize: parameters.memoryMb,
+    timeout: parameters.timeoutSeconds,
+    ephemeralStorageSize: parameters.tmpMb,
+    logRetentionInDays: parameters.logRetentionDays,
+    role: 'ExecutorRole',
+    versionFunction: false,
+    // The driver owns retries.
+    maximumRetryAttempts: 0,
+    ...(layers.length > 0 && { layers }),
+    ...(subnetIds.length > 0 && { vpc: { subnetIds, securityGroupIds } }),
+    ...own,
+    environment: { ...own.environment, LAMBDA_RDD_BUCKET: { Ref: 'WorkBucket' } },
+  };
+}
+
+export function resources(parameters: Parameters, role: RoleExtras, inVpc: boolean): object {
+  return {
+    WorkBucket: workBucket(parameters),
+    WorkBucketPolicy: {
+      Type: 'AWS::S3::BucketPolicy',
+      Properties: { Bucket: { Ref: 'WorkBucket' }, PolicyDocument: policyOf(bucketStatements()) },
+    },
+    ExecutorRole: {
+      Type: 'AWS::IAM::Role',
+      Properties: {
+        AssumeRolePolicyDocument: {
+          Version: '2012-10-17',
+          Statement: [{ Effect: 'Allow', Principal: { Service: 'lambda.amazonaws.com' }, Action: 'sts:AssumeRole' }],
+        },
+        Policies: [
+          {
+            PolicyName: 'executor',
+            PolicyDocument: policyOf([...executorStatements(parameters, inVpc), ...(role.statements ?? [])]),
+          },
+        ],
+        ...(role.managedPolicies && { ManagedPolicyArns: role.managedPolicies }),
+        ...(role.permissionsBoundary !== undefined && { PermissionsBoundary: role.permissionsBoundary }),
+      },
+    },
+    DriverPolicy: {
+      Type: 'AWS::IAM::ManagedPolicy',
+      Properties: {
+        Description: "Runs lambda-rdd jobs, and so any code with the executor's role",
+        PolicyDocument: policyOf(driverStatements(parameters)),
+      },
+    },
+  };
+}
+
+export const OUTPUTS = {
+  ExecutorFunctionName: { Value: { Ref: 'ExecutorLambdaFunction' } },
+  WorkBucketName: { Value: { Ref: 'WorkBucket' } },
+  DriverPolicyArn: { Value: { Ref: 'DriverPolicy' } },
+};
+
+function workBucket({ scratchRetentionDays }: Parameters): object {
+  const Rules = SCRATCH_FOLDERS.map(Prefix => ({
+    Id: `expire-${Prefix.slice(0, -1)}`,
+    Status: 'Enabled',
+    Prefix,
+    ExpirationInDays: scratchRetentionDays + (Prefix === 'runs/' ? 0 : REUSE_DAYS),
+    AbortIncompleteMultipartUpload: { DaysAfterInitiation: 1 },
+  }));
+  return {
+    Type: 'AWS::S3::Bucket',
+    Properties: {
+      BucketEncryption: {
+        ServerSideEncryptionConfiguration: [{ ServerSideEncryptionByDefault: { SSEAlgorithm: 'AES256' } }],
+      },
+      PublicAccessBlockConfiguration: {
+        BlockPublicAcls: true,
+        BlockPublicPolicy: true,
+        IgnorePublicAcls: true,
+        RestrictPublicBuckets: true,
+      },
+      OwnershipControls: { Rules: [{ ObjectOwnership: 'BucketOwnerEnforced' }] },
+      LifecycleConfiguration: { Rules },
+    },
+  };
+}

@@ -1,0 +1,36 @@
+// Runs suites on an emulator, after a real deploy: emulator-lane.ts <ministack|localstack> <suites> [vitest arguments]
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createBucket, deploy } from '../../infra/emulators/deployment.js';
+import { isolatedEnv } from '../../infra/emulators/emulator.js';
+import { startLocalStack } from '../../infra/emulators/localstack.js';
+import { startMiniStack } from '../../infra/emulators/ministack.js';
+
+const DATA_BUCKET = 'lambda-rdd-test-data';
+const [name, suites, ...vitestArgs] = process.argv.slice(2);
+const starters = {
+  ministack: () => startMiniStack(),
+  localstack: () => startLocalStack(),
+};
+
+const emulator = await starters[name]();
+try {
+  await createBucket(emulator, DATA_BUCKET);
+  const { env, workBucket } = await deploy(emulator, { params: { writeBuckets: DATA_BUCKET } });
+  const vitest = spawn(process.execPath, ['node_modules/vitest/vitest.mjs', 'run', ...vitestArgs], {
+    stdio: 'inherit',
+    env: isolatedEnv({
+      ...env,
+      TEST_SUITES: suites,
+      TEST_EMULATOR: name,
+      TEST_BUCKET: DATA_BUCKET,
+      TEST_WORK_BUCKET: workBucket,
+    }),
+  });
+  process.once('exit', () => vitest.kill());
+  const [code] = await once(vitest, 'exit');
+  process.exitCode = code ?? 1;
+  if (code !== 0) console.error(`The emulator's log is ${emulator.logPath}`);
+} finally {
+  await emulator.stop();
+}
