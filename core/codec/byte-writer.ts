@@ -2,6 +2,9 @@ import { LambdaRddError } from '../errors.js';
 import { HEADER_BYTES, MAX_FRAME_BYTES } from './frame.js';
 import * as Tag from './tags.js';
 
+/** What `Buffer.write` calls once it has checked its arguments, which takes as long again. */
+type Latin1Buffer = Buffer & { latin1Write(text: string, offset: number, length: number): number };
+
 const NOTHING = Buffer.alloc(0);
 const NO_VIEW = new DataView(NOTHING.buffer);
 const FIRST_CAPACITY_BYTES = 256;
@@ -119,7 +122,8 @@ export class ByteWriter {
     if (!BEYOND_LATIN1.test(text)) {
       if (text.length < 0x80) this.byte(Tag.SHORT_STRING + text.length);
       else this.tagAndSize(Tag.LATIN1, text.length);
-      this.text(text, text.length, 'latin1');
+      this.reserve(text.length);
+      this.position += (this.bytes as Latin1Buffer).latin1Write(text, this.position, text.length);
     } else if (LONE_SURROGATE.test(text)) {
       this.tagAndSize(Tag.UTF16, text.length * 2);
       this.text(text, text.length * 2, 'utf16le');

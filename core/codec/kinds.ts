@@ -34,13 +34,9 @@ function bytesOf(Class: { prototype: object }, view: object): Uint8Array {
 }
 
 export function isDense(array: unknown[]): boolean {
-  if (!Array.prototype.includes.call(array, undefined)) return true;
-  for (let i = 0; i < array.length; i++) if (!(i in array)) return false;
+  for (let i = 0; i < array.length; i++) if (array[i] === undefined && !(i in array)) return false;
   return true;
 }
-
-/** `includes` would visit each of a huge sparse array's holes. */
-const hasElementsOnly = (array: unknown[]) => Object.keys(array).length >= array.length && isDense(array);
 
 const ORDINARY = kind({ is: () => true, create: () => ({}) });
 
@@ -49,11 +45,11 @@ const ARRAY = kind<unknown[]>({
   is: Array.isArray,
   head: array => [array.length],
   create: ([length]: number[]) => new Array(length),
-  items: array => (hasElementsOnly(array) ? Array.from({ length: array.length }, (_, i) => array[i]) : []),
+  items: array => (isDense(array) ? Array.from({ length: array.length }, (_, i) => array[i]) : []),
   fill(array, items) {
     for (let i = 0; i < items.length; i++) array[i] = items[i];
   },
-  keys: array => keysBut(array, 'length').slice(hasElementsOnly(array) ? array.length : 0),
+  keys: array => keysBut(array, 'length').slice(isDense(array) ? array.length : 0),
 });
 
 const MAP = kind<Map<unknown, unknown>>({
@@ -161,7 +157,7 @@ const BY_CLASS = new Map<unknown, Kind>([
   [RegExp, REGEXP],
   [ArrayBuffer, ARRAY_BUFFER],
   [DataView, DATA_VIEW],
-  [Buffer, typedArray(Uint8Array)],
+  [Buffer, { ...typedArray(Uint8Array), create: ([bytes]: Bytes[]) => Buffer.from(bytes.buffer) }],
   ...[Boolean, Number, String, BigInt, Symbol].map(Class => [Class, boxed(Class)] as const),
   ...[URL, URLSearchParams].map(Class => [Class, spelt(Class)] as const),
 ]);

@@ -1,10 +1,11 @@
 import { types } from 'node:util';
 import { builtInPosition } from '../codec/built-ins.js';
 import { kindAt, kindPositionOf } from '../codec/kinds.js';
+import { planFor } from '../codec/shapes.js';
 import { whyUnserializable } from '../codec/unserializable.js';
 import { LambdaRddError } from '../errors.js';
 import { hooksFor, saveInstance } from '../sharing/serializable.js';
-import { transientFieldsOf } from '../sharing/transient.js';
+import { transientDeclarations, transientFieldsOf } from '../sharing/transient.js';
 
 const MAX_KEY_DEPTH = 500;
 
@@ -26,6 +27,7 @@ export interface Contents {
 }
 
 const NONE: readonly never[] = [];
+const PLAIN = { leftBehind: undefined };
 
 export function badKey(problem: string): LambdaRddError {
   return new LambdaRddError('INVALID_ARGUMENT', problem);
@@ -51,9 +53,16 @@ export function comparesItself(key: object): key is SelfComparing {
   return typeof equals === 'function' && typeof hashCode === 'function';
 }
 
-export function contentsOf(key: object): Contents {
+/** Looking for fields named by symbols is slow, and a hash can do without them. */
+export function contentsOf(key: object, withSymbols: boolean): Contents {
   const family: object = Object.getPrototypeOf(key) ?? Object.prototype;
-  if (family === Object.prototype) return { family, ordered: NONE, unordered: NONE, fields: fieldsOf(key) };
+  const plan = family === Object.prototype ? PLAIN : planFor(key, family);
+  if (plan) {
+    const names = Object.getOwnPropertyNames(key);
+    const symbols = withSymbols ? Object.getOwnPropertySymbols(key) : NONE;
+    const fields = withoutTransient(key, symbols.length > 0 ? [...names, ...symbols] : names, plan.leftBehind);
+    return { family, ordered: NONE, unordered: NONE, fields };
+  }
   const hooks = hooksFor(key);
   if (hooks) {
     const [state, ...fields] = saveInstance(key, hooks);
@@ -68,19 +77,17 @@ export function contentsOf(key: object): Contents {
   const kind = kindAt(kindPositionOf(key, family));
   const items = kind.items?.(key) ?? NONE;
   const isStandard = builtInPosition(family) !== undefined && !types.isNativeError(key);
-  const fields = isStandard ? NONE : fieldsOf(key, kind.keys?.(key));
+  const own = isStandard ? [] : (kind.keys?.(key) ?? Reflect.ownKeys(key));
+  // Where an error was thrown is no part of its value.
+  const counted = types.isNativeError(key) ? own.filter(field => field !== 'stack') : own;
+  const fields = withoutTransient(key, counted, transientFieldsOf(family));
   if (types.isSet(key)) return { family, ordered: NONE, unordered: items, fields };
   if (types.isMap(key)) return { family, ordered: NONE, unordered: [...Map.prototype.entries.call(key)], fields };
   return { family, ordered: [...(kind.head?.(key) ?? NONE), ...items], unordered: NONE, fields };
 }
 
-/** Hidden fields count too, but not where an error was thrown, nor what a shuffle would leave behind. */
-function fieldsOf(key: object, own?: (string | symbol)[]): (string | symbol)[] {
-  let fields: (string | symbol)[] = own ?? Object.getOwnPropertyNames(key);
-  if (!own) {
-    const symbols = Object.getOwnPropertySymbols(key);
-    if (symbols.length > 0) fields = [...fields, ...symbols];
-  } else if (types.isNativeError(key)) fields = fields.filter(field => field !== 'stack');
-  const leftBehind = transientFieldsOf(key);
+/** What a shuffle would leave behind is no part of a key. */
+function withoutTransient(key: object, fields: (string | symbol)[], byClass: ReadonlySet<PropertyKey> | undefined) {
+  const leftBehind = transientDeclarations.onObjects ? transientFieldsOf(key) : byClass;
   return leftBehind ? fields.filter(field => !leftBehind.has(field)) : fields;
 }

@@ -25,14 +25,14 @@ function objectsEqual(a: object, b: object, depth: number): boolean {
     if (answer instanceof Promise) throw badKey("A key's equals() must answer at once, but it returned a promise.");
     return Boolean(answer);
   }
-  const left = contentsOf(a);
-  const right = contentsOf(b);
+  const left = contentsOf(a, true);
+  const right = contentsOf(b, true);
   return (
     left.family === right.family &&
     left.fields.length === right.fields.length &&
     left.fields.every(
       (field, i) =>
-        (right.fields[i] === field || Object.hasOwn(b, field)) &&
+        (right.fields[i] === field || right.fields.includes(field)) &&
         equal(Reflect.get(a, field), Reflect.get(b, field), depth),
     ) &&
     listsEqual(left.ordered, right.ordered, depth) &&

@@ -30,13 +30,13 @@ function combine(hash: number, next: number): number {
   return avalanche((Math.imul(hash, 0x9e3779b1) + next + 1) | 0);
 }
 
-export function hashString(text: string): number {
+function hashString(text: string): number {
   let hash = FNV_OFFSET;
   for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), FNV_PRIME);
   return avalanche(hash);
 }
 
-export function hashNumber(value: number): number {
+function hashNumber(value: number): number {
   if ((value | 0) === value) return avalanche(value | 0);
   if (Number.isNaN(value)) return 0x7ff80000;
   scratch.setFloat64(0, value);
@@ -69,7 +69,7 @@ function hashObject(key: object, depth: number): number {
     }
     return hashOf(code, depth);
   }
-  const { ordered, unordered, fields } = contentsOf(key);
+  const { ordered, unordered, fields } = contentsOf(key, false);
   let sum = 0;
   for (const item of unordered) sum = (sum + combine(5, hashOf(item, depth))) | 0;
   for (const field of fields) sum = (sum + combine(hashOf(field, depth), hashOf(Reflect.get(key, field), depth))) | 0;

@@ -1,32 +1,44 @@
 import { detach } from './detach.js';
 import { keysEqual } from './equal.js';
-import { hashNumber, hashOf, hashString } from './hash.js';
+import { hashOf } from './hash.js';
 
 const FIRST_BITS = 4;
+const NO_INTEGERS = new Int32Array(0);
 
-/** The keys of one partition share the remainder of their hash, so a slot comes from the top bits of a product. */
-const slotOf = (hash: number, shift: number) => (Math.imul(hash, 0x9e3779b1) >>> shift) << 1;
+// A slot is four words: three that describe the key, then its number plus one, or 0 when the slot is free.
+// An int32 or a short Latin-1 string fits in the three, so finding it touches neither `keys` nor the heap.
+// The third word's top byte is such a string's length, or one of these marks.
+const INTEGER = 0x40 << 24;
+const HASHED = 0x41 << 24;
+const INLINE_CHARS = 11;
+const ENTRY = 3;
+
+/** Unrelated to `hashKey`, whose remainder is the same for all the keys of a partition. */
+function slotOf(a: number, b: number, c: number, shift: number): number {
+  let mixed = Math.imul(a, 0x9e3779b1);
+  mixed = Math.imul(mixed ^ (mixed >>> 15) ^ b, 0x7feb352d);
+  mixed = Math.imul(mixed ^ (mixed >>> 15) ^ c, 0x846ca68b);
+  return (mixed >>> shift) << 2;
+}
 
 /** Numbers distinct keys 0, 1, 2… in the order first seen. Callers keep their values in arrays by that number. */
 export class KeyIndex {
   readonly keys: unknown[] = [];
-  /** Open addressing, at most half full. A slot is a hash and then the key's number plus one, or 0 when free. */
-  private slots = new Int32Array(2 << FIRST_BITS);
+  /** Open addressing, at most half full. */
+  private slots = new Int32Array(4 << FIRST_BITS);
   private hashes = new Int32Array(1 << (FIRST_BITS - 1));
+  /** A cache in front of the slots for small integers, such as ids: far less memory to wander through. */
+  private direct = NO_INTEGERS;
   private shift = 32 - FIRST_BITS;
 
   /** The key's number, or -1. */
   indexOf(key: unknown): number {
-    return this.slots[this.find(key, hashOf(key, 0)) + 1] - 1;
+    return this.find(key, false);
   }
 
   /** The key's number. A new key gets the next one: `keys.length` as it was before the call. */
   add(key: unknown): number {
-    if (typeof key === 'string') return this.addString(key);
-    const hash = typeof key === 'number' ? hashNumber(key) : hashOf(key, 0);
-    const slot = this.find(key, hash);
-    const entry = this.slots[slot + 1];
-    return entry === 0 ? this.insert(key, hash, slot) : entry - 1;
+    return this.find(key, true);
   }
 
   /** `hashKey(keys[index])`, without computing it again. */
@@ -34,31 +46,58 @@ export class KeyIndex {
     return this.hashes[index] >>> 0;
   }
 
-  /** Has a loop of its own, so that V8 compiles its `===` for strings whatever other keys the process has seen. */
-  private addString(key: string): number {
-    const { slots, keys } = this;
-    const hash = hashString(key);
-    for (let slot = slotOf(hash, this.shift); ; slot = (slot + 2) & (slots.length - 1)) {
-      const entry = slots[slot + 1];
-      if (entry === 0) return this.insert(key, hash, slot);
-      if (slots[slot] === hash && keys[entry - 1] === key) return entry - 1;
+  private find(key: unknown, adds: boolean): number {
+    if (typeof key === 'string' && key.length <= INLINE_CHARS) return this.findShortString(key, adds);
+    if (typeof key === 'number' && (key | 0) === key) return this.findInteger(key, adds);
+    return this.probe(key, hashOf(key, 0), 0, HASHED, adds);
+  }
+
+  private findInteger(key: number, adds: boolean): number {
+    const int = key | 0;
+    if (int >= 0 && int < this.direct.length && this.direct[int] !== 0) return this.direct[int] - 1;
+    const index = this.probe(key, int, 0, INTEGER, adds);
+    if (int >= 0 && int < this.slots.length) {
+      if (int >= this.direct.length) this.direct = new Int32Array(this.slots.length);
+      this.direct[int] = index + 1;
+    }
+    return index;
+  }
+
+  private findShortString(key: string, adds: boolean): number {
+    const { length } = key;
+    let a = 0;
+    let b = 0;
+    let c = 0;
+    let bits = 0;
+    for (let i = 0; i < length; i++) {
+      const code = key.charCodeAt(i);
+      bits |= code;
+      c = (c << 8) | (b >>> 24);
+      b = (b << 8) | (a >>> 24);
+      a = (a << 8) | code;
+    }
+    if (bits > 0xff) return this.probe(key, hashOf(key, 0), 0, HASHED, adds);
+    return this.probe(key, a, b, c | (length << 24), adds);
+  }
+
+  private probe(key: unknown, a: number, b: number, c: number, adds: boolean): number {
+    const { slots } = this;
+    for (let slot = slotOf(a, b, c, this.shift); ; slot = (slot + 4) & (slots.length - 1)) {
+      const index = slots[slot + ENTRY] - 1;
+      if (index < 0) return adds ? this.insert(key, a, b, c, slot) : -1;
+      if (slots[slot] !== a || slots[slot + 1] !== b || slots[slot + 2] !== c) continue;
+      if (c !== HASHED || keysEqual(this.keys[index], key)) return index;
     }
   }
 
-  /** The slot that holds the key, or the free one where it belongs. */
-  private find(key: unknown, hash: number): number {
-    const { slots, keys } = this;
-    for (let slot = slotOf(hash, this.shift); ; slot = (slot + 2) & (slots.length - 1)) {
-      const entry = slots[slot + 1];
-      if (entry === 0 || (slots[slot] === hash && keysEqual(keys[entry - 1], key))) return slot;
-    }
-  }
-
-  private insert(key: unknown, hash: number, slot: number): number {
-    const index = this.keys.push(detach(key)) - 1;
-    this.hashes[index] = hash;
-    this.slots[slot] = hash;
-    this.slots[slot + 1] = index + 1;
+  private insert(key: unknown, a: number, b: number, c: number, slot: number): number {
+    const { slots } = this;
+    const index = this.keys.push(c === HASHED ? detach(key) : key) - 1;
+    this.hashes[index] = c === HASHED ? a : hashOf(key, 0);
+    slots[slot] = a;
+    slots[slot + 1] = b;
+    slots[slot + 2] = c;
+    slots[slot + ENTRY] = index + 1;
     if (index + 1 === this.hashes.length) this.grow();
     return index;
   }
@@ -68,12 +107,11 @@ export class KeyIndex {
     const slots = new Int32Array(old.length * 2);
     const shift = --this.shift;
     // Old slots are nearly in the order of the new ones, so this writes memory in sequence.
-    for (let from = 0; from < old.length; from += 2) {
-      if (old[from + 1] === 0) continue;
-      let slot = slotOf(old[from], shift);
-      while (slots[slot + 1] !== 0) slot = (slot + 2) & (slots.length - 1);
-      slots[slot] = old[from];
-      slots[slot + 1] = old[from + 1];
+    for (let from = 0; from < old.length; from += 4) {
+      if (old[from + ENTRY] === 0) continue;
+      let slot = slotOf(old[from], old[from + 1], old[from + 2], shift);
+      while (slots[slot + ENTRY] !== 0) slot = (slot + 4) & (slots.length - 1);
+      for (let word = 0; word < 4; word++) slots[slot + word] = old[from + word];
     }
     this.slots = slots;
     const hashes = new Int32Array(this.hashes.length * 2);
