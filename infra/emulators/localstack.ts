@@ -11,7 +11,7 @@ export function startLocalStack(options: EmulatorOptions = {}): Promise<Emulator
   return launch(
     {
       name: 'localstack',
-      python: installPythonTool({ name: 'localstack', requirementsPath, minMinor: 12 }),
+      python: installPythonTool({ name: 'localstack', requirementsPath, minMinor: 13 }),
       args: ['-m', 'serve_on_loopback'],
       env: (port, workDir) => ({
         PYTHONPATH: PLUGIN_DIR,

@@ -56,7 +56,9 @@ class NodeExecutor(RuntimeExecutor):
             is_error, body = self._run(payload)
         except InvocationFailed as failure:
             is_error, body = True, failure.payload
-        return InvocationResult(payload["invoke-id"], body, is_error, self.get_logs())
+        request_id = payload["invoke-id"]
+        logs = f"START RequestId: {request_id}\n{self.get_logs()}END RequestId: {request_id}\n"
+        return InvocationResult(request_id, body, is_error, logs)
 
     def get_logs(self):
         self.log.seek(self.log_read_bytes)
