@@ -9,7 +9,7 @@ import { s3Error } from '../support/proxy/replies.js';
 const URL = 's3://bucket/key';
 const GIB = 2 ** 30;
 const server = await startProxy();
-let store;
+let store: ReturnType<typeof createStore>;
 
 beforeEach(() => {
   const env = isolatedEnv({ ...clientVariables(server.endpoint), LAMBDA_RDD_S3_STALL_MS: '30000' });
@@ -121,7 +121,7 @@ test.each([
 });
 
 test('a reader that stops early gives up its connection', async () => {
-  let hungUp;
+  let hungUp: Promise<boolean>;
   server.intercept = exchange => {
     hungUp = exchange.hungUp.then(() => true);
     return exchange.sendHalf(ok('abcdefgh'));

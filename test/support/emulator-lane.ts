@@ -1,6 +1,7 @@
 // Runs suites on an emulator, after a real deploy: emulator-lane.ts <ministack|localstack> <suites> [vitest arguments]
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { join } from 'node:path';
 import { createBucket, deploy } from '../../infra/emulators/deployment.js';
 import { isolatedEnv } from '../../infra/emulators/emulator.js';
 import { startLocalStack } from '../../infra/emulators/localstack.js';
@@ -8,9 +9,11 @@ import { startMiniStack } from '../../infra/emulators/ministack.js';
 
 const DATA_BUCKET = 'lambda-rdd-test-data';
 const [name, suites, ...vitestArgs] = process.argv.slice(2);
+const node24 = () =>
+  join(execFileSync(process.execPath, ['scripts/node-version.mjs', '24'], { encoding: 'utf8' }).trim(), 'node');
 const starters = {
   ministack: () => startMiniStack(),
-  localstack: () => startLocalStack(),
+  localstack: () => startLocalStack({ nodePath: node24() }),
 };
 
 const emulator = await starters[name]();
@@ -22,7 +25,6 @@ try {
     env: isolatedEnv({
       ...env,
       TEST_SUITES: suites,
-      TEST_EMULATOR: name,
       TEST_BUCKET: DATA_BUCKET,
       TEST_WORK_BUCKET: workBucket,
     }),
