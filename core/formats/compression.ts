@@ -1,6 +1,9 @@
+import { pipeline } from 'node:stream/promises';
+import { createGunzip, createGzip, gzipSync } from 'node:zlib';
 import { LambdaRddError } from '../errors.js';
 import type { Compression } from '../protocol/files.js';
 import { unreadable } from './input-file.js';
+import { zstdBlockEncoder, zstdCompress, zstdDecompress } from './zstd.js';
 
 type Chunks = AsyncIterable<Uint8Array>;
 
@@ -14,21 +17,26 @@ export function compressionOf(head: Buffer): Compression | undefined {
 
 export async function* decompress(chunks: Chunks, compression: Compression, name: string): AsyncGenerator<Uint8Array> {
   try {
-    yield* throughZlib(chunks, 'createGunzip');
+    yield* compression === 'gzip' ? throughZlib(chunks, createGunzip) : zstdDecompress(chunks);
   } catch (error) {
-    if (error instanceof LambdaRddError) throw error;
+    if (error instanceof LambdaRddError || (error as Error).name === 'AbortError') throw error;
     const why = `its ${compression} data is damaged or cut short (${(error as Error).message}). Fetch or write it again.`;
     throw unreadable(name, why, error);
   }
 }
 
 export function compress(chunks: Chunks, compression: Compression | undefined): Chunks {
-  return compression ? throughZlib(chunks, 'createGzip') : chunks;
+  if (!compression) return chunks;
+  return compression === 'gzip' ? throughZlib(chunks, createGzip) : zstdCompress(chunks);
 }
 
-async function* throughZlib(chunks: Chunks, create: 'createGzip' | 'createGunzip'): AsyncGenerator<Uint8Array> {
-  const [zlib, { pipeline }] = await Promise.all([import('node:zlib'), import('node:stream/promises')]);
-  const stream = zlib[create]({ chunkSize: 128 * 1024 });
+/** For formats that compress each block on its own. */
+export async function blockCompressor(compression: Compression): Promise<(bytes: Uint8Array) => Uint8Array> {
+  return compression === 'gzip' ? gzipSync : zstdBlockEncoder();
+}
+
+async function* throughZlib(chunks: Chunks, create: typeof createGzip): AsyncGenerator<Uint8Array> {
+  const stream = create({ chunkSize: 128 * 1024 });
   // A failure of the source destroys the stream, and so surfaces in the loop.
   const fed = pipeline(chunks, stream).catch(() => {});
   try {

@@ -24,10 +24,6 @@ export async function* readOn(file: InputFile, start: number, likelyEnd: number)
   }
 }
 
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}
-
 /** The first bytes of a stream, and the whole stream again. Whoever takes it must read it or call `close`. */
 export async function peek(chunks: AsyncIterable<Uint8Array>, sizeBytes: number) {
   const iterator = chunks[Symbol.asyncIterator]();

@@ -18,7 +18,40 @@ export interface TextSettings {
   maxRecordBytes: number;
 }
 
-export type ReadFormat = { kind: 'text' } & TextSettings;
+/** What a JSON integer becomes when a number can't hold it exactly. */
+export type BigIntegers = 'bigint' | 'string' | 'number';
+
+/** The type of a CSV column. With `?`, an empty field is `null`. */
+export type CsvType = `${'string' | 'number' | 'integer' | 'bigint' | 'boolean' | 'date'}${'' | '?'}`;
+
+export interface CsvSettings extends TextSettings {
+  header: boolean | readonly string[];
+  delimiter?: string;
+  quote: string | false;
+  escape?: '\\';
+  skipLines?: number;
+  keepEmptyRows?: boolean;
+  schema?: [name: string, type: CsvType][];
+  decimal?: '.' | ',';
+  dateOrder?: 'dmy' | 'mdy';
+}
+
+export interface ParquetSettings {
+  columns?: readonly string[];
+  int64?: 'bigint' | 'number';
+  decimals?: 'string' | 'number';
+  timestamps?: 'date' | 'nanos';
+}
+
+export type ReadFormat =
+  | ({ kind: 'text' } & TextSettings)
+  | ({ kind: 'whole-text' } & TextSettings)
+  | ({ kind: 'json'; bigIntegers: BigIntegers } & TextSettings)
+  | ({ kind: 'csv' } & CsvSettings)
+  | ({ kind: 'parquet' } & ParquetSettings)
+  | { kind: 'binary'; maxRecordBytes: number }
+  /** `classIds` are this run's ids by class name. Without them the file is this run's own, and its ids still hold. */
+  | { kind: 'object'; classIds?: [name: string, id: string][] };
 
 /** One partition of an input. */
 export interface FileRead {
@@ -49,7 +82,40 @@ export interface SkippedRecords {
 
 export const MAX_SKIPPED_SAMPLES = 10;
 
-export type WriteFormat = { kind: 'text'; compression?: Compression };
+export interface CsvWriteSettings {
+  /** Missing when the rows are arrays, and no names were given. */
+  columns?: readonly string[];
+  /** Whether the columns were found in the first rows. A field that they lack is then an error, and not left out. */
+  inferred: boolean;
+  header: boolean;
+  delimiter: string;
+  escapeFormulas: boolean;
+  bom: boolean;
+}
+
+export type ParquetPrimitive =
+  'string' | 'boolean' | 'int32' | 'int64' | 'float' | 'double' | 'bytes' | 'date' | 'timestamp';
+
+export type ParquetField = [name: string, shape: ParquetShape];
+
+export type ParquetShape =
+  | { kind: ParquetPrimitive }
+  | { kind: 'decimal'; precision: number; scale: number }
+  | { kind: 'list'; element: ParquetShape }
+  | { kind: 'map'; key: ParquetShape; value: ParquetShape }
+  | { kind: 'struct'; fields: ParquetField[] };
+
+export interface ParquetWriteSettings {
+  fields: ParquetField[];
+  compression?: Compression | 'snappy';
+  rowGroupRows: number;
+}
+
+export type WriteFormat =
+  | { kind: 'text' | 'json'; compression?: Compression }
+  | { kind: 'object'; compression?: Compression; checkpoint?: boolean }
+  | ({ kind: 'csv'; compression?: Compression } & CsvWriteSettings)
+  | ({ kind: 'parquet' } & ParquetWriteSettings);
 
 /** How every partition of an output is written. */
 export interface FileWrite {

@@ -39,3 +39,17 @@ export function checkOptions<T>(method: string, options: T, rules: Record<keyof 
 export function invalid(message: string): LambdaRddError {
   return new LambdaRddError('INVALID_ARGUMENT', message);
 }
+
+export const NAMES: Rule = {
+  expected: 'a list of different names, at least one',
+  accepts: value =>
+    Array.isArray(value) &&
+    value.length > 0 &&
+    value.every(name => typeof name === 'string') &&
+    new Set(value).size === value.length,
+};
+
+export const DELIMITER: Rule = {
+  expected: "one character that is no line break or quote, such as ';' or '\\t'",
+  accepts: value => typeof value === 'string' && /^[^\r\n"]$/.test(value),
+};

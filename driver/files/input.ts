@@ -17,29 +17,33 @@ export interface InputPlan {
   sourceUrls: string[];
 }
 
-interface InputSettings {
-  format: ReadFormat;
-  splittable: boolean;
-  partitions: number | undefined;
+interface InputOptions {
+  partitions?: number | 'one-per-file';
+  onError?: 'fail' | 'skip';
 }
 
 /** The files of one reader call. They are listed once, so that every job sees the same partitions. */
 export class FileInput {
   /** The reader, such as `textFile`. */
   readonly name: string;
+  readonly skipsBadRecords: boolean;
   readonly #urls: string[];
-  readonly #settings: InputSettings;
+  readonly #format: ReadFormat;
+  readonly #partitions: InputOptions['partitions'];
   /** Local files that remote executors still lack, by the URL of their copy. */
   readonly #uploads = new Map<string, ObjectInfo>();
   #plan: Promise<InputPlan> | undefined;
   #staging: Promise<unknown> = Promise.resolve();
 
-  constructor(name: string, path: InputPath, settings: InputSettings) {
+  constructor(name: string, path: InputPath, format: ReadFormat, options: InputOptions) {
     const paths: readonly unknown[] = Array.isArray(path) ? path : [path];
     if (paths.length === 0) throw new LambdaRddError('INVALID_ARGUMENT', `${name}() got an empty list of paths.`);
     this.name = name;
     this.#urls = paths.map(each => resolvePath(name, each));
-    this.#settings = settings;
+    this.skipsBadRecords = options.onError === 'skip';
+    // A copy, since the caller may change its options before the first job.
+    this.#format = structuredClone(format);
+    this.#partitions = options.partitions;
   }
 
   plan(host: FileHost): Promise<InputPlan> {
@@ -66,10 +70,14 @@ export class FileInput {
   }
 
   async #makePlan(host: FileHost): Promise<InputPlan> {
-    const { format, splittable, partitions } = this.#settings;
+    const [format, partitions] = [this.#format, this.#partitions];
+    const splittable = format.kind !== 'whole-text' && format.kind !== 'binary';
     const files = (await inParallel(this.#urls, 32, url => listFiles(host.store, url))).flat();
     const pieces = await inParallel(files, 8, file => this.#locate(host, file));
-    const splits = splitFiles(pieces, { splittable, partitions, defaultParallelism: host.defaultParallelism });
+    const splits =
+      partitions === 'one-per-file'
+        ? pieces.map(piece => [piece])
+        : splitFiles(pieces, { splittable, partitions, defaultParallelism: host.defaultParallelism });
     return { partitions: splits.map(each => ({ format, pieces: each })), sourceUrls: files.map(file => file.url) };
   }
 

@@ -95,7 +95,7 @@ async function listS3(store: Store, folderUrl: string, selection: Selection): Pr
     const names = object.url.slice(folderUrl.length + 1).split('/');
     const name = names[names.length - 1];
     if (name === INCOMPLETE_MARKER) incomplete.push(object.url.slice(0, -name.length));
-    else if (name !== '' && !name.endsWith('_$folder$') && selection.has(names)) files.push(object);
+    else if (!name.endsWith('_$folder$') && selection.has(names)) files.push(object);
   }
   const unfinished = incomplete.find(
     folder => folder === `${folderUrl}/` || files.some(file => file.url.startsWith(folder)),

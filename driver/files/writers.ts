@@ -1,6 +1,8 @@
+import { isRecord } from '../../core/formats/record-fields.js';
 import type { Compression } from '../../core/protocol/files.js';
-import { BOOLEAN, checkOptions, oneOf } from './check-options.js';
+import { BOOLEAN, checkOptions, DELIMITER, invalid, NAMES, oneOf, wholeNumber } from './check-options.js';
 import { FileOutput } from './output.js';
+import { declaredFields, inferredFields, type ParquetSchema } from './parquet-schema.js';
 import type { FilePath } from './paths.js';
 
 /** The options of `saveAsTextFile`, `saveAsJsonLines` and `saveAsObjectFile`. */
@@ -13,23 +15,126 @@ export interface SaveOptions {
   signal?: AbortSignal;
 }
 
+/** The options of `saveAsCsv`. */
+export interface SaveCsvOptions extends SaveOptions {
+  /** The fields to write, in order, or the names of an array's values. By default, those of the first 1,000 rows. */
+  columns?: readonly string[];
+  /** Whether each part starts with the columns' names. True by default. */
+  header?: boolean;
+  /** A comma by default. */
+  delimiter?: string;
+  /** Puts `'` before text that a spreadsheet would run as a formula. True by default. */
+  escapeFormulas?: boolean;
+  /** Starts each part with a byte-order mark, by which Excel recognises UTF-8. */
+  bom?: boolean;
+}
+
+/** The options of `saveAsParquet`. */
+export interface SaveParquetOptions extends Omit<SaveOptions, 'compression'> {
+  /** By default the types follow the first 1,000 rows. */
+  schema?: ParquetSchema;
+  /** Snappy by default. */
+  compression?: 'snappy' | 'gzip' | 'zstd' | 'none';
+  /** The most rows in a row group. 100,000 by default; wide rows make smaller groups. */
+  rowGroupRows?: number;
+}
+
+/** Every part must have the same columns, so they are settled before the job, from this many rows. */
+const SAMPLE_ROWS = 1000;
+const SUFFIXES = { gzip: '.gz', zstd: '.zst', none: '' };
+
 const SAVE_RULES = {
   overwrite: BOOLEAN,
   compression: oneOf('gzip', 'zstd', 'none'),
   signal: { expected: 'an AbortSignal', accepts: (value: unknown) => value instanceof AbortSignal },
 };
-
-const SUFFIXES = { gzip: '.gz', zstd: '.zst', none: '' };
+const CSV_RULES = {
+  ...SAVE_RULES,
+  columns: NAMES,
+  header: BOOLEAN,
+  delimiter: DELIMITER,
+  escapeFormulas: BOOLEAN,
+  bom: BOOLEAN,
+};
+const PARQUET_RULES = {
+  ...SAVE_RULES,
+  compression: oneOf('snappy', 'gzip', 'zstd', 'none'),
+  schema: { expected: "an object of types, such as { id: 'int64' }", accepts: isRecord },
+  rowGroupRows: wholeNumber(1),
+};
 
 function compressionOf({ compression }: SaveOptions): Compression | undefined {
   return compression === 'none' ? undefined : compression;
 }
 
+function simpleOutput(
+  method: string,
+  kind: 'text' | 'json' | 'object',
+  path: FilePath,
+  options: SaveOptions,
+): FileOutput {
+  checkOptions(method, options, SAVE_RULES);
+  const suffix = SUFFIXES[options.compression ?? 'none'];
+  // An object file is compressed inside, and can still be split.
+  const extension = { text: suffix, json: `.jsonl${suffix}`, object: '.rdd' }[kind];
+  const format = { kind, compression: compressionOf(options) };
+  return new FileOutput(method, path, { overwrite: options.overwrite, extension, format: () => format });
+}
+
 export function textOutput(path: FilePath, options: SaveOptions = {}): FileOutput {
-  checkOptions('saveAsTextFile', options, SAVE_RULES);
-  return new FileOutput('saveAsTextFile', path, {
+  return simpleOutput('saveAsTextFile', 'text', path, options);
+}
+
+export function jsonLinesOutput(path: FilePath, options: SaveOptions = {}): FileOutput {
+  return simpleOutput('saveAsJsonLines', 'json', path, options);
+}
+
+export function objectOutput(path: FilePath, options: SaveOptions = {}): FileOutput {
+  return simpleOutput('saveAsObjectFile', 'object', path, options);
+}
+
+/** Object files for `checkpointInput`. */
+export function checkpointOutput(path: FilePath): FileOutput {
+  const format = () => ({ kind: 'object', checkpoint: true }) as const;
+  return new FileOutput('checkpoint', path, { overwrite: false, extension: '.rdd', format });
+}
+
+export function csvOutput(path: FilePath, options: SaveCsvOptions = {}): FileOutput {
+  checkOptions('saveAsCsv', options, CSV_RULES);
+  const { columns, header = true, delimiter = ',', escapeFormulas = true, bom = false } = options;
+  const settings = {
+    kind: 'csv',
+    compression: compressionOf(options),
+    header,
+    delimiter,
+    escapeFormulas,
+    bom,
+  } as const;
+  return new FileOutput('saveAsCsv', path, {
     overwrite: options.overwrite,
-    extension: SUFFIXES[options.compression ?? 'none'],
-    format: () => ({ kind: 'text', compression: compressionOf(options) }),
+    extension: `.csv${SUFFIXES[options.compression ?? 'none']}`,
+    async format(job) {
+      if (columns) return { ...settings, columns, inferred: false };
+      const records = (await job.sample(SAMPLE_ROWS)).filter(isRecord);
+      const names = [...new Set(records.flatMap(record => Object.keys(record)))];
+      if (records.length > 0 && names.length === 0) throw invalid('The first rows have no fields. Pass { columns }.');
+      return { ...settings, columns: records.length > 0 ? names : undefined, inferred: true };
+    },
+  });
+}
+
+export function parquetOutput(path: FilePath, options: SaveParquetOptions = {}): FileOutput {
+  checkOptions('saveAsParquet', options, PARQUET_RULES);
+  const { schema, compression = 'snappy', rowGroupRows = 100_000 } = options;
+  const declared = schema && declaredFields(schema);
+  return new FileOutput('saveAsParquet', path, {
+    overwrite: options.overwrite,
+    extension: '.parquet',
+    format: async job => ({
+      kind: 'parquet',
+      fields: declared ?? inferredFields(await job.sample(SAMPLE_ROWS)),
+      compression: compression === 'none' ? undefined : compression,
+      rowGroupRows,
+    }),
   });
 }

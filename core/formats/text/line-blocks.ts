@@ -83,8 +83,7 @@ function* decodeBlock(file: TextFile, bytes: Buffer, offset: number): Generator<
     return;
   }
   for (let from = 0; from < bytes.length; ) {
-    const next = nextLineStart(bytes, from, bytes.length, encoding);
-    const line = bytes.subarray(from, next < 0 ? bytes.length : next);
+    const line = firstLine(bytes.subarray(from), encoding);
     const place = { offset: offset + from, bytes: line };
     if (line.length - lineBreakBytes(line, encoding) > maxRecordBytes) {
       yield { ...place, text: encoding.decodeLossily(line.subarray(0, 1024)), fault: 'too-long' };
@@ -116,6 +115,11 @@ function nextLineStart(bytes: Buffer, from: number, to: number, encoding: Encodi
   return -1;
 }
 
+function firstLine(bytes: Buffer, encoding: Encoding): Buffer {
+  const next = nextLineStart(bytes, 0, bytes.length, encoding);
+  return next < 0 ? bytes : bytes.subarray(0, next);
+}
+
 function lineBreakBytes(line: Buffer, encoding: Encoding): number {
   const unit = encoding.unitBytes;
   let end = line.length;
@@ -128,6 +132,13 @@ export function offsetOfLine(block: LineBlock, index: number, encoding: Encoding
   let from = 0;
   for (let line = 0; line < index; line++) from = nextLineStart(block.bytes, from, block.bytes.length, encoding);
   return block.offset + from;
+}
+
+/** The offset in the file at which a block's line ends, before its line break. */
+export function endOfLine(block: LineBlock, index: number, encoding: Encoding): number {
+  const rest = block.bytes.subarray(offsetOfLine(block, index, encoding) - block.offset);
+  const line = firstLine(rest, encoding);
+  return endOf(block) - rest.length + line.length - lineBreakBytes(line, encoding);
 }
 
 export function endOf(block: LineBlock): number {

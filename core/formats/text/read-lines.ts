@@ -5,7 +5,11 @@ import { endOf, lineBlocks, offsetOfLine, splitLines } from './line-blocks.js';
 import type { TextFile } from './text-file.js';
 
 /** Turns a block's lines into rows. It calls `reject` for each line that it can't, and stops if that gives false. */
-export type LineParser = (lines: string[], reject: (index: number, reason: string) => boolean) => unknown[];
+export type LineParser = (
+  lines: string[],
+  reject: (index: number, reason: string) => boolean,
+  text: string,
+) => unknown[];
 
 /** The rows of a split of a file that has one record on each line. */
 export async function* readLines(
@@ -31,7 +35,7 @@ export async function* readLines(
       return !failure;
     };
     if (block.fault) reject(0, invalidTextReason(file.encoding));
-    const rows = block.fault ? [] : parse(lines, reject);
+    const rows = block.fault ? [] : parse(lines, reject, block.text);
     if (failure) throw await failure;
     if (rows.length > 0) yield rows;
     if (endOf(block) >= file.split.end) return;

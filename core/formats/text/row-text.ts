@@ -1,9 +1,20 @@
-/** The text of a row. What would read `[object Object]`, or lose its nesting, is written as JSON. */
-export function rowText(row: unknown): string {
-  if (typeof row === 'string') return row;
-  if (typeof row !== 'object' || row === null) return String(row);
-  if (row instanceof Date) return row.toISOString();
-  const ownText =
-    !Array.isArray(row) && typeof row.toString === 'function' && row.toString !== Object.prototype.toString;
-  return ownText ? row.toString() : JSON.stringify(row);
+import { inspect } from 'node:util';
+import { hasCode } from '../../errors.js';
+import { jsonText } from '../json/json-text.js';
+
+const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity, compact: true };
+
+/** A value as text. What would read `[object Object]`, or lose its nesting, is JSON; failing that, as Node shows it. */
+export function rowText(value: unknown): string {
+  if (typeof value === 'string') return value;
+  if (typeof value !== 'object' || value === null) return String(value);
+  if (value instanceof Date && !Number.isNaN(value.getTime())) return value.toISOString();
+  const ownText = typeof value.toString === 'function' && value.toString !== Object.prototype.toString;
+  if (ownText && !Array.isArray(value)) return String(value);
+  try {
+    return jsonText(value);
+  } catch (error) {
+    if (!hasCode(error, 'BAD_RECORD')) throw error;
+    return inspect(value, WHOLE);
+  }
 }

@@ -1,7 +1,8 @@
+import { asBuffer } from '../../codec/frame.js';
 import type { TextSettings } from '../../protocol/files.js';
 import type { ByteRange } from '../../store/store.js';
 import { compressionOf, decompress } from '../compression.js';
-import { asBuffer, type InputFile, peek, readOn, unreadable } from '../input-file.js';
+import { type InputFile, peek, readOn, unreadable } from '../input-file.js';
 import { detectEncoding, type Encoding } from './encoding.js';
 
 /** Every split of a file judges it by these same first bytes, so all agree on what it is. */

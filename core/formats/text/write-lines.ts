@@ -5,16 +5,15 @@ type CheckedString = string & { isWellFormed(): boolean };
 
 const CHUNK_LENGTH = 128 * 1024;
 
-/** UTF-8, with `lineBreak` after every line. */
+/** UTF-8, with LF after every line. */
 export async function* writeLines(
   batches: AsyncIterable<unknown[]>,
   lineOf: (row: unknown) => string,
-  lineBreak = '\n',
 ): AsyncGenerator<Uint8Array> {
   let text = '';
   for await (const rows of batches) {
     for (const row of rows) {
-      text += lineOf(row) + lineBreak;
+      text += `${lineOf(row)}\n`;
       if (text.length < CHUNK_LENGTH) continue;
       yield encodeUtf8(text);
       text = '';
@@ -24,7 +23,11 @@ export async function* writeLines(
 }
 
 export function encodeUtf8(text: string): Buffer {
-  if ((text as CheckedString).isWellFormed()) return Buffer.from(text);
+  return Buffer.from(checkWellFormed(text));
+}
+
+export function checkWellFormed(text: string): string {
+  if ((text as CheckedString).isWellFormed()) return text;
   const at = text.search(/\p{Surrogate}/u);
   throw unwritable(
     `the text ${JSON.stringify(text.slice(Math.max(0, at - 20), at + 20))} holds half of a surrogate pair, which ` +

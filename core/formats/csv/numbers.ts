@@ -1,0 +1,55 @@
+import { Refusal } from './refusal.js';
+
+export type DecimalMark = '.' | ',';
+
+/** Groups of three, or India's of two, and then a fraction and an exponent. */
+const grammar = (group: string, mark: string) =>
+  new RegExp(
+    `^(?:\\d+|[1-9]\\d{0,2}([${group}\\s'’])(?:(?:\\d{3}\\1)*|(?:\\d{2}\\1)*)\\d{3}|(?=\\${mark}\\d))` +
+      `(?:\\${mark}\\d*)?(?:e[+-]?\\d+)?$`,
+    'i',
+  );
+const GRAMMARS = { '.': grammar(',', '.'), ',': grammar('.', ',') };
+
+/** The number in JavaScript's spelling, if the text is one when `mark` is the decimal mark. */
+function spelling(text: string, mark: DecimalMark): string | undefined {
+  // Accounts put a negative amount in brackets, or its minus last.
+  const negative = /^[-−](.*)$|^\((.*)\)$|^(.*)-$/.exec(text);
+  const digits = negative ? (negative[1] ?? negative[2] ?? negative[3]) : text.replace(/^\+/, '');
+  if (!GRAMMARS[mark].test(digits)) return undefined;
+  const plain = digits.replace(mark === '.' ? /[,\s'’]/g : /[.\s'’]/g, '').replace(',', '.');
+  return negative ? `-${plain}` : plain;
+}
+
+/** The mark that a value proves, as `1,5` and `1,000.5` do and `1,000` doesn't. */
+export function provenMark(text: string): DecimalMark | undefined {
+  const [point, comma] = [spelling(text, '.'), spelling(text, ',')];
+  if ((point === undefined) === (comma === undefined)) return undefined;
+  return point === undefined ? ',' : '.';
+}
+
+export interface NumberStyle {
+  /** What the user said. A value that goes against it is refused. */
+  stated?: DecimalMark;
+  /** What the file's first rows prove. It settles only values that could be either. */
+  proven?: DecimalMark;
+  /** Whether `1.234` is a fraction if nothing speaks against it. */
+  pointIsUsual: boolean;
+}
+
+/** JavaScript's spelling of a number, with every digit kept. */
+export function plainNumber(text: string, style: NumberStyle): string | Refusal {
+  if (/^-?\d+$/.test(text)) return text;
+  const usual = style.stated ?? style.proven ?? (style.pointIsUsual ? '.' : undefined);
+  if (usual === '.' && /^-?\d+\.\d+$/.test(text)) return text;
+  if (style.stated) {
+    return spelling(text, style.stated) ?? new Refusal(`is not a number with the decimal mark '${style.stated}'`);
+  }
+  const [point, comma] = [spelling(text, '.'), spelling(text, ',')];
+  if (point === undefined || comma === undefined || point === comma) {
+    return point ?? comma ?? new Refusal('is not a number');
+  }
+  if (style.proven) return style.proven === '.' ? point : comma;
+  if (usual && text.includes('.')) return point;
+  return new Refusal(`may be ${point} or ${comma}. Say which: { decimal: '.' } or { decimal: ',' }`);
+}

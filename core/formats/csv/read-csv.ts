@@ -1,0 +1,78 @@
+import type { CsvSettings, SkippedRecords } from '../../protocol/files.js';
+import { BadRecords } from '../text/bad-records.js';
+import { invalidTextReason } from '../text/encoding.js';
+import type { TextFile } from '../text/text-file.js';
+import { startsInQuotes } from './border.js';
+import type { Dialect } from './dialect.js';
+import { isBlank } from './header.js';
+import { findLayout, type Layout } from './layout.js';
+import { readRecords } from './records.js';
+import { Refusal } from './refusal.js';
+import { rowMaker } from './rows.js';
+
+/** The rows of one split of a CSV file. */
+export async function* readCsv(
+  file: TextFile,
+  settings: CsvSettings,
+  skipped: SkippedRecords | undefined,
+): AsyncGenerator<unknown[]> {
+  const layout = await findLayout(file, settings);
+  if (!layout) return;
+  const { dialect } = layout;
+  const bad = new BadRecords(file, skipped);
+  const header = settings.header === true ? await readHeader(file, layout, bad) : undefined;
+  const makeRow = rowMaker(file.name, header, layout, settings);
+
+  const range = { start: Math.max(file.split.start, layout.start), end: file.split.end };
+  const inQuotes = await startsInQuotes(file, dialect, layout.start, range.start);
+  let atHeader = header !== undefined && range.start === layout.start;
+  const from = { range, inQuotes, linesBefore: layout.linesBefore };
+  for await (const { records, invalid, placeOf } of readRecords(file, dialect, from, bad)) {
+    const rows: unknown[] = [];
+    for (let index = 0; index < records.length; index++) {
+      if (atHeader) {
+        atHeader = false;
+        continue;
+      }
+      const text = records[index];
+      const fields = dialect.fieldsOf(text);
+      if (fields && isBlank(text, fields, dialect) && !(settings.keepEmptyRows && fields.length > 1)) continue;
+      const row = refusalOf(text, fields, invalid.includes(index), file) ?? makeRow(fields as string[]);
+      if (!(row instanceof Refusal)) {
+        rows.push(row);
+        continue;
+      }
+      const describe = () => ({ ...placeOf(index), reason: row.why, text });
+      if (!bad.skip(describe)) throw await bad.error(describe());
+    }
+    if (rows.length > 0) yield rows;
+  }
+}
+
+function refusalOf(text: string, fields: string[] | undefined, invalid: boolean, file: TextFile): Refusal | undefined {
+  if (invalid) return new Refusal(invalidTextReason(file.encoding));
+  if (fields) return undefined;
+  const remedy = text.includes('\\"')
+    ? "If the file escapes quotes with a backslash, as Spark does, pass { escape: '\\\\' }"
+    : 'A quote inside a quoted field must be doubled; if quotes are plain text here, pass { quote: false }';
+  return new Refusal(`text follows a closing quote. ${remedy}`);
+}
+
+/** Nothing can be read without the names, so a bad header is never skipped. */
+async function readHeader(file: TextFile, layout: Layout, bad: BadRecords): Promise<string[]> {
+  const { dialect, start, linesBefore } = layout;
+  const from = { range: { start, end: start + 1 }, inQuotes: false, linesBefore };
+  for await (const { records, invalid, placeOf } of readRecords(file, dialect, from, bad)) {
+    if (records.length === 0) continue;
+    const [text] = records;
+    const fields = dialect.fieldsOf(text);
+    const refusal = refusalOf(text, fields, invalid.includes(0), file);
+    if (refusal) throw await bad.fatal({ ...placeOf(0), reason: refusal.why, text }, 'This is the header.');
+    return (fields as string[]).map(name => (isQuotedIn(text, name, dialect) ? name : name.trim()));
+  }
+  return [];
+}
+
+function isQuotedIn(record: string, field: string, { quote }: Dialect): boolean {
+  return quote !== false && record.includes(quote + field.replaceAll(quote, quote + quote) + quote);
+}

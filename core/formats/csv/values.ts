@@ -1,0 +1,74 @@
+import type { CsvSettings, CsvType } from '../../protocol/files.js';
+import { parseDate, provenOrder } from './dates.js';
+import { type NumberStyle, plainNumber, provenMark } from './numbers.js';
+import { Refusal } from './refusal.js';
+
+type Convert = (field: string) => unknown;
+
+const BOOLEANS = new Map([
+  ...['true', 't', 'yes', 'y', '1'].map(word => [word, true] as const),
+  ...['false', 'f', 'no', 'n', '0'].map(word => [word, false] as const),
+]);
+const NOT_FINITE = new Map([
+  ['nan', Number.NaN],
+  ...['infinity', 'inf'].flatMap(word => [[word, Infinity] as const, [`-${word}`, -Infinity] as const]),
+]);
+/** How databases and statistics programs spell a missing value. In a column of strings these are text. */
+const MISSING = /^(?:null|none|n\/?a|#n\/a|\\n|)$/i;
+
+/** For each column, what turns its field into a value or a `Refusal`. `samples` are the file's first fields. */
+export function converters(
+  columns: { type: CsvType; samples: string[] }[],
+  settings: CsvSettings,
+  delimiter: string,
+): Convert[] {
+  const proven = <T>(types: RegExp, proof: (text: string) => T | undefined) => {
+    const texts = columns.flatMap(({ type, samples }) => (types.test(type) ? samples : []));
+    return new Set(texts.flatMap(text => proof(text.trim()) ?? []));
+  };
+  const sole = <T>(values: Set<T>) => (values.size === 1 ? [...values][0] : undefined);
+  const marks = proven(/^(number|integer|bigint)/, provenMark);
+  // Semicolons are the delimiter where the comma is taken for decimals.
+  const numbers = { stated: settings.decimal, proven: sole(marks), pointIsUsual: delimiter !== ';' && !marks.has(',') };
+  const dates = { stated: settings.dateOrder, proven: sole(proven(/^date/, provenOrder)) };
+
+  const byType: Record<string, Convert> = {
+    number: text => toNumber(text, numbers),
+    integer: text => toInteger(text, numbers),
+    bigint: text => {
+      const digits = integerDigits(text, numbers);
+      return digits instanceof Refusal ? digits : BigInt(digits);
+    },
+    boolean: text => BOOLEANS.get(text.toLowerCase()) ?? new Refusal('is not true or false, yes or no, 1 or 0'),
+    date: text => parseDate(text, dates),
+  };
+  return columns.map(({ type }): Convert => {
+    if (type === 'string') return field => field;
+    if (type === 'string?') return field => field || null;
+    const convert = byType[type.replace('?', '')];
+    const missing = type.endsWith('?') ? null : new Refusal(`is no value. To allow that, use the type '${type}?'`);
+    return field => {
+      const text = field.trim();
+      return text.length <= 4 && MISSING.test(text) ? missing : convert(text);
+    };
+  });
+}
+
+function toNumber(text: string, style: NumberStyle): number | Refusal {
+  const plain = plainNumber(text, style);
+  return plain instanceof Refusal ? (NOT_FINITE.get(text.toLowerCase()) ?? plain) : Number(plain);
+}
+
+function toInteger(text: string, style: NumberStyle): number | Refusal {
+  const digits = integerDigits(text, style);
+  if (digits instanceof Refusal) return digits;
+  const value = Number(digits);
+  return Number.isSafeInteger(value) ? value : new Refusal("is too large to be exact. Use the type 'bigint'");
+}
+
+function integerDigits(text: string, style: NumberStyle): string | Refusal {
+  const plain = plainNumber(text, style);
+  if (plain instanceof Refusal) return plain;
+  // An exponent is refused: it is how a spreadsheet shows a long number whose digits it has lost.
+  return /^(-?\d+)(?:\.0*)?$/.exec(plain)?.[1] ?? new Refusal('is not a whole number with all its digits');
+}

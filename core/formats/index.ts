@@ -1,0 +1,60 @@
+import type { ClassTable } from '../codec/index.js';
+import type { ReadFormat, SkippedRecords, WriteFormat } from '../protocol/files.js';
+import type { ByteRange } from '../store/store.js';
+import { compress } from './compression.js';
+import type { InputFile } from './input-file.js';
+import { jsonText } from './json/json-text.js';
+import { jsonParser } from './json/parse-json.js';
+import { readObjects, writeObjects } from './object-file.js';
+import { readLines } from './text/read-lines.js';
+import { rowText } from './text/row-text.js';
+import { withTextFile } from './text/text-file.js';
+import { writeLines } from './text/write-lines.js';
+import { readBinary, readWholeText } from './whole-files.js';
+
+/** The rows of one split, in batches. Bad records are counted in `skipped`; without it, the first is an error. */
+export async function readSplit(
+  file: InputFile,
+  split: ByteRange,
+  format: ReadFormat,
+  { classes, skipped }: { classes: ClassTable; skipped: SkippedRecords | undefined },
+): Promise<AsyncIterable<unknown[]>> {
+  switch (format.kind) {
+    case 'text':
+      return withTextFile(file, split, format, text => readLines(text, skipped));
+    case 'json':
+      return withTextFile(file, split, format, text => readLines(text, skipped, jsonParser(format.bigIntegers)));
+    case 'whole-text':
+      return withTextFile(file, split, format, text => readWholeText(text, skipped));
+    case 'csv': {
+      const { readCsv } = await import('./csv/read-csv.js');
+      return withTextFile(file, split, format, text => readCsv(text, format, skipped));
+    }
+    case 'parquet':
+      return (await import('./parquet/read-parquet.js')).readParquet(file, split, format);
+    case 'binary':
+      return readBinary(file, format.maxRecordBytes);
+    case 'object':
+      return readObjects(file, split, classes, format.classIds);
+  }
+}
+
+/** The bytes of one whole file. */
+export async function encodeFile(
+  rows: AsyncIterable<unknown[]>,
+  format: WriteFormat,
+  classes: ClassTable,
+): Promise<AsyncIterable<Uint8Array>> {
+  switch (format.kind) {
+    case 'text':
+      return compress(writeLines(rows, rowText), format.compression);
+    case 'json':
+      return compress(writeLines(rows, jsonText), format.compression);
+    case 'csv':
+      return compress((await import('./csv/write-csv.js')).writeCsv(rows, format), format.compression);
+    case 'parquet':
+      return (await import('./parquet/write-parquet.js')).writeParquet(rows, format);
+    case 'object':
+      return writeObjects(rows, classes, format);
+  }
+}

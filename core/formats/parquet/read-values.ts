@@ -1,0 +1,127 @@
+import { isUtf8 } from 'node:buffer';
+import type { SchemaElement, SchemaTree } from 'hyparquet';
+import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
+import { asBuffer } from '../../codec/frame.js';
+import type { ParquetSettings } from '../../protocol/files.js';
+import { decimalText } from './decimal.js';
+
+/** Turns a value as hyparquet assembles it into what the row holds. */
+export type Finish = (value: unknown) => unknown;
+type Struct = Record<string, unknown>;
+
+/** A sound value that the row can't hold as it is. */
+export class UnfitValue extends Error {}
+
+const DAY_MS = 86_400_000;
+const JULIAN_DAY_OF_1970 = 2_440_588n;
+const NANOS = { MILLIS: 1_000_000n, MICROS: 1000n, NANOS: 1n };
+
+export const PARSERS = {
+  ...DEFAULT_PARSERS,
+  // The default drops a leading U+FEFF, and replaces what is not UTF-8.
+  stringFromBytes(bytes: Uint8Array): string {
+    const text = asBuffer(bytes).toString();
+    if (text.includes('\ufffd') && !isUtf8(bytes)) throw new Error('a string is not valid UTF-8');
+    return text;
+  },
+};
+
+/**
+ * Takes over the types that hyparquet would round or reshape (decimals, times, maps), by removing their annotations
+ * from the schema. Gives `undefined` for a column that needs nothing more.
+ */
+export function takeOver(node: SchemaTree, settings: ParquetSettings): Finish | undefined {
+  const finish = orNull(node.children.length > 0 ? groupFinish(node, settings) : leafFinish(node, settings));
+  if (node.element.repetition_type !== 'REPEATED' || !finish) return finish;
+  return list => (list as unknown[]).map(finish);
+}
+
+function orNull(finish: Finish | undefined): Finish | undefined {
+  return finish && (value => (value === null || value === undefined ? null : finish(value)));
+}
+
+function groupFinish(node: SchemaTree, settings: ParquetSettings): Finish | undefined {
+  const { element, children } = node;
+  const kind = element.logical_type?.type ?? element.converted_type;
+  if (kind === 'VARIANT') return undefined;
+  element.converted_type = undefined;
+  const fields = children.flatMap(child => {
+    const finish = takeOver(child, settings);
+    return finish ? { name: child.element.name, finish } : [];
+  });
+
+  const [inner] = children;
+  const wraps = children.length === 1 && inner.element.repetition_type === 'REPEATED';
+  const entriesOf = (value: unknown) => {
+    const entries = (value as Struct)[inner.element.name];
+    return (fields[0] ? fields[0].finish(entries) : entries) as Struct[];
+  };
+  const [first, second] = inner.children.map(child => child.element.name);
+  if (wraps && first !== undefined && (kind === 'MAP' || kind === 'MAP_KEY_VALUE')) {
+    return value => new Map(entriesOf(value).map(entry => [entry[first], entry[second] ?? null]));
+  }
+  if (wraps && kind === 'LIST') {
+    // In the layouts of older writers the repeated field is the element itself.
+    const isElement = inner.children.length !== 1 || [`${element.name}_tuple`, 'array'].includes(inner.element.name);
+    return isElement ? entriesOf : value => entriesOf(value).map(entry => entry[first]);
+  }
+  if (fields.length === 0) return undefined;
+  return value => {
+    for (const { name, finish } of fields) (value as Struct)[name] = finish((value as Struct)[name]);
+    return value;
+  };
+}
+
+function leafFinish({ element, path }: SchemaTree, settings: ParquetSettings): Finish | undefined {
+  const { type, converted_type: converted, logical_type: logical } = element;
+  const kind = logical?.type ?? converted;
+  const unfit = (why: string) => new UnfitValue(`the column ${path.join('.')} holds ${why}`);
+
+  if (kind === 'DECIMAL') {
+    const scale = (logical?.type === 'DECIMAL' ? logical.scale : element.scale) ?? 0;
+    const text = (value: unknown) => decimalText(unscaledOf(value as Uint8Array | number | bigint), scale);
+    return plain(element, settings.decimals === 'number' ? value => Number(text(value)) : text);
+  }
+  if (kind === 'DATE') return plain(element, days => dateOf((days as number) * DAY_MS, unfit));
+  if (type === 'INT96' || kind?.startsWith('TIMESTAMP')) {
+    const unit = logical?.type === 'TIMESTAMP' ? logical.unit : converted === 'TIMESTAMP_MILLIS' ? 'MILLIS' : 'MICROS';
+    const nanosOf = (value: bigint) =>
+      type === 'INT96'
+        ? ((value >> 64n) - JULIAN_DAY_OF_1970) * BigInt(DAY_MS) * NANOS.MILLIS + BigInt.asUintN(64, value)
+        : value * NANOS[unit];
+    return plain(element, value => {
+      const nanos = nanosOf(value as bigint);
+      if (settings.timestamps === 'nanos') return nanos;
+      return dateOf(Number(nanos / NANOS.MILLIS) - (nanos % NANOS.MILLIS < 0n ? 1 : 0), unfit);
+    });
+  }
+  if (type === 'INT64' && settings.int64 === 'number') {
+    return value => {
+      if (Number.isSafeInteger(Number(value))) return Number(value);
+      throw unfit(`${value}, which a number can't hold exactly. Leave out { int64: 'number' }`);
+    };
+  }
+  if (kind === 'ENUM') element.converted_type = 'UTF8';
+  // Rows must not share what a dictionary holds, nor keep a whole page in memory.
+  if (kind === 'JSON') return plain(element, bytes => JSON.parse(PARSERS.stringFromBytes(bytes as Uint8Array)));
+  const isBytes = type?.endsWith('BYTE_ARRAY') && (kind === undefined || kind === 'BSON' || kind === 'INTERVAL');
+  return isBytes ? plain(element, bytes => new Uint8Array(bytes as Uint8Array)) : undefined;
+}
+
+/** Has hyparquet give the column's stored values to `finish`. It converts an INT96 unless that has some annotation. */
+function plain(element: SchemaElement, finish: Finish): Finish {
+  element.converted_type = element.type === 'INT96' ? 'INT_64' : undefined;
+  element.logical_type = undefined;
+  return finish;
+}
+
+function unscaledOf(value: Uint8Array | number | bigint): bigint {
+  if (typeof value !== 'object') return BigInt(value);
+  return BigInt.asIntN(8 * value.length, BigInt(`0x0${asBuffer(value).toString('hex')}`));
+}
+
+function dateOf(ms: number, unfit: (why: string) => Error): Date {
+  const date = new Date(ms);
+  if (Number.isNaN(date.getTime())) throw unfit("a time beyond a Date's range. Pass { timestamps: 'nanos' }");
+  return date;
+}

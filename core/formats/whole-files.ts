@@ -1,0 +1,33 @@
+import { asBuffer } from '../codec/frame.js';
+import type { SkippedRecords } from '../protocol/files.js';
+import { type InputFile, unreadable } from './input-file.js';
+import { BadRecords } from './text/bad-records.js';
+import { invalidTextReason } from './text/encoding.js';
+import { lineBlocks, splitLines } from './text/line-blocks.js';
+import type { TextFile } from './text/text-file.js';
+
+function tooLarge(name: string, maxRecordBytes: number) {
+  const remedy = 'Raise { maxRecordBytes }, or use a reader that splits files.';
+  return unreadable(name, `it is larger than ${maxRecordBytes} bytes, and would be one row. ${remedy}`);
+}
+
+export async function* readWholeText(file: TextFile, skipped: SkippedRecords | undefined): AsyncGenerator<unknown[]> {
+  let text = '';
+  for await (const block of lineBlocks(file, { start: 0, end: file.split.end })) {
+    if (block.offset + block.bytes.length > file.maxRecordBytes) throw tooLarge(file.name, file.maxRecordBytes);
+    if (block.fault) {
+      const bad = new BadRecords(file, skipped);
+      const reason = invalidTextReason(file.encoding);
+      const record = { byteOffset: block.offset, linesBefore: splitLines(text).length, reason, text: block.text };
+      if (bad.skip(() => record)) return;
+      throw await bad.error(record);
+    }
+    text += block.text;
+  }
+  yield [[file.name, text]];
+}
+
+export async function* readBinary(file: InputFile, maxRecordBytes: number): AsyncGenerator<unknown[]> {
+  if (file.sizeBytes > maxRecordBytes) throw tooLarge(file.name, maxRecordBytes);
+  yield [[file.name, asBuffer(await file.get({ start: 0, end: file.sizeBytes }))]];
+}
