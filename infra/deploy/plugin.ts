@@ -24,7 +24,7 @@ export default class LambdaRddPlugin {
     this.hooks = {
       initialize: this.hook(() => this.addExecutor(log)),
       'before:package:createDeploymentArtifacts': this.hook(() => this.build()),
-      'before:deploy:function:packageFunction': this.hook(() => options.function === 'executor' && this.build()),
+      'before:deploy:function:packageFunction': this.hook(() => this.prepareCodeUpdate()),
       'before:package:compileFunctions': this.hook(() => this.addResources()),
       'after:aws:info:gatherData': this.hook(() => this.showOutputs()),
       'before:remove:remove': this.hook(() => this.prepareRemoval()),
@@ -59,6 +59,13 @@ export default class LambdaRddPlugin {
     const artifact = join('.serverless', 'executor.zip');
     await writeArtifact(PACKAGE_DIR, join(this.serverless.serviceDir, artifact));
     this.executor.package = { individually: true, artifact };
+  }
+
+  private async prepareCodeUpdate(): Promise<void> {
+    if (this.options.function !== 'executor') return;
+    // `deploy function` can't look up a role that a plugin defines, and has no need to change it.
+    delete this.executor.role;
+    await this.build();
   }
 
   private addResources(): void {

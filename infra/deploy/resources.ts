@@ -20,7 +20,8 @@ export function executorFunction(parameters: Parameters, own: FunctionDefinition
     timeout: parameters.timeoutSeconds,
     ephemeralStorageSize: parameters.tmpMb,
     logRetentionInDays: parameters.logRetentionDays,
-    role: 'ExecutorRole',
+    // biome-ignore lint/suspicious/noTemplateCurlyInString: a plain name would get a DependsOn that cfn-lint flags
+    role: { 'Fn::Sub': '${ExecutorRole.Arn}' },
     versionFunction: false,
     // The driver owns retries.
     maximumRetryAttempts: 0,

@@ -47,12 +47,12 @@ export function runServerless(target: Target, args: string[], options: Serverles
 
 export async function deploy(target: Target, options: ServerlessOptions = {}): Promise<Deployment> {
   const output = await runServerless(target, ['deploy', '--force'], options);
-  const functionName = /LAMBDA_RDD_FUNCTION=(\S+)/.exec(output)?.[1];
+  const [, region, functionName] = /AWS_REGION=(\S+) .*LAMBDA_RDD_FUNCTION=(\S+)/.exec(output) ?? [];
   const workBucket = /work bucket: (\S+)/.exec(output)?.[1];
   if (!functionName || !workBucket) {
     throw new Error(`No executor was deployed. List lambda-rdd/serverless under plugins in serverless.yml.\n${output}`);
   }
-  const env = { ...target.env, LAMBDA_RDD_BACKEND: 'lambda', LAMBDA_RDD_FUNCTION: functionName };
+  const env = { ...target.env, AWS_REGION: region, LAMBDA_RDD_BACKEND: 'lambda', LAMBDA_RDD_FUNCTION: functionName };
   return { functionName, workBucket, env };
 }
 

@@ -16,6 +16,7 @@ const starters = {
   localstack: () => startLocalStack({ nodePath: node24() }),
 };
 
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
 const emulator = await starters[name]();
 try {
   await createBucket(emulator, DATA_BUCKET);
