@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { classNameOf, constructorOf } from '../codec/class-name.js';
 import { LambdaRddError, NotSerializableError } from '../errors.js';
+import { noteDeclaredClass } from './declared-classes.js';
 import { transientFieldsOf } from './transient.js';
 
 /** How the instances of a class move between processes. Both functions are synchronous. */
@@ -42,6 +43,7 @@ export function serializable<T extends object, Saved>(
   }
   if (!declared.has(prototype)) serializableDeclarations.version++;
   declared.set(prototype, hooks as unknown as Hooks);
+  noteDeclaredClass(prototype);
 }
 
 /** What was declared on exactly the class whose `prototype` this is. */

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { LambdaRddError } from '../errors.js';
+import { noteDeclaredClass } from './declared-classes.js';
 
 /** Keyed by a class's prototype, or by a single object. */
 const declared = new WeakMap<object, Set<PropertyKey>>();
@@ -27,6 +28,7 @@ export function transient<T extends object>(classOrObject: T, ...fields: Propert
   const before = names.size;
   for (const field of fields) names.add(typeof field === 'number' ? String(field) : field);
   declared.set(holder, names);
+  if (isClass) noteDeclaredClass(holder);
   if (!isClass && !Object.hasOwn(holder, 'constructor')) transientDeclarations.onObjects = true;
   else if (names.size > before) transientDeclarations.classVersion++;
   return classOrObject;

@@ -1,0 +1,180 @@
+/** Encoded bytes, named by their hash: in the task when small, in the store when large. */
+export type Payload = { hash: string; bytes: Uint8Array } | { hash: string; url: string };
+
+/** What rides in a task so that an executor can rebuild some values. */
+export interface Code {
+  /** An encoded `Program`. */
+  program: Payload;
+  /** Another one, revived first: what `transient` and `serializable` say about the classes of the bundled modules. */
+  declarations?: Payload;
+}
+
+/** A graph of values, flattened so that neither side recurses over it. */
+export interface Program {
+  nodes: GraphNode[];
+  roots: Slot[];
+  /** Classes and declarations, built before the roots and in this order. */
+  setup: Ref[];
+  templates: Template[];
+  /** A lazy module is shipped, but evaluated only if a task asks for it. */
+  modules: { target: ModuleTarget; lazy: boolean }[];
+  /** The hashes of the packs, under the task's `codeUrl`, that hold those modules and all that they import. */
+  packs: string[];
+  broadcasts: { id: string; code: Code }[];
+}
+
+/** A position in `Program.nodes`. */
+export interface Ref {
+  ref: number;
+}
+
+export type Slot = Ref | string | number | bigint | boolean | null | undefined;
+
+export function isRef(slot: unknown): slot is Ref {
+  return typeof slot === 'object' && slot !== null && 'ref' in slot;
+}
+
+/** The nodes that a node, or a part of one, points to. */
+export function refsOf(part: unknown, found: number[] = []): number[] {
+  if (isRef(part)) found.push(part.ref);
+  else if (typeof part === 'object' && part !== null && !ArrayBuffer.isView(part)) {
+    for (const inner of Object.values(part)) refsOf(inner, found);
+  }
+  return found;
+}
+
+/** Own properties in a row: flags, key and value; or, with `ACCESSOR`, flags, key, getter and setter. */
+export type Properties = Slot[];
+export const WRITABLE = 1;
+export const ENUMERABLE = 2;
+export const CONFIGURABLE = 4;
+export const ACCESSOR = 8;
+export const PLAIN_PROPERTY = WRITABLE | ENUMERABLE | CONFIGURABLE;
+
+/** The body of a function that returns `[setters of its variables, { make() }]`. */
+export interface Template {
+  key: string;
+  source: string;
+}
+
+export const CLOSURE_SCRIPT = 'lambda-rdd:closure:';
+export const MODULE_SCRIPT = 'lambda-rdd:module:';
+
+export type ObjectBrand =
+  | 'array'
+  | 'map'
+  | 'set'
+  | 'date'
+  | 'regexp'
+  | 'error'
+  | 'boxed'
+  | 'arrayBuffer'
+  | 'view'
+  | 'url'
+  | 'urlSearchParams';
+
+export interface ObjectNode {
+  kind: 'object';
+  /** The internal state that it has, if any. */
+  brand?: ObjectBrand;
+  /** Missing when it is the brand's own. */
+  prototype?: Ref | null;
+  /** What the brand's constructor needs. */
+  arguments?: Slot[];
+  bytes?: Uint8Array;
+  /** An array's elements, a set's members, or a map's keys and values in turn. */
+  items?: Slot[];
+  properties?: Properties;
+  transient?: Slot[];
+  lock?: 'freeze' | 'seal' | 'preventExtensions';
+}
+
+export interface FunctionNode {
+  kind: 'function';
+  template: number;
+  name: string;
+  length: number;
+  /** In the order of the template's setters. */
+  variables: Slot[];
+  properties: Properties;
+  /** The template makes an object that holds the function. */
+  isMethod?: true;
+  /** An arrow's `this`. */
+  self?: Slot;
+  /** Where `super` looks. */
+  superBase?: Slot;
+  /** What it inherits from, if that is not the usual for its kind. */
+  parent?: Slot;
+  class?: ClassPart;
+}
+
+export interface ClassPart {
+  /** Names the class in records. */
+  id: string;
+  /** Names its one definition in a container. */
+  key: string;
+  /** The variables that computed keys and static initialisers may read. */
+  eagerVariables: number[];
+  prototypeParent: Slot;
+  prototypeProperties: Properties;
+}
+
+/** How an importer sees a CommonJS module: as `require` does, as Node's `import` does, or as compiled `import` does. */
+export type ModuleView = 'exports' | 'namespace' | 'interop';
+
+/** Where a value lives on the executor. `module` is a position in `Program.modules`. */
+export type Origin =
+  | { in: 'global' }
+  | { in: 'library' }
+  | { in: 'exports'; module: number; view: ModuleView }
+  | { in: 'variable'; module: number; name: string };
+
+export type GraphNode =
+  | ObjectNode
+  | FunctionNode
+  | { kind: 'bound'; target: Slot; self: Slot; arguments: Slot[]; properties: Properties }
+  | { kind: 'symbol'; description: string | undefined; id?: string }
+  /** What the executor has already. `expected` names it, if it was recognised by identity and so must be there. */
+  | { kind: 'reference'; origin: Origin; path: string[]; expected?: string }
+  /** A part of a class that travels: its prototype, or a method that works only inside it. */
+  | { kind: 'member'; holder: Slot; key: Slot; part: 'value' | 'get' | 'set' }
+  /** A module's variable or export, read at each use. */
+  | { kind: 'binding'; origin: Origin; exportName?: string }
+  /** A variable that several functions share. */
+  | { kind: 'box'; value: Slot }
+  /** `require`, or `import()`, for the specifiers that a function spells out. */
+  | { kind: 'loader'; view: ModuleView; modules: [specifier: string, module: number][] }
+  | { kind: 'declaration'; prototype: Slot; hooks: Slot; transient: Slot[] }
+  | { kind: 'saved'; prototype: Slot; declaration: Slot; state: Slot }
+  | { kind: 'named-class'; id: string; prototype: Slot }
+  | { kind: 'singleton'; id: string; factory: Slot }
+  | { kind: 'lazy'; id: string; factory: Slot; dispose: Slot }
+  | { kind: 'broadcast'; id: string }
+  | { kind: 'accumulator'; state: Slot };
+
+/** What a specifier leads to. */
+export type ModuleTarget =
+  | { kind: 'bundled'; id: string }
+  | { kind: 'built-in'; name: string }
+  | { kind: 'library' }
+  /** Left to a layer. Local executors find it from `fromDir`. `file` is below `node_modules`. */
+  | { kind: 'external'; specifier: string; fromDir: string; file?: string }
+  | { kind: 'missing'; message: string };
+
+/** One file, compiled to the body of a function. A pack is a gzipped JSON array of these. */
+export interface PackedModule {
+  /** The hash of its name, its code and all that it imports. */
+  id: string;
+  /** Its path from the driver's working folder. */
+  name: string;
+  format: 'commonjs' | 'json' | 'module' | 'async-module';
+  source: string;
+  imports: Record<string, ModuleTarget>;
+  /** The specifiers that an ES module evaluates before itself. */
+  staticImports: string[];
+  view: ModuleView;
+}
+
+export function packUrl(codeUrl: string, hash: string): string {
+  return `${codeUrl}/${hash}.pack`;
+}

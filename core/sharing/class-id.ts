@@ -1,0 +1,25 @@
+/** Where a module keeps a class: below its exports, or below one of its top-level variables. */
+export interface ModuleClass {
+  /** A file's path from the driver's working folder, a built-in, `lambda-rdd`, or an external package. */
+  module: string;
+  variable?: string;
+  /** Leads to the prototype. */
+  path: string[];
+}
+
+export const LIBRARY_NAME = 'lambda-rdd';
+
+export function moduleClassId({ module, variable, path }: ModuleClass): string {
+  return JSON.stringify([module, variable ?? null, ...path]);
+}
+
+/** `undefined` for the id of a class that travels by value, and for nonsense. */
+export function parseModuleClassId(id: string): ModuleClass | undefined {
+  try {
+    const [module, variable, ...path] = JSON.parse(id) as [string, string | null, ...string[]];
+    const isSound = [module, variable ?? '', ...path].every(part => typeof part === 'string');
+    return isSound ? { module, variable: variable ?? undefined, path } : undefined;
+  } catch {
+    return undefined;
+  }
+}

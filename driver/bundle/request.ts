@@ -1,0 +1,14 @@
+import { isBuiltin } from 'node:module';
+import type { ModuleTarget } from '../../core/protocol/code.js';
+import { LIBRARY_NAME } from '../../core/sharing/class-id.js';
+import { isLibraryFile } from './packages.js';
+
+/** A module that a closure needs: a file that the driver has loaded, or what some file calls it. */
+export type ModuleRequest = { file: string } | { specifier: string; importer: string; kind: 'import' | 'require' };
+
+/** The target of a request for what every executor has. */
+export function hostTarget(request: ModuleRequest): ModuleTarget | undefined {
+  const name = 'file' in request ? request.file : request.specifier;
+  if (isBuiltin(name)) return { kind: 'built-in', name: name.replace(/^(?:node:)?/, 'node:') };
+  return name === LIBRARY_NAME || isLibraryFile(name) ? { kind: 'library' } : undefined;
+}

@@ -1,0 +1,104 @@
+import { dirname, isAbsolute, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { ImportKind, Metafile, PluginBuild } from 'esbuild';
+import type { ModuleTarget } from '../../core/protocol/code.js';
+import { runEsbuild } from './esbuild.js';
+import { packageOf, portablePath } from './packages.js';
+import { hostTarget, type ModuleRequest } from './request.js';
+
+/** Where a specifier leads: to a file that must be bundled, or to something that isn't bundled. */
+export type Edge = { kind: 'file'; file: string } | Exclude<ModuleTarget, { kind: 'bundled' }>;
+
+export interface ScannedFile {
+  isEsModule: boolean;
+  imports: Map<string, Edge>;
+}
+
+export interface ScanOptions {
+  rootDir: string;
+  isExternal(specifier: string): boolean;
+  /** A tool has turned the file's imports into `require` calls, which may pick another build of a package. */
+  isLoadedAsCommonJs(file: string): boolean;
+}
+
+const ENTRY = 'lambda-rdd-entry:';
+const UNBUNDLED = 'lambda-rdd-unbundled:';
+const NESTED = Symbol('nested');
+
+/** Has esbuild find every file that some requests reach, picking the same files as Node would. */
+export async function scan(
+  requests: readonly { request: ModuleRequest; lazy: boolean }[],
+  options: ScanOptions,
+): Promise<{ entries: Edge[]; files: Map<string, ScannedFile>; externalFiles: Map<string, string> }> {
+  const resolver = new Resolver(options);
+  const setup = (build: PluginBuild) => {
+    build.onResolve({ filter: /^[^.]/ }, ({ path, importer, kind, pluginData }) => {
+      if (pluginData === NESTED) return undefined;
+      if (!path.startsWith(ENTRY)) return resolver.resolve(build, path, importer, kind);
+      const { request, lazy } = requests[Number(path.slice(ENTRY.length))];
+      if ('file' in request) return resolver.resolve(build, request.file, request.file, 'entry-point');
+      const entryKind = request.kind === 'require' ? 'require-call' : lazy ? 'dynamic-import' : 'import-statement';
+      return resolver.resolve(build, request.specifier, request.importer, entryKind, true);
+    });
+  };
+  const { metafile } = await runEsbuild(options.rootDir, {
+    stdin: { contents: requests.map((_, index) => `import '${ENTRY}${index}';`).join('\n') },
+    bundle: true,
+    metafile: true,
+    format: 'esm',
+    mainFields: ['main'],
+    conditions: process.features.require_module ? ['module-sync'] : [],
+    loader: { '.node': 'empty' },
+    plugins: [{ name: 'lambda-rdd', setup }],
+  });
+
+  const fileOf = (input: string) => resolve(options.rootDir, input.replace(/ with \{.*\}$|\?.*$/, ''));
+  const files = new Map<string, ScannedFile>();
+  let entries: Edge[] = [];
+  for (const [input, { imports, format }] of Object.entries((metafile as Metafile).inputs)) {
+    const edges = imports.flatMap(({ path, original, external }): [string, Edge][] => {
+      if (!external) return [[original ?? path, { kind: 'file', file: fileOf(path) }]];
+      // Any other external is an import of types alone, or an optional file that isn't there.
+      return path.startsWith(UNBUNDLED) ? [resolver.unbundled[Number(path.slice(UNBUNDLED.length))]] : [];
+    });
+    if (input === '<stdin>') entries = edges.map(([, edge]) => edge);
+    else files.set(fileOf(input), { isEsModule: format === 'esm', imports: new Map(edges) });
+  }
+  return { entries, files, externalFiles: resolver.externalFiles };
+}
+
+class Resolver {
+  readonly unbundled: [specifier: string, edge: Edge][] = [];
+  /** The driver's paths, by the path below `node_modules`. */
+  readonly externalFiles = new Map<string, string>();
+
+  constructor(readonly options: ScanOptions) {}
+
+  /** `undefined` leaves it to esbuild, which is quicker. */
+  async resolve(build: PluginBuild, specifier: string, importer: string, written: ImportKind, isEntry = false) {
+    const leave = (edge: Edge) => ({ path: UNBUNDLED + (this.unbundled.push([specifier, edge]) - 1), external: true });
+    const host = hostTarget({ file: specifier });
+    if (host) return leave(host as Edge);
+    const kind = written === 'import-statement' && this.options.isLoadedAsCommonJs(importer) ? 'require-call' : written;
+    const path = specifier.startsWith('file:') ? fileURLToPath(specifier) : specifier;
+    const isExternal = this.options.isExternal(isAbsolute(path) ? (packageOf(path)?.name ?? '') : path);
+    if (kind === 'import-statement' && path === specifier && !isExternal && !isEntry) return undefined;
+
+    const fromDir = dirname(importer);
+    const found = kind === 'entry-point' ? { path, errors: [] } : await build.resolve(path, { kind, resolveDir: fromDir, pluginData: NESTED });
+    if (isExternal) {
+      const owner = packageOf(found.path);
+      const file = owner && `${owner.name}/${portablePath(owner.dir, found.path)}`;
+      if (file) this.externalFiles.set(file, found.path);
+      return leave({ kind: 'external', specifier: isAbsolute(path) ? (owner?.name ?? path) : path, fromDir, file });
+    }
+    if (found.errors.length === 0) return isLibrary(found.path) ? leave({ kind: 'library' }) : { path: found.path };
+    if (written === 'import-statement') return { errors: found.errors.map(({ text }) => ({ text })) };
+    // As in Node, it fails only if it runs: packages try optional dependencies this way.
+    return leave({ kind: 'missing', message: `Cannot find module '${specifier}'` });
+  }
+}
+
+function isLibrary(file: string): boolean {
+  return hostTarget({ file })?.kind === 'library';
+}

@@ -1,0 +1,56 @@
+import { createRequire } from 'node:module';
+import { isAbsolute } from 'node:path';
+import { fileOfUrl } from './scripts.js';
+import { isVitestFile } from './vitest.js';
+
+const TEST_FILE = /\.(?:test|spec)\.[cm]?[jt]sx?$/;
+const FRAMES_SEARCHED = 40;
+
+const rddBuilders = new Set<string>();
+const entries = new Map<string, string | undefined>();
+
+/** Driver code never runs as a file on an executor, so its variables are copied. Every other file is a module. */
+export function isDriverCode(file: string): boolean {
+  return whyDriverCode(file) !== undefined;
+}
+
+export function whyDriverCode(file: string): string | undefined {
+  if (file === entryScript()) return 'the entry script';
+  if (TEST_FILE.test(file) || isVitestFile(file)) return 'a test file';
+  return rddBuilders.has(file) ? 'a file whose top level builds an RDD' : undefined;
+}
+
+/** Called whenever an RDD is made: if a file's top level is running, that file is driver code. */
+export function noteRddBuilt(): void {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const holder: { stack?: NodeJS.CallSite[] } = {};
+  let frames: NodeJS.CallSite[];
+  try {
+    Error.stackTraceLimit = FRAMES_SEARCHED;
+    Error.prepareStackTrace = (_, sites) => sites;
+    Error.captureStackTrace(holder);
+    frames = holder.stack ?? [];
+  } finally {
+    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  }
+  const file = fileOfUrl(frames.find(isTopLevel)?.getFileName() ?? '');
+  if (file) rddBuilders.add(file);
+}
+
+/** A file's top level is a nameless function that starts where the file does, or in a wrapper before that. */
+function isTopLevel(frame: NodeJS.CallSite): boolean {
+  return !frame.getFunctionName() && frame.getEnclosingLineNumber() === 1 && (frame.getEnclosingColumnNumber() ?? 0) <= 1;
+}
+
+function entryScript(): string | undefined {
+  const given = process.argv[1] ?? '';
+  if (!entries.has(given)) {
+    try {
+      // As Node did: through links, and adding the extension.
+      entries.set(given, isAbsolute(given) ? createRequire(given).resolve(given) : undefined);
+    } catch {
+      entries.set(given, given);
+    }
+  }
+  return entries.get(given);
+}

@@ -1,0 +1,113 @@
+import type { Runtime, Session } from 'node:inspector';
+import { LambdaRddError } from '../../core/errors.js';
+import type { Position } from '../syntax/positions.js';
+
+/** What the engine knows of a function and JavaScript doesn't tell. */
+export interface FunctionInternals {
+  /** Missing for native and bound functions. */
+  location?: Position & { scriptId: string };
+  /** The variables around it as of now, innermost first, without the global object. */
+  scopes: Record<string, unknown>[];
+  bound?: { target: unknown; self: unknown; arguments: unknown[] };
+}
+
+const GROUP = 'lambda-rdd';
+const MAILBOX_KEY = 'lambda-rdd.mailbox';
+/** An expression that gives the inspector the mailbox. */
+export const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`;
+
+/** Values cross between JavaScript and the inspector through this object. */
+const mailbox: { value?: unknown } = {};
+let mailboxId: string | undefined;
+let connected: Session | undefined;
+
+/** A session within this thread: it opens no port, and answers synchronously. */
+export function session(): Session {
+  if (!connected) {
+    if (!process.features.inspector) {
+      throw new LambdaRddError('CONFIGURATION', 'Capturing closures needs node:inspector. Use an official Node build.');
+    }
+    connected = new (process.getBuiltinModule('node:inspector').Session)();
+    connected.connect();
+  }
+  return connected;
+}
+
+export function post<Reply = unknown>(method: string, params: object = {}): Reply {
+  let outcome: { error: Error | null; reply: unknown } | undefined;
+  session().post(method, params, (error, reply) => {
+    outcome = { error, reply };
+  });
+  if (!outcome || outcome.error) throw outcome?.error ?? new Error(`The inspector didn't answer ${method}`);
+  return outcome.reply as Reply;
+}
+
+/** Runs `use` while `MAILBOX` leads to an object whose `value` is this value. */
+export function withMailbox<T>(value: unknown, use: () => T): T {
+  mailbox.value = value;
+  Reflect.set(globalThis, Symbol.for(MAILBOX_KEY), mailbox);
+  try {
+    return use();
+  } finally {
+    Reflect.deleteProperty(globalThis, Symbol.for(MAILBOX_KEY));
+    mailbox.value = undefined;
+  }
+}
+
+function callOnMailbox(functionDeclaration: string, remotes: Runtime.RemoteObject[] = []): Runtime.RemoteObject {
+  return post<Runtime.CallFunctionOnReturnType>('Runtime.callFunctionOn', {
+    objectId: mailboxId,
+    functionDeclaration,
+    arguments: remotes.map(({ objectId, value, unserializableValue }) => ({ objectId, value, unserializableValue })),
+    objectGroup: GROUP,
+  }).result;
+}
+
+/** Runs `use` with the inspector's id of an object, and then lets go of every id made meanwhile. */
+export function withObjectId<T>(object: object, use: (objectId: string, objectGroup: string) => T): T {
+  mailboxId ??= withMailbox(undefined, () => {
+    return post<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression: MAILBOX }).result.objectId;
+  });
+  mailbox.value = object;
+  try {
+    return use(callOnMailbox('function () { return this.value }').objectId as string, GROUP);
+  } finally {
+    mailbox.value = undefined;
+    post('Runtime.releaseObjectGroup', { objectGroup: GROUP });
+  }
+}
+
+/** The real values behind the inspector's handles. Call it inside `withObjectId`. */
+export function valuesOf(remotes: Runtime.RemoteObject[]): unknown[] {
+  callOnMailbox('function (...values) { this.value = values }', remotes);
+  return mailbox.value as unknown[];
+}
+
+export function inspectFunction(fn: object): FunctionInternals {
+  return withObjectId(fn, objectId => {
+    const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>('Runtime.getProperties', {
+      objectId,
+      ownProperties: true,
+    });
+    const slot = (name: string) => internalProperties.find(property => property.name === `[[${name}]]`)?.value;
+    const slots = ['Scopes', 'TargetFunction', 'BoundThis', 'BoundArgs'].map(name => slot(name) ?? { type: 'undefined' });
+    const [scopes, target, self, boundArguments] = valuesOf(slots);
+    const at = slot('FunctionLocation')?.value;
+    return {
+      location: at && { scriptId: at.scriptId, line: at.lineNumber, column: at.columnNumber },
+      scopes: Array.from((scopes ?? []) as ArrayLike<{ description: string; object: Record<string, unknown> }>)
+        .filter(({ description }) => description !== 'Global')
+        .map(({ object }) => object),
+      bound: target ? { target, self, arguments: Array.from(boundArguments as unknown[]) } : undefined,
+    };
+  });
+}
+
+/** An object's own string keys but for its indices, which may be millions. */
+export function namedKeys(object: object): string[] {
+  return withObjectId(object, objectId => {
+    const params = { objectId, ownProperties: true, nonIndexedPropertiesOnly: true };
+    const { result } = post<Runtime.GetPropertiesReturnType>('Runtime.getProperties', params);
+    return result.map(({ name }) => name).filter(name => Object.hasOwn(object, name));
+  });
+}

@@ -1,0 +1,196 @@
+import { isBuiltin } from 'node:module';
+import type { Accumulator } from '../../core/accumulator.js';
+import { encodeValue } from '../../core/codec/index.js';
+import { LambdaRddError } from '../../core/errors.js';
+import type { Code, Payload, Program, Slot, Template } from '../../core/protocol/code.js';
+import { Broadcast } from '../../core/sharing/broadcast.js';
+import { contentHash } from '../../core/sharing/content-hash.js';
+import { declaredClasses } from '../../core/sharing/declared-classes.js';
+import { uniqueId } from '../../core/sharing/unique-id.js';
+import type { Store } from '../../core/store/store.js';
+import { Bundler } from '../bundle/bundler.js';
+import { once, Uploads } from '../bundle/uploads.js';
+import { CallSite } from '../call-site.js';
+import { storedBroadcasts } from './capture-handle.js';
+import { captureDeclaration } from './capture-object.js';
+import { valueClassById } from './class-names.js';
+import { DriverClasses } from './class-table.js';
+import { refusal } from './diagnostics.js';
+import { accumulatorsReached, type Footprint, footprintOf } from './footprint.js';
+import { classOfPrototype } from './function-source.js';
+import { boxSharedVariables } from './shared-variables.js';
+import { mapStack } from './stack-map.js';
+import { templateOf } from './templates.js';
+import { Walk } from './walk.js';
+import { Warnings } from './warnings.js';
+
+/** A value that tasks need: a callback, a zero, a partitioner. */
+export interface Root {
+  value: unknown;
+  site: CallSite;
+}
+
+/** Some roots as they were when they were captured. */
+export interface Snapshot {
+  /** Bundles and uploads what is new. */
+  ship(): Promise<Code>;
+  /** The accumulators that one root reaches. */
+  accumulatorsOf(rootIndex: number): readonly Accumulator[];
+  /** An entry for each root. */
+  describe(): (Footprint & { site: CallSite })[];
+}
+
+export interface ShipperOptions {
+  external?: readonly string[];
+  store: Store;
+  folders(): Promise<{ codeUrl: string; runUrl: string }>;
+  warn(code: string, message: string): void;
+}
+
+/** What a walk found, without the driver's objects: enough to build a `Program` later. */
+type Draft = Pick<Program, 'nodes' | 'roots' | 'setup' | 'templates'> & Pick<Walk, 'modules' | 'broadcasts'>;
+
+const MAX_INLINE_BYTES = 64 * 1024;
+
+/** Gets a context's closures, classes and broadcasts to its executors. */
+export class Shipper {
+  readonly classes: DriverClasses;
+  readonly #options: ShipperOptions;
+  readonly #uploads: Uploads;
+  readonly #bundler: Bundler;
+  readonly #warnings: Warnings;
+  /** Emptied at each capture, so that a class's variables are those of the action. */
+  readonly #classCodes = new Map<string, () => Promise<Code>>();
+
+  constructor(options: ShipperOptions) {
+    this.#options = options;
+    this.#uploads = new Uploads(options.store);
+    this.#bundler = new Bundler(options.external ?? [], this.#uploads, async () => (await options.folders()).codeUrl);
+    this.#warnings = new Warnings(options.warn);
+    this.classes = new DriverClasses(this.#bundler);
+  }
+
+  /** @throws NotSerializableError with every culprit */
+  capture(roots: readonly Root[]): Snapshot {
+    this.#classCodes.clear();
+    const walk = new Walk();
+    const slots = roots.map(({ value, site }) => ({ slot: walk.root(value, site), site }));
+    const draft = this.#finish(walk, slots.map(({ slot }) => slot), 'Task');
+    this.#warnings.check(walk, slots);
+    return {
+      ship: once(() => this.#ship(draft, roots[0]?.site)),
+      accumulatorsOf: rootIndex => accumulatorsReached(walk, slots[rootIndex].slot),
+      describe: () => slots.map(({ slot, site }) => ({ site, ...footprintOf(walk, slot) })),
+    };
+  }
+
+  broadcast<T>(value: T, site: CallSite): Broadcast<T> {
+    const broadcast = new Broadcast(value);
+    const walk = new Walk(true);
+    const draft = this.#finish(walk, [walk.root(value, site)], 'Broadcast');
+    const classes = walk.functions.filter(({ node }) => node.class).map(({ source }) => source.fn);
+    storedBroadcasts.set(broadcast, { id: uniqueId(), classes, owner: this, ship: this.#shipLater(draft, site) });
+    return broadcast;
+  }
+
+  learnClasses(ids: readonly string[]): Promise<void> {
+    return this.classes.learn(ids);
+  }
+
+  /** Code that, once revived, lets an executor decode rows of these classes. */
+  classCode(ids: readonly string[]): Promise<Code> {
+    const key = ids.join('\n');
+    const code = this.#classCodes.get(key) ?? once(async () => this.#shipClasses(ids));
+    this.#classCodes.set(key, code);
+    return code();
+  }
+
+  mapStack(stack: string): string {
+    return mapStack(stack, id => this.#bundler.originOf(id));
+  }
+
+  close(): void {
+    this.#classCodes.clear();
+  }
+
+  #shipClasses(ids: readonly string[]): Promise<Code> {
+    const walk = new Walk();
+    const site = new CallSite('the class of a row');
+    for (const id of ids) {
+      const Class = valueClassById(id);
+      const home = Class ? undefined : this.classes.homeOf(id, walk.homes);
+      if (Class) walk.root(Class, site);
+      if (home) walk.setup.push(walk.add({ kind: 'named-class', id, prototype: walk.add(walk.reference(home)) }));
+    }
+    return this.#ship(this.#finish(walk, [], 'Task'), site);
+  }
+
+  /** In a method of its own, so that the closure keeps the draft alone alive, and only until it is shipped. */
+  #shipLater(draft: Draft, site: CallSite): () => Promise<Code> {
+    return once(() => this.#ship(draft, site));
+  }
+
+  #finish(walk: Walk, roots: Slot[], subject: string): Draft {
+    walk.run();
+    if (walk.culprits.length > 0) throw refusal(subject, walk.culprits, fn => typeof fn === 'function' && walk.sourceOf(fn).isLibrary);
+    if ([...walk.broadcasts.values()].some(({ owner }) => owner !== this)) {
+      throw new LambdaRddError('INVALID_USE', 'A callback uses a broadcast of another Context. Broadcast the value on this one.');
+    }
+    boxSharedVariables(walk);
+
+    const positions = new Map<Template, number>();
+    for (const captured of walk.functions) {
+      const { node, variables, source } = captured;
+      const template = templateOf(captured);
+      if (!positions.has(template)) positions.set(template, positions.size);
+      node.template = positions.get(template) as number;
+      node.variables = variables.map(({ slot }) => slot);
+      if (!node.class) continue;
+      this.classes.keep(source.fn);
+      if (captured.syntax.form !== 'class') continue;
+      node.class.eagerVariables = variables.flatMap(({ free }, index) => (free.isEager ? [index] : []));
+    }
+    // In the order of the text, which is the order in which static initialisers may need one another.
+    const classes = walk.functions.filter(({ node }) => node.class).sort((a, b) => a.source.start - b.source.start);
+    const setup = [...classes.map(({ visit }) => ({ ref: visit.index })), ...walk.setup];
+    return { nodes: walk.nodes, roots, setup, templates: [...positions.keys()], modules: walk.modules, broadcasts: walk.broadcasts };
+  }
+
+  async #ship(draft: Draft, site: CallSite | undefined): Promise<Code> {
+    const { payload, files } = await this.#pack(draft);
+    const declarations = site && this.#declarations(files, site);
+    return declarations ? { program: payload, declarations: (await this.#pack(declarations)).payload } : { program: payload };
+  }
+
+  /** A module may hand a task an instance of a class that the closure never names, and the driver has declared. */
+  #declarations(files: ReadonlySet<string>, site: CallSite): Draft | undefined {
+    const walk = new Walk();
+    for (const prototype of declaredClasses()) {
+      const Class = classOfPrototype(prototype);
+      const source = Class && walk.sourceOf(Class);
+      const home = source && (walk.homes.publicHome(Class) ?? walk.homes.definitionHome(source));
+      if (!home || ('file' in home && !isBuiltin(home.file) && !files.has(home.file))) continue;
+      captureDeclaration(walk, { value: Class, index: -1, via: 'inside', site }, prototype);
+    }
+    return walk.setup.length > 0 ? this.#finish(walk, [], 'Task') : undefined;
+  }
+
+  async #pack({ modules, broadcasts, ...graph }: Draft): Promise<{ payload: Payload; files: ReadonlySet<string> }> {
+    const [bundle, shippedBroadcasts] = await Promise.all([
+      this.#bundler.bundle(modules),
+      Promise.all(Array.from(broadcasts.values(), async ({ id, ship }) => ({ id, code: await ship() }))),
+    ]);
+    const program: Program = {
+      ...graph,
+      modules: modules.map(({ lazy }, index) => ({ target: bundle.targets[index], lazy })),
+      packs: bundle.packs,
+      broadcasts: shippedBroadcasts,
+    };
+    const bytes = encodeValue(program);
+    const hash = contentHash(bytes);
+    if (bytes.length <= MAX_INLINE_BYTES) return { payload: { hash, bytes }, files: bundle.files };
+    const url = `${(await this.#options.folders()).runUrl}/captured/${hash}`;
+    await this.#uploads.put(url, bytes);
+    return { payload: { hash, url }, files: bundle.files };
+  }
+}

@@ -1,0 +1,166 @@
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { type ModuleView, type ObjectNode, PLAIN_PROPERTY, type Slot } from '../../core/protocol/code.js';
+import { isObject, ownValues } from '../../core/sharing/property-path.js';
+import type { Edit } from '../syntax/edits.js';
+import {
+  type FreeName,
+  type FunctionSyntax,
+  IMPORT_VARIABLE,
+  META_VARIABLE,
+  PARENT_VARIABLE,
+} from '../syntax/function-syntax.js';
+import type { Import } from '../syntax/script-syntax.js';
+import { isStandardGlobal } from './built-ins.js';
+import { isDriverCode } from './driver-code.js';
+import type { FunctionSource } from './function-source.js';
+import { VITEST_IMPORT, VITEST_META, withoutViteUrl } from './vitest.js';
+import type { Visit, Walk } from './walk.js';
+
+/** A name that the executor must give a meaning to. */
+export interface CapturedVariable {
+  free: FreeName;
+  slot: Slot;
+  /** The slot holds a binding or a box, not the value. */
+  isCell: boolean;
+  /** Set for a copy of a variable of the driver's. */
+  copyOf?: {
+    /** The same for every instance of one declaration. */
+    declaration: string;
+    /** The declaration has one instance only. */
+    isTopLevel: boolean;
+    isReassigned: boolean;
+    value: unknown;
+  };
+}
+
+/** Applies the sharing rules to each name that a function uses. */
+export function captureVariables(
+  walk: Walk,
+  visit: Visit,
+  source: FunctionSource,
+  syntax: FunctionSyntax,
+): { variables: CapturedVariable[]; edits: Edit[] } {
+  const capturer = new Capturer(walk, visit, source);
+  const names = [...syntax.free];
+  const edits = [...syntax.edits];
+  const { ownName } = syntax;
+  // After `fib = memoize(fib)`, the name in the body is no longer the function itself.
+  const renamed = ownName && source.lookUp(ownName.name);
+  if (renamed && renamed.value !== source.fn && source.script?.syntax.isFunctionDeclaration(source.start)) {
+    names.push(ownName);
+    edits.push(ownName.declaration);
+  }
+  const variables = names.flatMap(free => capturer.variable(free) ?? []);
+  const add = (name: string, slot: Slot, isEager = false) => {
+    variables.push({ free: { name, uses: [], members: undefined, specifiers: [], isEager }, slot, isCell: false });
+  };
+  if (syntax.hasParent) add(PARENT_VARIABLE, walk.slot(Object.getPrototypeOf(source.fn), visit), true);
+  if (syntax.usesMeta) add(META_VARIABLE, capturer.meta(), true);
+  if (syntax.dynamicImports) add(IMPORT_VARIABLE, capturer.loader('namespace', syntax.dynamicImports), true);
+  return { variables, edits };
+}
+
+class Capturer {
+  constructor(
+    readonly walk: Walk,
+    readonly visit: Visit,
+    readonly source: FunctionSource,
+  ) {}
+
+  /** `undefined` for a standard global, and for a name that means nothing on the driver either. */
+  variable(free: FreeName): CapturedVariable | undefined {
+    const { walk, source } = this;
+    const { name } = free;
+    const held = source.lookUp(name);
+    const value = held ? held.value : Object.getOwnPropertyDescriptor(globalThis, name)?.value;
+    if (!held && (isStandardGlobal(name) || !Object.hasOwn(globalThis, name))) return undefined;
+    const plain = (slot: Slot) => ({ free, slot, isCell: false });
+
+    if (name === VITEST_META) return plain(this.meta());
+    if (name === VITEST_IMPORT) return plain(this.loader('interop', free.specifiers));
+    if (isRequire(value)) return plain(this.loader('exports', free.specifiers));
+
+    const declaration = held && source.declarationAt(free.uses[0].start);
+    const imported = declaration?.import;
+    const isOfDriverCode = imported ? this.#isOfDriverCode(imported, value) : false;
+    if (imported && !isOfDriverCode) return this.#import(free, imported);
+    const isWholeImport = isOfDriverCode && imported?.exportName === undefined;
+    if (isObject(value) && (isWholeImport || walk.homes.isDriverExports(value))) return plain(this.#partialExports(free, value));
+
+    const file = declaration?.isTopLevel && !imported ? source.moduleFile : undefined;
+    if (file && source.script?.isWrittenOnDisk(name)) {
+      const origin = { in: 'variable', module: walk.moduleIndex({ file }), name } as const;
+      return { free, slot: walk.add({ kind: 'binding', origin }), isCell: true };
+    }
+
+    const scope = held ? source.internals.location?.scriptId : 'global';
+    const copyOf = {
+      declaration: `${scope}:${declaration?.offset ?? name}`,
+      isTopLevel: !held || (declaration?.isTopLevel ?? source.script !== undefined),
+      isReassigned: declaration?.isReassigned ?? free.uses.some(use => use.isWrite),
+      value,
+    };
+    return { ...plain(walk.slot(value, this.visit, 'variable', name)), copyOf };
+  }
+
+  /** The driver's own, as `__dirname` is. */
+  meta(): Slot {
+    const filename = this.#importer;
+    return this.walk.slot({ url: pathToFileURL(filename).href, filename, dirname: dirname(filename) }, this.visit);
+  }
+
+  loader(view: ModuleView, specifiers: string[]): Slot {
+    const kind = view === 'exports' ? 'require' : 'import';
+    const modules = specifiers.map((written): [string, number] => {
+      const specifier = view === 'interop' ? withoutViteUrl(written) : written;
+      return [written, this.walk.moduleIndex({ specifier, importer: this.#importer, kind }, true)];
+    });
+    return this.walk.add({ kind: 'loader', view, modules });
+  }
+
+  get #importer(): string {
+    return this.source.script?.file ?? join(process.cwd(), '[eval]');
+  }
+
+  #import(free: FreeName, { specifier, kind, view, exportName, isLive }: Import): CapturedVariable {
+    const module = this.walk.moduleIndex({ specifier, importer: this.#importer, kind });
+    const origin = { in: 'exports', module, view } as const;
+    const slot = isLive
+      ? this.walk.add({ kind: 'binding', origin, exportName })
+      : this.walk.add({ kind: 'reference', origin, path: exportName === undefined ? [] : [exportName] });
+    return { free, slot, isCell: isLive ?? false };
+  }
+
+  #isOfDriverCode({ specifier, kind, exportName }: Import, value: unknown): boolean {
+    if (kind === 'import') {
+      const { homes } = this.walk;
+      return exportName === undefined ? homes.isDriverExports(value) : homes.isDriverExport(exportName, value);
+    }
+    try {
+      return isDriverCode(createRequire(this.#importer).resolve(specifier));
+    } catch {
+      return false;
+    }
+  }
+
+  /** Compilers turn `limit` into `exports.limit` or `job_1.limit`. The other exports must not come along. */
+  #partialExports({ name, members }: FreeName, exports: object): Slot {
+    const { walk } = this;
+    const partial = walk.partialExports.get(exports) ?? { ref: walk.add({ kind: 'object', properties: [] }), names: new Set() };
+    walk.partialExports.set(exports, partial);
+    const { properties } = walk.nodes[partial.ref.ref] as ObjectNode;
+    for (const member of members ?? ownValues(exports).map(([key]) => key)) {
+      if (partial.names.has(member)) continue;
+      partial.names.add(member);
+      const label = members ? member : `${name}.${member}`;
+      properties?.push(PLAIN_PROPERTY, member, walk.slot(Reflect.get(exports, member), this.visit, 'variable', label));
+    }
+    return partial.ref;
+  }
+}
+
+function isRequire(value: unknown): boolean {
+  return typeof value === 'function' && Object.getOwnPropertyDescriptor(value, 'cache')?.value === require.cache;
+}

@@ -1,0 +1,166 @@
+import type { AnyNode, ImportDeclaration } from 'acorn';
+import type { Scope, Variable } from 'eslint-scope';
+import type { ModuleView } from '../../core/protocol/code.js';
+import { identifierOf, keyOf, stringOf, Tree } from './tree.js';
+
+/** A variable that holds a module, or one of its exports. */
+export interface Import {
+  specifier: string;
+  kind: 'import' | 'require';
+  view: ModuleView;
+  exportName?: string;
+  /** It follows the export when that is reassigned, as only an `import` declaration does. */
+  isLive?: true;
+}
+
+/** A variable's declaration. */
+export interface Declaration {
+  offset: number;
+  isTopLevel: boolean;
+  isReassigned: boolean;
+  /** An inner function uses it, so the engine keeps it. */
+  isCaptured: boolean;
+  import?: Import;
+}
+
+// What esbuild, tsc, Babel and SWC wrap around require() to give it an import's meaning.
+const INTEROP_HELPER = /^(?:__toESM|__import(?:Default|Star)|_interop_?require_?(?:default|wildcard))\d*$/i;
+
+/** What a whole file, as V8 runs it, says about the functions in it. */
+export class ScriptSyntax {
+  readonly #tree: Tree;
+  readonly #variablesByUse = new Map<number, Variable | null>();
+  readonly #declarations = new Map<Variable, Declaration>();
+  readonly #definitions = new Map<number, AnyNode>();
+
+  constructor(source: string, sourceType: 'module' | 'commonjs') {
+    this.#tree = new Tree(source, sourceType);
+    for (const scope of this.#tree.scopes.scopes) {
+      for (const reference of scope.references) this.#variablesByUse.set(identifierOf(reference).start, reference.resolved);
+      const block = scope.block as AnyNode;
+      if (block.type !== 'Program') this.#definitions.set(block.start, block);
+    }
+  }
+
+  /** The declaration behind the name at an offset. Globals and the parameters of a module's wrapper have none. */
+  declarationAt(offset: number): Declaration | undefined {
+    const variable = this.#variablesByUse.get(offset);
+    return variable ? this.#declarationOf(variable) : undefined;
+  }
+
+  topLevelDeclaration(name: string): Declaration | undefined {
+    const variable = this.#tree.top.set.get(name);
+    return variable && this.#declarationOf(variable);
+  }
+
+  /** About the code around a function. */
+  surroundings(start: number, end: number): { isStrict: boolean; isTopLevel: boolean } {
+    const isAround = ({ block }: Scope) => {
+      const node = block as AnyNode;
+      return node.start <= start && end <= node.end && node.end - node.start > end - start;
+    };
+    let scope = this.#tree.top;
+    for (let inner: Scope | undefined = scope; inner; inner = inner.childScopes.find(isAround)) scope = inner;
+    return { isStrict: scope.isStrict, isTopLevel: scope.variableScope === this.#tree.top };
+  }
+
+  isFunctionDeclaration(start: number): boolean {
+    return this.#definitions.get(start)?.type === 'FunctionDeclaration';
+  }
+
+  /** The top-level variable whose declaration is the function or class at an offset. */
+  topLevelNameOf(start: number): string | undefined {
+    const definition = this.#definitions.get(start);
+    return this.#tree.top.variables.find(({ defs }) =>
+      defs.some(({ node }) => node === definition || (node.type === 'VariableDeclarator' && node.init === definition)),
+    )?.name;
+  }
+
+  /**
+   * The assignments `Class.field = …` that directly follow a class, which is how compilers write static fields for
+   * old targets. The range covers them all.
+   */
+  loweredStaticFields(start: number): { start: number; end: number } | undefined {
+    const definition = this.#definitions.get(start);
+    if (definition?.type !== 'ClassDeclaration' || !definition.id) return undefined;
+    const isNative = (member: AnyNode) => member.type === 'PropertyDefinition' || member.type === 'StaticBlock';
+    if (definition.body.body.some(isNative)) return undefined;
+
+    const parent = this.#tree.parentOf(definition);
+    const statement = parent?.type.startsWith('Export') ? parent : definition;
+    const block = this.#tree.parentOf(statement);
+    const siblings: AnyNode[] = block && 'body' in block && Array.isArray(block.body) ? block.body : [];
+    const found: AnyNode[] = [];
+    for (const node of siblings.slice(siblings.indexOf(statement) + 1)) {
+      const assignment = node.type === 'ExpressionStatement' ? node.expression : undefined;
+      if (assignment?.type !== 'AssignmentExpression' || assignment.left.type !== 'MemberExpression') break;
+      const { object } = assignment.left;
+      const owner = object.type === 'Identifier' ? object.name : undefined;
+      if (owner === 'exports' && found.length === 0) continue;
+      if (owner !== definition.id.name || keyOf(assignment.left) === undefined) break;
+      found.push(node);
+    }
+    return found.length > 0 ? { start: found[0].start, end: found[found.length - 1].end } : undefined;
+  }
+
+  #declarationOf(variable: Variable): Declaration {
+    let declaration = this.#declarations.get(variable);
+    if (!declaration) {
+      const isTopLevel = variable.scope === this.#tree.top;
+      const isReassigned = variable.references.some(reference => reference.isWrite() && !reference.init);
+      const name = variable.identifiers[0] as AnyNode | undefined;
+      declaration = {
+        offset: (name ?? (variable.scope.block as AnyNode)).start,
+        isTopLevel,
+        isReassigned,
+        isCaptured: variable.references.some(({ from }) => from.variableScope !== variable.scope.variableScope),
+        import: name && isTopLevel && !isReassigned ? this.#importOf(name) : undefined,
+      };
+      this.#declarations.set(variable, declaration);
+    }
+    return declaration;
+  }
+
+  #importOf(name: AnyNode): Import | undefined {
+    const parent = this.#tree.parentOf(name) as AnyNode;
+    const above = this.#tree.parentOf(parent) as AnyNode;
+    if (above?.type === 'ImportDeclaration') return importSpecifiedBy(parent, above);
+    if (parent.type === 'VariableDeclarator') return loadedBy(parent.init ?? undefined);
+
+    // const { pool } = require('./pool.js')
+    const declarator = above?.type === 'ObjectPattern' ? this.#tree.parentOf(above) : undefined;
+    const whole = declarator?.type === 'VariableDeclarator' ? loadedBy(declarator.init ?? undefined) : undefined;
+    return exportOf(whole, keyOf(parent));
+  }
+}
+
+export function importSpecifiedBy(specifier: AnyNode, declaration: ImportDeclaration): Import {
+  const whole: Import = { specifier: declaration.source.value as string, kind: 'import', view: 'namespace' };
+  if (specifier.type === 'ImportNamespaceSpecifier') return whole;
+  const exportName = specifier.type === 'ImportSpecifier' ? exportNameOf(specifier.imported) : 'default';
+  return { ...whole, exportName, isLive: true };
+}
+
+/** An export's name may be a string: `export { a as 'b c' }`. */
+export function exportNameOf(node: AnyNode): string {
+  return node.type === 'Identifier' ? node.name : (stringOf(node) as string);
+}
+
+function loadedBy(node: AnyNode | undefined): Import | undefined {
+  if (node?.type === 'MemberExpression') return exportOf(loadedBy(node.object), keyOf(node));
+  if (node?.type === 'AwaitExpression' && node.argument.type === 'ImportExpression') {
+    const specifier = stringOf(node.argument.source);
+    return specifier === undefined ? undefined : { specifier, kind: 'import', view: 'namespace' };
+  }
+  if (node?.type !== 'CallExpression') return undefined;
+  const callee = node.callee.type === 'Identifier' ? node.callee.name : keyOf(node.callee);
+  const specifier = stringOf(node.arguments[0]);
+  if (callee === 'require' && specifier !== undefined) return { specifier, kind: 'require', view: 'exports' };
+  const inner = callee && INTEROP_HELPER.test(callee) ? loadedBy(node.arguments[0]) : undefined;
+  // esbuild's second argument asks for Node's meaning of `default`.
+  return inner && { ...inner, view: callee === '__toESM' && node.arguments.length > 1 ? 'namespace' : 'interop' };
+}
+
+function exportOf(whole: Import | undefined, exportName: string | undefined): Import | undefined {
+  return whole && whole.exportName === undefined && exportName !== undefined ? { ...whole, exportName } : undefined;
+}

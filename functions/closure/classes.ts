@@ -1,0 +1,74 @@
+import { constructorOf } from '../../core/codec/class-name.js';
+import type { ClassTable } from '../../core/codec/index.js';
+import { LIBRARY_NAME, type ModuleClass, moduleClassId, parseModuleClassId } from '../../core/sharing/class-id.js';
+import { LIBRARY } from '../../core/sharing/library.js';
+import { findPath, followPath, isObject } from '../../core/sharing/property-path.js';
+import { currentTask, type TaskScope } from '../../core/task-scope.js';
+import type { ModuleRecord } from '../modules/records.js';
+import { type Container, containerOf } from './container.js';
+
+const SEARCH_DEPTH = 3;
+const IDENTIFIER = /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u;
+
+/** The classes that the driver shipped, and those of the container's modules, which the driver finds by their place. */
+export const executorClasses: ClassTable = {
+  idOf(prototype) {
+    const container = containerOf(currentTask() as TaskScope);
+    const known = container.classIds.get(prototype);
+    const place = known === undefined ? locate(container, prototype) : undefined;
+    if (!place) return known;
+    const id = moduleClassId(place);
+    container.classIds.set(prototype, id);
+    container.prototypes.set(id, prototype);
+    return id;
+  },
+
+  prototypeOf(id) {
+    const container = containerOf(currentTask() as TaskScope);
+    const place = parseModuleClassId(id);
+    const record = place && recordsOf(container).find(({ name }) => name === place.module);
+    const root = record && (place.variable === undefined ? record.view('exports') : variableOf(record, place.variable));
+    const prototype = container.prototypes.get(id) ?? (place && followPath(root, place.path));
+    return isObject(prototype) ? prototype : undefined;
+  },
+};
+
+function recordsOf({ modules }: Container): ModuleRecord[] {
+  modules.record({ kind: 'library' });
+  return modules.records().filter(record => Reflect.get(record, 'state') !== 'linked');
+}
+
+function locate(container: Container, prototype: object): ModuleClass | undefined {
+  const Class = constructorOf(prototype);
+  const isClass = Class?.prototype === prototype;
+  const target = isClass ? Class : prototype;
+  const found = (module: string, path: string[], variable?: string) => ({ module, variable, path: isClass ? [...path, 'prototype'] : path });
+
+  const [inLibrary] = findPath(LIBRARY, target, 1) ?? [];
+  if (inLibrary) return found(LIBRARY_NAME, [], inLibrary);
+  const records = recordsOf(container);
+  const text = Class ? Function.prototype.toString.call(Class) : undefined;
+  const definers = records.filter(record => text && Reflect.get(record, 'packed')?.source.includes(text));
+  // A compiler may put an underscore before a class's inner name.
+  const names = [...new Set([Class?.name, Class?.name?.replace?.(/^_/, '')])].filter(name => name && IDENTIFIER.test(name)) as string[];
+
+  // The module that defines it first; then any, since a function of one module may make a class for another.
+  for (const [candidates, depth] of [[definers, SEARCH_DEPTH], [records, 2]] as const) {
+    for (const record of candidates) {
+      const path = findPath(record.view('exports'), target, depth);
+      if (path) return found(record.name, path);
+      const variable = candidates === definers ? names.find(name => variableOf(record, name) === target) : undefined;
+      if (variable) return found(record.name, [], variable);
+    }
+  }
+  return undefined;
+}
+
+function variableOf(record: ModuleRecord, name: string): unknown {
+  try {
+    // The name may come from a file, and must never be more than a name.
+    return IDENTIFIER.test(name) ? record.evaluateInside?.(name) : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,75 @@
+import { LambdaRddError } from '../../core/errors.js';
+import type { GraphNode, Origin, Program } from '../../core/protocol/code.js';
+import { LIBRARY } from '../../core/sharing/library.js';
+import { followPath, isObject } from '../../core/sharing/property-path.js';
+import { importRecord, requireRecord } from '../modules/bundled.js';
+import type { ModuleRecord } from '../modules/records.js';
+import { type Registry, unlistedTarget } from '../modules/registry.js';
+import { Binding, type Setter } from './functions.js';
+
+type NodeOf<Kind> = Extract<GraphNode, { kind: Kind }>;
+
+const variableBindings = new WeakMap<ModuleRecord, Map<string, Binding>>();
+
+/** Finds what a program refers to, and doesn't carry. */
+export class Origins {
+  constructor(
+    readonly registry: Registry,
+    readonly modules: Program['modules'],
+  ) {}
+
+  reference({ origin, path, expected }: NodeOf<'reference'>): unknown {
+    const value = followPath(this.#root(origin), path);
+    if (expected === undefined || isObject(value) || typeof value === 'symbol') return value;
+    const owner = 'module' in origin ? this.#record(origin.module).name : 'the runtime';
+    throw new LambdaRddError(
+      'NOT_SERIALIZABLE',
+      `A callback holds an object that on the driver is '${expected}' of ${owner}, but on the executor that is ` +
+        `${String(value)}: a module's state is never copied. Set it up when the module loads, or send it with sc.broadcast().`,
+    );
+  }
+
+  binding({ origin, exportName }: NodeOf<'binding'>): Binding {
+    if (origin.in === 'variable') return variableBinding(this.#record(origin.module), origin.name);
+    const { module, view } = origin as Extract<Origin, { in: 'exports' }>;
+    return new Binding(this.#record(module).getter(exportName as string, view));
+  }
+
+  loader({ view, modules }: NodeOf<'loader'>): (specifier: unknown) => unknown {
+    const indices = new Map(modules);
+    const find = (specifier: unknown) => {
+      const index = indices.get(String(specifier));
+      return index === undefined ? this.registry.record(unlistedTarget(String(specifier), 'a callback')) : this.#record(index);
+    };
+    return specifier => (view === 'exports' ? requireRecord(find(specifier)) : importRecord(() => find(specifier), view));
+  }
+
+  #root(origin: Origin): unknown {
+    if (origin.in === 'exports') return this.#record(origin.module).view(origin.view);
+    if (origin.in === 'variable') return variableBinding(this.#record(origin.module), origin.name).value;
+    return origin.in === 'global' ? globalThis : LIBRARY;
+  }
+
+  #record(index: number): ModuleRecord {
+    return this.registry.record(this.modules[index].target);
+  }
+}
+
+function variableBinding(record: ModuleRecord, name: string): Binding {
+  const bindings = variableBindings.get(record) ?? new Map<string, Binding>();
+  variableBindings.set(record, bindings);
+  let binding = bindings.get(name);
+  if (!binding) {
+    if (!record.evaluateInside) {
+      throw new LambdaRddError(
+        'NOT_SERIALIZABLE',
+        `A callback needs the variable '${name}' of ${record.name}, which that module doesn't export. ` +
+          'Make the function or object that uses it on the executor: singleton(() => …).',
+      );
+    }
+    const accessors = record.evaluateInside(`[() => ${name}, __rddValue => { ${name} = __rddValue }]`);
+    binding = new Binding(...(accessors as [() => unknown, Setter]));
+    bindings.set(name, binding);
+  }
+  return binding;
+}

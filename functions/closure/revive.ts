@@ -1,0 +1,50 @@
+import { decodeValue } from '../../core/codec/index.js';
+import type { Code, Payload, Program } from '../../core/protocol/code.js';
+import { Broadcast } from '../../core/sharing/broadcast.js';
+import { currentTask, type TaskScope } from '../../core/task-scope.js';
+import { Builder } from './builder.js';
+import { containerOf } from './container.js';
+import { fetchChecked } from './fetch.js';
+
+export { executorClasses } from './classes.js';
+
+/** Fresh copies of the roots that the driver captured, in order, for the running task. */
+export async function revive({ program, declarations }: Code): Promise<unknown[]> {
+  const task = currentTask() as TaskScope;
+  if (declarations) await build(await programOf(declarations, task), task);
+  return build(await programOf(program, task), task);
+}
+
+async function programOf(payload: Payload, task: TaskScope): Promise<Program> {
+  const { programs } = containerOf(task);
+  const known = programs.get(payload.hash);
+  if (known) return known;
+  const bytes = await bytesOf(payload, task);
+  return programs.set(payload.hash, decodeValue(bytes) as Program, bytes.length);
+}
+
+async function bytesOf(payload: Payload, task: TaskScope): Promise<Uint8Array> {
+  return 'bytes' in payload ? payload.bytes : fetchChecked(task, payload.url, payload.hash);
+}
+
+async function build(program: Program, task: TaskScope): Promise<unknown[]> {
+  const container = containerOf(task);
+  if (program.packs.length > 0) await container.modules.fetch(program.packs, task);
+  for (const { target, lazy } of program.modules) {
+    const pending = lazy ? undefined : container.modules.record(target).evaluate();
+    if (pending) await pending;
+  }
+  const broadcasts = new Map<string, Broadcast<unknown>>();
+  for (const { id, code } of program.broadcasts) {
+    broadcasts.set(id, container.broadcasts.get(id) ?? (await receiveBroadcast(id, code, task)));
+  }
+  return new Builder(program, container, broadcasts).build();
+}
+
+/** Its program isn't kept: the value is built only once. */
+async function receiveBroadcast(id: string, code: Code, task: TaskScope): Promise<Broadcast<unknown>> {
+  if (code.declarations) await revive({ program: code.declarations });
+  const bytes = await bytesOf(code.program, task);
+  const [value] = await build(decodeValue(bytes) as Program, task);
+  return containerOf(task).broadcasts.set(id, new Broadcast(value), bytes.length);
+}

@@ -1,0 +1,112 @@
+import { isBuiltin } from 'node:module';
+import { posix } from 'node:path';
+import { type ModuleTarget, type PackedModule, packUrl } from '../../core/protocol/code.js';
+import { LIBRARY_NAME } from '../../core/sharing/class-id.js';
+import type { TaskScope } from '../../core/task-scope.js';
+import { fetchChecked } from '../closure/fetch.js';
+import * as publicApi from '../public-api.js';
+import { CommonJsRecord, EsModuleRecord } from './bundled.js';
+import { ExternalRecord } from './external.js';
+import { HostRecord, type ModuleRecord } from './records.js';
+
+const EXTENSIONS = ['', '.js', '.json', '.cjs', '.mjs', '.ts', '/index.js'];
+
+/** The modules of a container. A bundled one is known by its id, so jobs and drivers share it until it changes. */
+export class Registry {
+  readonly #packs = new Set<string>();
+  readonly #packed = new Map<string, PackedModule>();
+  readonly #records = new Map<string, ModuleRecord>();
+  #sourceBytes = 0;
+
+  get sourceBytes(): number {
+    return this.#sourceBytes;
+  }
+
+  /** Those that have been linked, the newest first. */
+  records(): ModuleRecord[] {
+    return [...this.#records.values()].reverse();
+  }
+
+  async fetch(hashes: readonly string[], task: TaskScope): Promise<void> {
+    const missing = hashes.filter(hash => !this.#packs.has(hash));
+    await Promise.all(missing.map(hash => this.#fetchPack(hash, task)));
+  }
+
+  record(target: ModuleTarget): ModuleRecord {
+    switch (target.kind) {
+      case 'bundled':
+        return this.#remember(target.id, () => this.#instantiate(this.#packed.get(target.id) as PackedModule));
+      case 'built-in':
+        return this.#remember(target.name, () => new HostRecord(target.name, process.getBuiltinModule(target.name)));
+      case 'library':
+        return this.#remember(LIBRARY_NAME, () => new HostRecord(LIBRARY_NAME, { ...publicApi }));
+      case 'external':
+        return this.#remember(JSON.stringify(target), () => new ExternalRecord(target));
+      case 'missing':
+        throw Object.assign(new Error(target.message), { code: 'MODULE_NOT_FOUND' });
+    }
+  }
+
+  async #fetchPack(hash: string, task: TaskScope): Promise<void> {
+    const bytes = await fetchChecked(task, packUrl(task.codeUrl, hash), hash);
+    const text = process.getBuiltinModule('node:zlib').gunzipSync(bytes).toString();
+    for (const packed of JSON.parse(text) as PackedModule[]) {
+      if (this.#packed.has(packed.id)) continue;
+      this.#packed.set(packed.id, packed);
+      this.#sourceBytes += packed.source.length;
+    }
+    this.#packs.add(hash);
+  }
+
+  #remember(key: string, make: () => ModuleRecord): ModuleRecord {
+    let record = this.#records.get(key);
+    if (!record) {
+      record = make();
+      this.#records.set(key, record);
+    }
+    return record;
+  }
+
+  #instantiate(packed: PackedModule): ModuleRecord {
+    const dependencies = new Map<string, ModuleRecord>();
+    const links = {
+      dependency: (specifier: string) => {
+        // A static import keeps the instance that it was linked to.
+        const record = dependencies.get(specifier) ?? this.record(this.#targetOf(packed, specifier));
+        if (packed.staticImports.includes(specifier)) dependencies.set(specifier, record);
+        return record;
+      },
+      onFailure: () => this.#dropUnfinished(),
+    };
+    const isEsModule = packed.format === 'module' || packed.format === 'async-module';
+    return isEsModule ? new EsModuleRecord(packed, links) : new CommonJsRecord(packed, links);
+  }
+
+  #targetOf(importer: PackedModule, specifier: string): ModuleTarget {
+    if (Object.hasOwn(importer.imports, specifier)) return importer.imports[specifier];
+    // A computed path, such as `./locale/${name}.js`, for which every match was bundled.
+    const name = posix.join(posix.dirname(importer.name), specifier);
+    const match = specifier.startsWith('.')
+      ? EXTENSIONS.map(extension => importer.imports[`/${name}${extension}`]).find(Boolean)
+      : undefined;
+    return match ?? unlistedTarget(specifier, importer.name);
+  }
+
+  /** The failed module goes, and with it those that were only linked, which may be bound to its variables. */
+  #dropUnfinished(): void {
+    const states = [...this.#records].map(([key, record]) => [key, Reflect.get(record, 'state'), record] as const);
+    const isBound = states.some(([, state, record]) => state === 'failed' && record instanceof EsModuleRecord);
+    for (const [key, state] of states) if (state === 'failed' || (isBound && state === 'linked')) this.#records.delete(key);
+  }
+}
+
+/** What a specifier that the bundler couldn't see leads to. */
+export function unlistedTarget(specifier: string, importer: string): ModuleTarget {
+  if (isBuiltin(specifier)) return { kind: 'built-in', name: specifier.replace(/^(?:node:)?/, 'node:') };
+  return {
+    kind: 'missing',
+    message:
+      `Cannot find module '${specifier}' from ${importer}: only what is imported by a literal name is bundled. ` +
+      "Spell the name out, or leave the package to a Lambda layer with the option 'external'.",
+  };
+}
