@@ -1,0 +1,112 @@
+import { type ClassTable, decodeFrames } from './codec/index.js';
+import { hasCode, LambdaRddError } from './errors.js';
+import type { Block, StoredBlock } from './protocol/work.js';
+import type { Store } from './store/store.js';
+
+export type BlockSource = Pick<Store, 'get'>;
+
+const PIECE_BYTES = 4 << 20;
+const AHEAD_BYTES = 16 << 20;
+const AHEAD_REQUESTS = 64;
+
+/** A block is gone or damaged. The driver answers by making it again. */
+export class MissingBlockError extends Error {
+  constructor(readonly url: string) {
+    super(`A block of this run is missing or damaged: ${url}`);
+  }
+}
+
+export function isStored(block: Block): block is StoredBlock {
+  return 'url' in block;
+}
+
+export function sizeOf(block: Block): number {
+  return isStored(block) ? block.end - block.start : block.bytes.length;
+}
+
+export function sliceBlock(block: Block, start: number, end: number): Block {
+  if (!isStored(block)) return { bytes: block.bytes.subarray(start, end) };
+  return { url: block.url, start: block.start + start, end: block.start + end };
+}
+
+export async function fetchBlock(store: BlockSource, block: Block): Promise<Uint8Array> {
+  if (!isStored(block)) return block.bytes;
+  if (sizeOf(block) === 0) return new Uint8Array(0);
+  const bytes = await store.get(block.url, { range: { start: block.start, end: block.end } }).catch(error => {
+    throw hasCode(error, 'NOT_FOUND') ? new MissingBlockError(block.url) : error;
+  });
+  if (bytes.length !== sizeOf(block)) throw new MissingBlockError(block.url);
+  return bytes;
+}
+
+/** Reads blocks in order, fetching ahead so that requests overlap with each other and with computing. */
+export class BlockReader {
+  readonly #pieces: Block[] = [];
+  readonly #ahead: Promise<Uint8Array>[] = [];
+  #requested = 0;
+  #aheadBytes = 0;
+
+  constructor(
+    private readonly store: BlockSource,
+    private readonly blocks: readonly Block[],
+  ) {
+    for (const block of blocks) {
+      const size = sizeOf(block);
+      for (let at = 0; at < size; at += PIECE_BYTES) {
+        this.#pieces.push(sliceBlock(block, at, Math.min(size, at + PIECE_BYTES)));
+      }
+    }
+  }
+
+  async *chunks(): AsyncGenerator<Uint8Array> {
+    for (const block of this.blocks) yield* this.#chunksOf(block);
+  }
+
+  async *batches(classes: ClassTable): AsyncGenerator<unknown[]> {
+    for (const block of this.blocks) {
+      try {
+        yield* decodeFrames(this.#chunksOf(block), classes);
+      } catch (error) {
+        throw asMissing(error, block);
+      }
+    }
+  }
+
+  async *#chunksOf(block: Block): AsyncGenerator<Uint8Array> {
+    for (let left = sizeOf(block); left > 0; ) {
+      this.#fetchAhead();
+      const chunk = await (this.#ahead.shift() as Promise<Uint8Array>);
+      this.#aheadBytes -= chunk.length;
+      left -= chunk.length;
+      yield chunk;
+    }
+  }
+
+  #fetchAhead(): void {
+    while (
+      this.#requested < this.#pieces.length &&
+      this.#ahead.length < AHEAD_REQUESTS &&
+      this.#aheadBytes < AHEAD_BYTES
+    ) {
+      const piece = this.#pieces[this.#requested++];
+      const bytes = fetchBlock(this.store, piece);
+      // The reader may stop before it gets here.
+      bytes.catch(() => {});
+      this.#ahead.push(bytes);
+      this.#aheadBytes += sizeOf(piece);
+    }
+  }
+}
+
+/** A stored block that doesn't decode is as good as lost. */
+export function asMissing(error: unknown, block: Block): unknown {
+  return hasCode(error, 'CORRUPT_DATA') && isStored(block) ? new MissingBlockError(block.url) : error;
+}
+
+export function resultTooLarge(limitBytes: number): LambdaRddError {
+  return new LambdaRddError(
+    'RESULT_TOO_LARGE',
+    `The result is larger than maxResultBytes (${limitBytes}). Stream it with \`for await (const row of rdd)\`, ` +
+      'save it to files, take fewer rows, or raise maxResultBytes.',
+  );
+}

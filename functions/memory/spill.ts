@@ -1,0 +1,96 @@
+import { appendFileSync, closeSync, openSync, readSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { decodeRows, RowWriter } from '../../core/codec/index.js';
+import { LambdaRddError } from '../../core/errors.js';
+import { hashKey } from '../../core/keys/index.js';
+import { scramble } from '../../core/random.js';
+import type { ByteRange } from '../../core/store/store.js';
+import type { Workspace } from '../workspace.js';
+
+const FRAME_BYTES = 64 << 10;
+const BUCKETS = 32;
+
+let files = 0;
+
+/** Bytes on the container's disk. It holds no descriptor open, since Lambda allows few. */
+export class SpillFile {
+  sizeBytes = 0;
+  #path: string | undefined;
+
+  constructor(private readonly space: Workspace) {}
+
+  append(bytes: Uint8Array): ByteRange {
+    this.#path ??= join(this.space.task.scratchDir(), `spill-${files++}`);
+    try {
+      appendFileSync(this.#path, bytes);
+    } catch (cause) {
+      if ((cause as NodeJS.ErrnoException).code !== 'ENOSPC') throw cause;
+      throw new LambdaRddError(
+        'OUT_OF_MEMORY',
+        "A partition outgrew both the executor's memory and its disk. Use more partitions, or deploy with a larger /tmp.",
+        { cause },
+      );
+    }
+    this.space.task.metrics.spilledBytes += bytes.length;
+    this.sizeBytes += bytes.length;
+    return { start: this.sizeBytes - bytes.length, end: this.sizeBytes };
+  }
+
+  read({ start, end }: ByteRange): Uint8Array {
+    const bytes = Buffer.allocUnsafe(end - start);
+    const file = openSync(this.#path as string, 'r');
+    try {
+      if (readSync(file, bytes, 0, bytes.length, start) < bytes.length) throw new Error('A spill file was cut short');
+      return bytes;
+    } finally {
+      closeSync(file);
+    }
+  }
+
+  delete(): void {
+    if (this.#path) rmSync(this.#path, { force: true });
+  }
+}
+
+/** Rows on disk, which can be read many times. */
+export class SpilledRows {
+  readonly file: SpillFile;
+  readonly #frames: ByteRange[] = [];
+  readonly #writer: RowWriter;
+
+  constructor(private readonly space: Workspace) {
+    this.file = new SpillFile(space);
+    this.#writer = new RowWriter(space.classes);
+  }
+
+  write(row: unknown): void {
+    this.#writer.write(row);
+    if (this.#writer.sizeBytes >= FRAME_BYTES) this.flush();
+  }
+
+  flush(): void {
+    if (this.#writer.rowCount > 0) this.#frames.push(this.file.append(this.#writer.finish()));
+  }
+
+  *batches(): Generator<unknown[]> {
+    this.flush();
+    for (const frame of this.#frames) yield decodeRows(this.file.read(frame), this.space.classes);
+  }
+}
+
+/** Pairs on disk, split by key so that each bucket can be worked on alone. */
+export class SpilledBuckets {
+  readonly buckets: SpilledRows[];
+
+  /** Each `depth` splits the keys differently. */
+  constructor(
+    space: Workspace,
+    private readonly depth: number,
+  ) {
+    this.buckets = Array.from({ length: BUCKETS }, () => new SpilledRows(space));
+  }
+
+  write(pair: readonly [unknown, unknown]): void {
+    this.buckets[scramble(hashKey(pair[0]) + this.depth + 1) % BUCKETS].write(pair);
+  }
+}

@@ -1,0 +1,83 @@
+import { BlockReader, type BlockSource, sizeOf } from '../core/blocks.js';
+import { encodeValue } from '../core/codec/index.js';
+import type { Code } from '../core/protocol/code.js';
+import type { Accumulated, CacheReport, Plan } from '../core/protocol/work.js';
+import { readPartition, storePartition } from './block-cache.js';
+import { revive } from './closure/revive.js';
+import { readFiles } from './files/index.js';
+import { applyOperator } from './operators/index.js';
+import { Rows } from './rows/rows.js';
+import type { Workspace } from './workspace.js';
+
+/** No operator has more captured values. */
+const MAX_VALUES = 3;
+
+export async function rootsOf(code: Code | undefined): Promise<unknown[]> {
+  return code ? revive(code) : [];
+}
+
+export function encodeAccumulated({ task, classes }: Workspace): Accumulated {
+  return task.accumulated.size > 0 ? encodeValue(task.accumulated, classes) : undefined;
+}
+
+/** Turns a plan into rows. The partitions that it must cache are computed here; all else waits to be read. */
+export class PlanOpener {
+  readonly cached: CacheReport[] = [];
+
+  constructor(
+    private readonly space: Workspace,
+    private readonly blockStore: BlockSource,
+  ) {}
+
+  async open(plan: Plan, roots: unknown[]): Promise<Rows> {
+    const { space } = this;
+    const { metrics } = space.task;
+    switch (plan.kind) {
+      case 'range':
+        metrics.rowsRead += plan.range.count;
+        return new Rows(plan.range);
+      case 'files':
+        return this.#counted(readFiles(plan.read, space.classes));
+      case 'blocks':
+        for (const block of plan.blocks) metrics.shuffleReadBytes += plan.shuffled ? sizeOf(block) : 0;
+        return this.#counted(new BlockReader(this.blockStore, plan.blocks).batches(space.classes));
+      case 'cached':
+        return this.#counted(readPartition(space, plan.cacheId, plan.block));
+      case 'unit':
+        return this.#openUnit(plan);
+      case 'apply': {
+        const inputs: Rows[] = [];
+        for (const parent of plan.parents) inputs.push(await this.open(parent, roots));
+        const values = roots.slice(plan.slot, plan.slot + MAX_VALUES);
+        return applyOperator({ space, inputs, values, index: plan.index }, plan.operator);
+      }
+    }
+  }
+
+  async #openUnit({ code, parent, store }: Extract<Plan, { kind: 'unit' }>): Promise<Rows> {
+    const { space } = this;
+    if (!store) return this.open(parent, await rootsOf(code));
+    const { cacheId, index } = store;
+    let report = this.cached.find(other => other.cacheId === cacheId && other.index === index);
+    if (!report) {
+      const outer = space.task.accumulated;
+      space.task.accumulated = new Map();
+      const block = await storePartition(space, cacheId, await this.open(parent, await rootsOf(code)));
+      report = { cacheId, index, block, accumulated: encodeAccumulated(space) };
+      space.task.accumulated = outer;
+      this.cached.push(report);
+    }
+    return new Rows(readPartition(space, cacheId, report.block, true));
+  }
+
+  #counted(batches: AsyncIterable<unknown[]>): Rows {
+    const { metrics } = this.space.task;
+    async function* counted(): AsyncGenerator<unknown[]> {
+      for await (const batch of batches) {
+        metrics.rowsRead += batch.length;
+        yield batch;
+      }
+    }
+    return new Rows(counted());
+  }
+}

@@ -1,0 +1,22 @@
+import type { Operator } from '../../core/protocol/operator.js';
+import type { Rows } from '../rows/rows.js';
+import type { Call, Operators } from '../workspace.js';
+import { combineOperators } from './combine.js';
+import { joinOperators } from './join.js';
+import { partitionOperators } from './partition.js';
+import { rowOperators } from './row.js';
+import { sortOperators } from './sort.js';
+import { summaryOperators } from './summary.js';
+
+const operators: Operators<Operator['op']> = {
+  ...rowOperators,
+  ...partitionOperators,
+  ...combineOperators,
+  ...joinOperators,
+  ...sortOperators,
+  ...summaryOperators,
+};
+
+export function applyOperator(call: Call, operator: Operator): Rows {
+  return (operators[operator.op] as (call: Call, operator: Operator) => Rows)(call, operator);
+}

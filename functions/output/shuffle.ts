@@ -1,0 +1,166 @@
+import { BlockReader } from '../../core/blocks.js';
+import { decodeValue, RowWriter } from '../../core/codec/index.js';
+import type { Block, MapOutput, Output } from '../../core/protocol/work.js';
+import { Random } from '../../core/random.js';
+import { customRoute, hashRoute, type Partitioner, rangeRoute } from '../../core/routing.js';
+import type { ByteRange } from '../../core/store/store.js';
+import { asPair } from '../../core/values.js';
+import { MemoryShare } from '../memory/budget.js';
+import { SpillFile } from '../memory/spill.js';
+import type { Sink } from '../rows/loop.js';
+import type { Rows } from '../rows/rows.js';
+import type { Workspace } from '../workspace.js';
+import { FRAME_BYTES } from './frames.js';
+import type { TaskObject } from './task-object.js';
+
+type ShuffleOutput = Extract<Output, { kind: 'shuffle' }>;
+
+/** Bytes for each partition, in memory or on disk, until they are written out in the order of the partitions. */
+class PartitionedBytes {
+  heldBytes = 0;
+  readonly share: MemoryShare;
+  readonly #pieces = new Map<number, (Uint8Array | ByteRange)[]>();
+  readonly #file: SpillFile;
+
+  constructor(private readonly space: Workspace) {
+    this.share = new MemoryShare(space.memory);
+    this.#file = new SpillFile(space);
+  }
+
+  add(partition: number, bytes: Uint8Array): void {
+    const pieces = this.#pieces.get(partition);
+    if (pieces) pieces.push(bytes);
+    else this.#pieces.set(partition, [bytes]);
+    this.heldBytes += bytes.length;
+  }
+
+  spill(): void {
+    for (const pieces of this.#pieces.values()) {
+      for (const [at, piece] of pieces.entries()) if (piece instanceof Uint8Array) pieces[at] = this.#file.append(piece);
+    }
+    this.heldBytes = 0;
+    this.share.release();
+  }
+
+  async writeTo(object: TaskObject, inlineBytes: number, digest: number): Promise<MapOutput> {
+    const partitions = Uint32Array.from(this.#pieces.keys()).sort();
+    const ends = new Float64Array(partitions.length);
+    const block = object.block(inlineBytes);
+    let sizeBytes = 0;
+    for (const [at, partition] of partitions.entries()) {
+      for (const piece of this.#pieces.get(partition) ?? []) {
+        const bytes = piece instanceof Uint8Array ? piece : this.#file.read(piece);
+        sizeBytes += bytes.length;
+        await block.write(bytes);
+      }
+      this.#pieces.delete(partition);
+      ends[at] = sizeBytes;
+    }
+    this.#file.delete();
+    this.space.task.metrics.shuffleWriteBytes += sizeBytes;
+    return { block: block.end(), partitions, ends, digest };
+  }
+}
+
+class ShuffleSink implements Sink {
+  digest = 0;
+  readonly writers: (RowWriter | undefined)[];
+  /** In the writers' unfinished frames. */
+  openBytes = 0;
+
+  constructor(
+    readonly space: Workspace,
+    readonly bytes: PartitionedBytes,
+    readonly partitionOf: (row: unknown) => number,
+    partitions: number,
+  ) {
+    this.writers = new Array(partitions);
+  }
+
+  accept(row: unknown): boolean {
+    const partition = this.partitionOf(row);
+    this.digest = (Math.imul(this.digest, 31) + partition + 1) | 0;
+    this.writers[partition] ??= new RowWriter(this.space.classes);
+    const writer = this.writers[partition];
+    const before = writer.sizeBytes;
+    writer.write(row);
+    const after = writer.sizeBytes;
+    this.openBytes += after - before;
+    if (after >= FRAME_BYTES) {
+      this.bytes.add(partition, writer.finish());
+      this.openBytes -= after;
+    }
+    // A growing buffer is up to twice as large as its content.
+    return this.bytes.share.isDue() && this.bytes.share.exceeds(this.bytes.heldBytes + 2 * this.openBytes);
+  }
+
+  paused(): undefined {
+    this.finishFrames();
+    this.bytes.spill();
+  }
+
+  finishFrames(): void {
+    this.writers.forEach((writer, partition) => {
+      if (writer?.rowCount) this.bytes.add(partition, writer.finish());
+      this.writers[partition] = undefined;
+    });
+    this.openBytes = 0;
+  }
+}
+
+function router(space: Workspace, { route, partitions }: ShuffleOutput, roots: unknown[]): (row: unknown) => number {
+  switch (route.kind) {
+    case 'hash':
+      return row => hashRoute(asPair(row)[0], partitions);
+    case 'range': {
+      const bounds = decodeValue(route.bounds, space.classes) as unknown[];
+      return row => rangeRoute(asPair(row)[0], bounds, route.ascending);
+    }
+    case 'custom':
+      return row => customRoute(asPair(row)[0], roots[0] as Partitioner, partitions);
+    case 'round-robin': {
+      let next = new Random(0, space.task.partitionId).below(partitions);
+      return () => next++ % partitions;
+    }
+    case 'fixed':
+      return () => route.partition;
+  }
+}
+
+/** Writes a map task's rows as one block, sorted by partition. */
+export async function writeShuffle(
+  space: Workspace,
+  rows: Rows,
+  output: ShuffleOutput,
+  roots: unknown[],
+  object: TaskObject,
+): Promise<MapOutput> {
+  const bytes = new PartitionedBytes(space);
+  const sink = await rows.drain(new ShuffleSink(space, bytes, router(space, output, roots), output.partitions));
+  sink.finishFrames();
+  return bytes.writeTo(object, output.inlineBytes, sink.digest);
+}
+
+/** Brings together what several map tasks wrote for the same partitions, without decoding it. */
+export async function regroup(
+  space: Workspace,
+  blocks: Block[],
+  { partitions, sizes }: Extract<Output, { kind: 'regroup' }>,
+  object: TaskObject,
+): Promise<MapOutput> {
+  const bytes = new PartitionedBytes(space);
+  let piece = 0;
+  let left = sizes[0];
+  for await (const chunk of new BlockReader(space.task.store, blocks).chunks()) {
+    space.task.metrics.shuffleReadBytes += chunk.length;
+    for (let at = 0; at < chunk.length; ) {
+      if (left === 0) left = sizes[++piece];
+      const taken = Math.min(left, chunk.length - at);
+      bytes.add(partitions[piece], chunk.subarray(at, at + taken));
+      at += taken;
+      left -= taken;
+    }
+    if (bytes.share.exceeds(bytes.heldBytes)) bytes.spill();
+  }
+  return bytes.writeTo(object, 0, 0);
+}

@@ -1,0 +1,91 @@
+import type { NumberRange } from '../../core/protocol/work.js';
+import { asPair } from '../../core/values.js';
+import { type Step, takesValue } from './step.js';
+
+/** Takes the rows of a loop. */
+export interface Sink {
+  /** Returns true to pause the loop after this row. */
+  accept(row: unknown): boolean;
+  /** Runs at each pause. Returns true when no more rows are wanted. */
+  paused?(): boolean | undefined | Promise<boolean | undefined>;
+  /** Tells sinks apart that call different user code, so that each gets a loop of its own. */
+  readonly flavour?: string;
+}
+
+/** Work that a loop left when it paused. `level` is the index of the step that its rows enter next. */
+export type Pending =
+  | { kind: 'rows'; level: number; input: unknown[] | NumberRange; from: number; end: number }
+  /** The callback at `level` gave a promise, or an iterable that isn't an array. */
+  | { kind: 'result'; level: number; row: unknown; result: unknown };
+
+/** Returns true when the sink asked for a pause. What it didn't get to is pushed on `pending`, the next first out. */
+export type Loop = (
+  input: unknown[] | NumberRange,
+  from: number,
+  end: number,
+  steps: readonly Step[],
+  sink: Sink,
+  pending: { push(work: Pending): void },
+) => boolean;
+
+const KEPT_LOOPS = 256;
+const loops = new Map<string, Loop>();
+let compiled = 0;
+
+/**
+ * One synchronous loop over the steps from `level` on. Each chain of callbacks gets its own copy of the code, so
+ * V8 sees one target at each call and inlines it, however many other jobs the container has run.
+ */
+export function loopFor(steps: readonly Step[], level: number, overRange: boolean, sink: Sink): Loop {
+  const callbacks = steps.slice(level).map(step => `${step.method} ${Function.prototype.toString.call(step.fn)}`);
+  const key = [level, overRange, sink.constructor.name, sink.flavour, ...callbacks].join('\0');
+  // The counter keeps V8's compilation cache from sharing type feedback between loops of one shape.
+  const loop = loops.get(key) ?? new Function('asPair', `${source(steps, level, overRange)}//${compiled++}`)(asPair);
+  loops.delete(key);
+  loops.set(key, loop);
+  if (loops.size > KEPT_LOOPS) loops.delete(loops.keys().next().value as string);
+  return loop;
+}
+
+function source(steps: readonly Step[], level: number, overRange: boolean): string {
+  const head = steps.slice(level).map((_, at) => `const f${level + at} = steps[${level + at}].fn;`);
+  const body: string[] = [];
+  let closers = '}';
+  let leave = `pending.push({ kind: 'rows', level: ${level}, input, from: i + 1, end });`;
+  let row = 'row';
+  if (overRange) head.push('const { start, step } = input;');
+  body.push(`for (let i = from; i < end; i++) { const row = ${overRange ? 'start + i * step' : 'input[i]'};`);
+
+  for (let at = level; at < steps.length; at++) {
+    const { method } = steps[at];
+    const result = `r${at}`;
+    const next = `v${at}`;
+    const defer = `{ ${leave} pending.push({ kind: 'result', level: ${at}, row: ${row}, result: ${result} }); return false; }`;
+    body.push(`const ${result} = f${at}(${takesValue(method) ? `asPair(${row})[1]` : row});`);
+
+    if (method === 'flatMap' || method === 'flatMapValues') {
+      const keyed = (value: string) => (method === 'flatMap' ? value : `[${row}[0], ${value}]`);
+      const rest = method === 'flatMap' ? result : `keyAll(${row}[0], ${result})`;
+      body.push(`if (!Array.isArray(${result})) ${defer}`);
+      body.push(`for (let j${at} = 0; j${at} < ${result}.length; j${at}++) {`);
+      body.push(`const ${next} = ${keyed(`${result}[j${at}]`)};`);
+      leave += `pending.push({ kind: 'rows', level: ${at + 1}, input: ${rest}, from: j${at} + 1, end: ${result}.length });`;
+      closers += '}';
+    } else {
+      body.push(`if (typeof ${result} === 'object' && ${result} !== null && typeof ${result}.then === 'function') ${defer}`);
+      if (method === 'filter') body.push(`if (!${result}) continue;`);
+      const value = { map: result, filter: row, keyBy: `[${result}, ${row}]`, mapValues: `[${row}[0], ${result}]` };
+      body.push(`const ${next} = ${value[method]};`);
+    }
+    row = next;
+  }
+  return `'use strict';
+    const keyAll = (key, values) => Array.from(values, value => [key, value]);
+    return function fusedLoop(input, from, end, steps, sink, pending) {
+      ${head.join('\n')}
+      ${body.join('\n')}
+      if (sink.accept(${row})) { ${leave} return true; }
+      ${closers}
+      return false;
+    };`;
+}
