@@ -24,6 +24,10 @@ export function sizeOf(block: Block): number {
   return isStored(block) ? block.end - block.start : block.bytes.length;
 }
 
+export function storedUrls(blocks: readonly (Block | undefined)[]): string[] {
+  return [...new Set(blocks.flatMap(block => (block && isStored(block) ? [block.url] : [])))];
+}
+
 export function sliceBlock(block: Block, start: number, end: number): Block {
   if (!isStored(block)) return { bytes: block.bytes.subarray(start, end) };
   return { url: block.url, start: block.start + start, end: block.start + end };

@@ -1,0 +1,52 @@
+/** A number of partitions. It is known at once unless it depends on files, which take a listing. */
+export class Count {
+  /** Set only if it was known from the start, so that the plan doesn't depend on which jobs have run. */
+  readonly known: number | undefined;
+  readonly #load: () => Promise<number>;
+  /** The counts that this is the largest of. */
+  #maxOf: readonly Count[] = [this];
+  #value: number | undefined;
+
+  private constructor(known: number | undefined, load: () => Promise<number>) {
+    this.known = known;
+    this.#value = known;
+    this.#load = load;
+  }
+
+  static of(value: number): Count {
+    return new Count(value, async () => value);
+  }
+
+  static later(load: () => Promise<number>): Count {
+    return new Count(undefined, load);
+  }
+
+  static from(parts: readonly Count[], compute: (values: number[]) => number): Count {
+    if (parts.every(part => part.known !== undefined)) return Count.of(compute(parts.map(part => part.value)));
+    return Count.later(async () => compute(await Promise.all(parts.map(part => part.resolve()))));
+  }
+
+  /** The largest of the counts, and at least 1. */
+  static max(parts: readonly Count[]): Count {
+    const count = Count.from(parts, values => values.reduce((a, b) => Math.max(a, b), 1));
+    if (count.known === undefined) count.#maxOf = [...new Set(parts.flatMap(part => part.#maxOf))];
+    return count;
+  }
+
+  /** Whether this is at least `other`, whatever the files turn out to be. */
+  covers(other: Count): boolean {
+    return other.#maxOf.every(part =>
+      this.#maxOf.some(own => own === part || (own.known ?? 1) >= (part.known ?? Infinity)),
+    );
+  }
+
+  async resolve(): Promise<number> {
+    this.#value ??= await this.#load();
+    return this.#value;
+  }
+
+  get value(): number {
+    if (this.#value === undefined) throw new Error('A partition count was read before it was resolved');
+    return this.#value;
+  }
+}
