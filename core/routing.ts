@@ -11,6 +11,15 @@ export interface Partitioner<K = unknown> {
   equals?(other: unknown): boolean;
 }
 
+/** Places keys by a hash of their value. Passing a plain number of partitions means the same. */
+export class HashPartitioner implements Partitioner {
+  constructor(readonly numPartitions: number) {}
+
+  getPartition(key: unknown): number {
+    return hashRoute(key, this.numPartitions);
+  }
+}
+
 export function hashRoute(key: unknown, partitions: number): number {
   return hashKey(key) % partitions;
 }

@@ -18,6 +18,7 @@ export type Operator =
   | { op: 'keys' }
   | { op: 'values' }
   | { op: 'asKey' }
+  | { op: 'blank' }
   | { op: 'number'; first: number; stride: number }
   | { op: 'sample'; withReplacement: boolean; fraction: number; seed: number }
   | { op: 'sampleByKey'; withReplacement: boolean; fractions: Uint8Array; seed: number }
@@ -39,7 +40,7 @@ export type Operator =
   | { op: 'limit'; count: number }
   | { op: 'count' }
   | { op: 'sum' }
-  | { op: 'stats' }
+  | { op: 'stats'; skipNaN: boolean }
   | { op: 'histogram'; edges: number[] }
   | { op: 'sketch'; precision: number }
   | { op: 'sampleKeys'; count: number }

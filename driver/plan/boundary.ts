@@ -1,7 +1,5 @@
-import type { Plan } from '../../core/protocol/work.js';
 import type { Action } from './action.js';
 import type { Node } from './node.js';
-import type { Planner } from './planner.js';
 import type { Unit } from './unit.js';
 
 /**
@@ -58,11 +56,6 @@ export abstract class Boundary {
   protected forget(): void {
     this.unit = undefined;
   }
-}
-
-/** A boundary that stands in for an RDD's own rows. */
-export interface KeptRows extends Boundary {
-  plan(index: number, planner: Planner): Plan;
 }
 
 /** Holds blocks that tasks read. */

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { CacheReport, Plan, StoredBlock } from '../../core/protocol/work.js';
 import type { Action } from './action.js';
-import { type BlockOwner, Boundary, type KeptRows } from './boundary.js';
+import { type BlockOwner, Boundary } from './boundary.js';
 import type { Node } from './node.js';
 import type { Planner } from './planner.js';
 import { Unit } from './unit.js';
 
 /** The cached partitions of an RDD. The first task that needs one stores it; a lost one is computed again. */
-export class Cache extends Boundary implements KeptRows, BlockOwner {
+export class Cache extends Boundary implements BlockOwner {
   readonly id = randomUUID().slice(0, 13);
   /** The partitions that a task is computing now. */
   readonly claims = new Map<number, Promise<void>>();
@@ -87,7 +87,7 @@ export class Cache extends Boundary implements KeptRows, BlockOwner {
   override async release(): Promise<void> {
     const { node } = this;
     const urls = [...this.#urls];
-    if (node.kept === this) node.kept = undefined;
+    if (node.cache === this) node.cache = undefined;
     this.#released = true;
     this.blocks.clear();
     this.#urls.clear();

@@ -7,8 +7,10 @@ import type { CallSite } from '../call-site.js';
 import { checkpointInput, checkpointOutput } from '../files/index.js';
 import { childOf } from '../files/paths.js';
 import type { Action } from './action.js';
-import { type BlockOwner, Boundary, type KeptRows } from './boundary.js';
-import type { Node } from './node.js';
+import { type BlockOwner, Boundary } from './boundary.js';
+import { Cache } from './cache.js';
+import { Node } from './node.js';
+import type { Engine } from './engine.js';
 import type { Planner } from './planner.js';
 import { Query } from './query.js';
 import { Turns } from './turns.js';
@@ -20,20 +22,33 @@ type Saved = { classIds: string[] } & ({ blocks: Block[] } | { reads: FileRead[]
  * Computes an RDD whole, once, and then forgets its lineage. With a folder the rows are object files that outlive
  * the run; without one they are blocks of the run.
  */
-export class Checkpoint extends Boundary implements KeptRows, BlockOwner {
+export class Checkpoint extends Boundary implements BlockOwner {
+  /** The RDD as it was before, until its rows are saved. */
+  node: Node | undefined;
+  readonly #engine: Engine;
+  #oldCache: Cache | undefined;
   readonly url: string | undefined;
   readonly #turns = new Turns();
   readonly #urls: Set<string>;
   #saved: Saved | undefined;
 
+  /** Makes `target` read its rows from here. */
   constructor(
-    readonly node: Node,
+    target: Node,
     private readonly site: CallSite,
     folderUrl: string | undefined,
   ) {
     super();
+    const { engine, cache } = target;
     this.url = folderUrl && childOf(folderUrl, `rdd-${randomUUID()}`);
-    this.#urls = node.engine.urlsOf(this);
+    this.#engine = engine;
+    this.#urls = engine.urlsOf(this);
+    // Rows that are cached already are the ones to save. A new cache then goes in front of the checkpoint.
+    if (cache?.isFree === false) this.#oldCache = cache;
+    this.node = new Node(engine, target.site, target.count, target.recipe);
+    this.node.cache = this.#oldCache;
+    target.cache = cache && new Cache(target);
+    target.recipe = { boundary: this, plan: (index, { planner }) => this.plan(index, planner) };
   }
 
   get complete(): boolean {
@@ -41,7 +56,7 @@ export class Checkpoint extends Boundary implements KeptRows, BlockOwner {
   }
 
   cut(): Unit {
-    return new Unit(this.node, { within: this });
+    return new Unit(this.node as Node);
   }
 
   prepare(action: Action): Promise<void> {
@@ -49,10 +64,12 @@ export class Checkpoint extends Boundary implements KeptRows, BlockOwner {
       action,
       () => this.complete,
       async () => {
-        const query = new Query(action, this.captured, this.node, this.site.method);
+        const query = new Query(action, this.captured, this.captured.node, this.site.method);
         this.#saved = await (this.url ? this.#saveFiles(query, this.url) : this.#saveBlocks(query));
         this.unit = undefined;
-        this.node.recipe = { plan: (index, { planner }) => this.plan(index, planner) };
+        this.node = undefined;
+        void this.#oldCache?.release();
+        this.#oldCache = undefined;
       },
     );
   }
@@ -76,7 +93,7 @@ export class Checkpoint extends Boundary implements KeptRows, BlockOwner {
   }
 
   override release(): void {
-    void this.node.engine.discard([...this.#urls]);
+    void this.#engine.discard([...this.#urls]);
     this.#urls.clear();
   }
 
@@ -87,7 +104,7 @@ export class Checkpoint extends Boundary implements KeptRows, BlockOwner {
   }
 
   async #saveFiles(query: Query, url: string): Promise<Saved> {
-    const { files } = this.node.engine;
+    const { files } = this.#engine;
     const classIds = await query.save(checkpointOutput(url));
     if (query.partitions === 0) return { classIds, reads: [] };
     const input = checkpointInput(url);

@@ -2,7 +2,8 @@ import type { Plan } from '../../core/protocol/work.js';
 import type { CallSite } from '../call-site.js';
 import type { FileInput } from '../files/index.js';
 import type { Action } from './action.js';
-import type { Boundary, KeptRows } from './boundary.js';
+import type { Boundary } from './boundary.js';
+import type { Cache } from './cache.js';
 import type { Count } from './count.js';
 import type { Engine } from './engine.js';
 import type { Partitioning } from './partitioning.js';
@@ -35,11 +36,11 @@ let nextId = 0;
 
 /**
  * One RDD of a lineage. It is defined by its number of partitions, its recipe, where its keys are (if that is
- * known), and whether its rows are kept.
+ * known), and whether its rows are cached.
  */
 export class Node {
   readonly id = nextId++;
-  kept: KeptRows | undefined;
+  cache: Cache | undefined;
   /** The latest batch that it descends from. */
   scope: BatchScope | undefined;
   /** The partitions that have added to an accumulator. */

@@ -36,7 +36,7 @@ export class Planner {
   plan(unit: Unit, node: Node, index: number): Plan {
     const member = unit.members.get(node);
     if (!member) throw new Error('A plan left its stage');
-    if ('kept' in member) return member.kept.plan(index, this);
+    if ('cache' in member) return member.cache.plan(index, this);
     const { recipe, slot } = member;
     if (!recipe.parents && !recipe.boundary) this.isFixed = true;
     for (const { id } of unit.accumulatorsAt(slot, recipe.values?.length ?? 0)) {

@@ -3,6 +3,7 @@ import { LambdaRddError } from '../../core/errors.js';
 import type { Output, OutputResult, PartitionResult, Plan, Work } from '../../core/protocol/work.js';
 import type { StageRunner } from '../scheduler/cluster.js';
 import type { Action } from './action.js';
+import { Cache } from './cache.js';
 import { Planner } from './planner.js';
 import type { Contribution } from './tally.js';
 import type { Unit } from './unit.js';
@@ -117,7 +118,7 @@ export class Stage {
 
   /** Waits while another task computes a cached partition that this one needs, so that it is computed once. */
   async #claimCaches(build: () => Work, planners: Planner[]): Promise<() => void> {
-    if (![...(this.spec.unit?.boundaries ?? [])].some(boundary => 'plan' in boundary && !boundary.complete)) {
+    if (![...(this.spec.unit?.boundaries ?? [])].some(boundary => boundary instanceof Cache && !boundary.complete)) {
       return () => {};
     }
     for (;;) {

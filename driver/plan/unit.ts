@@ -2,17 +2,18 @@ import type { Accumulator } from '../../core/accumulator.js';
 import type { Code } from '../../core/protocol/code.js';
 import type { Root, Snapshot } from '../closure/shipper.js';
 import type { Action } from './action.js';
-import type { Boundary, KeptRows } from './boundary.js';
+import type { Boundary } from './boundary.js';
+import type { Cache } from './cache.js';
 import type { Node, Recipe } from './node.js';
 
 /** A node as one unit saw it: later calls of `cache()` or `checkpoint()` don't change a running job. */
-export type Member = { kept: KeptRows } | { recipe: Recipe; slot: number };
+export type Member = { cache: Cache } | { recipe: Recipe; slot: number };
 
 interface UnitOptions {
   /** Values of the stage itself, such as an action's callback. They take the first slots. */
   roots?: readonly Root[];
-  /** The kept rows that this unit computes, and so must look through. */
-  within?: KeptRows;
+  /** The cache that this unit computes, and so must look through. */
+  within?: Cache;
   /** What the stage needs besides its rows. */
   needs?: readonly Boundary[];
 }
@@ -37,10 +38,10 @@ export class Unit {
     this.roots = [...roots];
     this.ownRoots = roots.length;
     this.boundaries = new Set(needs);
-    const keptOf = (each: Node) => (each.kept === within ? undefined : each.kept);
+    const cacheOf = (each: Node) => (each.cache === within ? undefined : each.cache);
     const nodes = new Set([node]);
-    for (const each of nodes) if (!keptOf(each)) for (const parent of each.recipe.parents ?? []) nodes.add(parent);
-    for (const each of [...nodes].sort((a, b) => a.id - b.id)) this.#add(each, keptOf(each));
+    for (const each of nodes) if (!cacheOf(each)) for (const parent of each.recipe.parents ?? []) nodes.add(parent);
+    for (const each of [...nodes].sort((a, b) => a.id - b.id)) this.#add(each, cacheOf(each));
   }
 
   /** Copies the values as they are now. */
@@ -78,12 +79,12 @@ export class Unit {
     return [...new Set([...this.boundaries].flatMap(boundary => boundary.stageIds))];
   }
 
-  #add(node: Node, kept: KeptRows | undefined): void {
+  #add(node: Node, cache: Cache | undefined): void {
     const { recipe } = node;
-    const boundary = kept ?? recipe.boundary;
+    const boundary = cache ?? recipe.boundary;
     if (boundary) this.boundaries.add(boundary);
-    this.members.set(node, kept ? { kept } : { recipe, slot: this.roots.length });
-    if (!kept) for (const value of recipe.values ?? []) this.roots.push({ value, site: node.site });
+    this.members.set(node, cache ? { cache } : { recipe, slot: this.roots.length });
+    if (!cache) for (const value of recipe.values ?? []) this.roots.push({ value, site: node.site });
   }
 
   async #ship(): Promise<void> {

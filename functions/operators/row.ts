@@ -14,7 +14,7 @@ function sampled(rows: Rows, withReplacement: boolean, random: Random, fractionO
 
 /** The operators that look at one row at a time, and so fuse with their neighbours. */
 export const rowOperators: Operators<
-  'row' | 'keys' | 'values' | 'asKey' | 'number' | 'sample' | 'sampleByKey' | 'split' | 'pick' | 'lookup'
+  'row' | 'keys' | 'values' | 'asKey' | 'blank' | 'number' | 'sample' | 'sampleByKey' | 'split' | 'pick' | 'lookup'
 > = {
   row({ inputs: [rows], values: [callback] }, { method, concurrency }) {
     const fn = callback as Callback;
@@ -23,6 +23,7 @@ export const rowOperators: Operators<
   keys: ({ inputs: [rows] }) => rows.step('map', row => asPair(row)[0]),
   values: ({ inputs: [rows] }) => rows.step('map', row => asPair(row)[1]),
   asKey: ({ inputs: [rows] }) => rows.step('map', row => [row, null]),
+  blank: ({ inputs: [rows] }) => rows.step('map', () => null),
 
   number({ inputs: [rows] }, { first, stride }) {
     let position = 0;

@@ -108,9 +108,9 @@ export const summaryOperators: Operators<
     return summarise(call, { accept: row => rows.push(row) >= count, paused: () => true, result: () => rows });
   },
 
-  stats(call) {
+  stats(call, { skipNaN }) {
     const moments = noMoments();
-    const add = (row: unknown) => addToMoments(moments, asNumber(row));
+    const add = (row: unknown) => (skipNaN && Number.isNaN(row)) || addToMoments(moments, asNumber(row));
     return visit(call, add, () => [moments]);
   },
 

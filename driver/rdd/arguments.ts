@@ -1,0 +1,46 @@
+import { randomInt } from 'node:crypto';
+import { inspect } from 'node:util';
+import { checkOptions, invalid, type Rule, wholeNumber } from '../files/check-options.js';
+import type { CallSite } from '../call-site.js';
+import type { ActionOptions, CallbackOptions } from './types.js';
+
+/** The driver keeps a record for each partition, and each costs an invocation. */
+export const MAX_PARTITIONS = 1_000_000;
+
+export const FUNCTION: Rule = { expected: 'a function', accepts: value => typeof value === 'function' };
+export const PARTITIONS = wholeNumber(1, MAX_PARTITIONS);
+export const FINITE: Rule = { expected: 'a finite number', accepts: Number.isFinite };
+export const SIGNAL: Rule = { expected: 'an AbortSignal', accepts: value => value instanceof AbortSignal };
+
+export function between(min: number, max: number): Rule {
+  return {
+    expected: max === Infinity ? `a finite number, at least ${min}` : `a number from ${min} to ${max}`,
+    accepts: value => Number.isFinite(value) && (value as number) >= min && (value as number) <= max,
+  };
+}
+
+export function check<T>({ method }: CallSite, name: string, value: T, rule: Rule): T {
+  if (rule.accepts(value)) return value;
+  const shown = inspect(value, { depth: 0, maxArrayLength: 5, maxStringLength: 40, breakLength: Infinity });
+  throw invalid(`The ${name} of ${method}() must be ${rule.expected}, but is ${shown}.`);
+}
+
+export function callbacks(site: CallSite, ...values: unknown[]): unknown[] {
+  return values.map(value => check(site, 'callback', value, FUNCTION));
+}
+
+/** A missing seed is drawn once, here, so that every attempt and every job sees the same sample. */
+export function seedOf(site: CallSite, seed: number | undefined): number {
+  if (seed === undefined) return randomInt(2 ** 47);
+  return check(site, 'seed', seed, { expected: 'a whole number', accepts: Number.isSafeInteger });
+}
+
+export function concurrencyOf({ method }: CallSite, options: CallbackOptions = {}): number {
+  checkOptions(method, options, { concurrency: wholeNumber(1) });
+  return options.concurrency ?? 1;
+}
+
+export function signalOf({ method }: CallSite, options: ActionOptions = {}): AbortSignal | undefined {
+  checkOptions(method, options, { signal: SIGNAL });
+  return options.signal;
+}

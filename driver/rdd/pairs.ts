@@ -1,0 +1,239 @@
+import { KeyIndex } from '../../core/keys/index.js';
+import type { CombinerKind, JoinKind, Operator } from '../../core/protocol/operator.js';
+import { asPair } from '../../core/values.js';
+import { CallSite } from '../call-site.js';
+import { BOOLEAN, type Rule } from '../files/check-options.js';
+import { combined, joined, narrow, partitioned } from '../plan/nodes.js';
+import { concatenate, type Query } from '../plan/query.js';
+import { between, callbacks, check, seedOf } from './arguments.js';
+import { NumericActions } from './numeric.js';
+import { type Partitions, partitioningOf, rangesOf } from './partitioners.js';
+import type { RDD } from './rdd.js';
+import type { ActionOptions, Awaitable, CallbackOptions, Many, Pair, Row, Widened } from './types.js';
+
+/** The receiver of a pair method. */
+type Pairs<K, V> = PairMethods<Pair<K, V>>;
+
+export const INNER: JoinKind = { pairs: true, keepLeft: false, keepRight: false };
+export const LEFT_ONLY: JoinKind = { pairs: false, keepLeft: true, keepRight: false };
+
+const FRACTIONS: Rule = { expected: 'a Map or an object', accepts: value => typeof value === 'object' && !!value };
+
+/** The methods of an RDD of `[key, value]` pairs. Keys compare by value. */
+export class PairMethods<T> extends NumericActions<T> {
+  /** The key of each pair. */
+  keys<K, V>(this: Pairs<K, V>): RDD<K> {
+    return this.derive(this.step(new CallSite('keys'), { op: 'keys' }));
+  }
+
+  /** The value of each pair. */
+  values<K, V>(this: Pairs<K, V>): RDD<V> {
+    return this.derive(this.step(new CallSite('values'), { op: 'values' }));
+  }
+
+  /** Replaces each value. Keys stay in their partitions. */
+  mapValues<K, V, U extends Row>(
+    this: Pairs<K, V>,
+    callback: (value: V) => Awaitable<U>,
+    options?: CallbackOptions,
+  ): RDD<[K, U]> {
+    return this.derive(this.rowStep(new CallSite('mapValues'), 'mapValues', callback, options));
+  }
+
+  /** Replaces each value by any number of values, each with the same key. */
+  flatMapValues<K, V, U extends Row>(
+    this: Pairs<K, V>,
+    callback: (value: V) => Many<U>,
+    options?: CallbackOptions,
+  ): RDD<[K, U]> {
+    return this.derive(this.rowStep(new CallSite('flatMapValues'), 'flatMapValues', callback, options));
+  }
+
+  /** Samples each key at its own rate. Every key needs a fraction. */
+  sampleByKey<K, V>(
+    this: Pairs<K, V>,
+    withReplacement: boolean,
+    fractions: Iterable<Pair<K, number>> | Readonly<Record<K & string, number>>,
+    seed?: number,
+  ): RDD<[K, V]> {
+    const site = new CallSite('sampleByKey');
+    check(site, 'first argument', withReplacement, BOOLEAN);
+    check(site, 'fractions', fractions, FRACTIONS);
+    const entries = Symbol.iterator in fractions ? [...fractions] : Object.entries<number>(fractions);
+    for (const [, fraction] of entries) check(site, 'fraction', fraction, between(0, withReplacement ? Infinity : 1));
+    const encoded = this.node.engine.encode(entries);
+    const operator = { op: 'sampleByKey', withReplacement, fractions: encoded.bytes, seed: seedOf(site, seed) } as const;
+    return this.derive(narrow([this.node], site, operator, { encoded, keepsKeys: true }));
+  }
+
+  /** Moves each pair to the partition of its key, unless it is there already. */
+  partitionBy<K, V>(this: Pairs<K, V>, partitions: Partitions<K>): RDD<[K, V]> {
+    const site = new CallSite('partitionBy');
+    return this.derive(partitioned(this.node, site, partitioningOf(site, [this.node], partitions)));
+  }
+
+  /** Merges the values of each key with an associative function, first within each partition. */
+  reduceByKey<K, V>(
+    this: Pairs<K, V>,
+    merge: (a: Widened<V>, b: Widened<V>) => NoInfer<Widened<V>>,
+    partitions?: Partitions<K>,
+  ): RDD<[K, Widened<V>]> {
+    const site = new CallSite('reduceByKey');
+    return this.#combine(site, 'reduce', callbacks(site, merge), partitions);
+  }
+
+  /** Like `reduceByKey`, but each key starts from a fresh copy of `zero` in each partition. */
+  foldByKey<K, V>(
+    this: Pairs<K, V>,
+    zero: NoInfer<Widened<V>>,
+    merge: (a: Widened<V>, b: Widened<V>) => NoInfer<Widened<V>>,
+    partitions?: Partitions<K>,
+  ): RDD<[K, Widened<V>]> {
+    const site = new CallSite('foldByKey');
+    return this.#combine(site, 'aggregate', [zero, ...callbacks(site, merge, merge)], partitions);
+  }
+
+  /** Like `foldByKey`, for a result of another type: `add` takes in a value, and `merge` joins two results. */
+  aggregateByKey<K, V, U>(
+    this: Pairs<K, V>,
+    zero: U,
+    add: (sum: U, value: V) => U,
+    merge: (a: U, b: U) => U,
+    partitions?: Partitions<K>,
+  ): RDD<[K, U]> {
+    const site = new CallSite('aggregateByKey');
+    return this.#combine(site, 'aggregate', [zero, ...callbacks(site, add, merge)], partitions);
+  }
+
+  /** Like `aggregateByKey`, but `create` makes the result from a key's first value. */
+  combineByKey<K, V, U>(
+    this: Pairs<K, V>,
+    create: (value: V) => U,
+    add: (sum: U, value: V) => U,
+    merge: (a: U, b: U) => U,
+    partitions?: Partitions<K>,
+  ): RDD<[K, U]> {
+    const site = new CallSite('combineByKey');
+    return this.#combine(site, 'combine', callbacks(site, create, add, merge), partitions);
+  }
+
+  /** All values of each key, in order. One key's values must fit in memory; to aggregate, prefer `reduceByKey`. */
+  groupByKey<K, V>(this: Pairs<K, V>, partitions?: Partitions<K>): RDD<[K, V[]]> {
+    return this.#combine(new CallSite('groupByKey'), 'group', [], partitions);
+  }
+
+  /** For each key of any of the RDDs, its values in each. */
+  cogroup<K, V, W>(this: Pairs<K, V>, other: RDD<Pair<K, W>>, partitions?: Partitions<K>): RDD<[K, [V[], W[]]]>;
+  cogroup<K, V, W, X>(
+    this: Pairs<K, V>,
+    second: RDD<Pair<K, W>>,
+    third: RDD<Pair<K, X>>,
+    partitions?: Partitions<K>,
+  ): RDD<[K, [V[], W[], X[]]]>;
+  cogroup<K, V, W, X, Y>(
+    this: Pairs<K, V>,
+    second: RDD<Pair<K, W>>,
+    third: RDD<Pair<K, X>>,
+    fourth: RDD<Pair<K, Y>>,
+    partitions?: Partitions<K>,
+  ): RDD<[K, [V[], W[], X[], Y[]]]>;
+  cogroup(...rest: unknown[]): RDD<unknown> {
+    const site = new CallSite('cogroup');
+    const partitions = rest.length > 1 && !(rest.at(-1) instanceof PairMethods) ? rest.pop() : undefined;
+    const nodes = [this.node, ...rest.map(other => this.other(site, other as RDD<unknown>))];
+    const partitioning = partitioningOf(site, nodes, partitions as Partitions | undefined);
+    const sides = nodes.map(node => partitioned(node, site, partitioning));
+    return this.derive(narrow(sides, site, { op: 'cogroup' }, { keepsKeys: true }));
+  }
+
+  /** Every pairing of a value here with a value of the same key in `other`. */
+  join<K, V, W>(this: Pairs<K, V>, other: RDD<Pair<K, W>>, partitions?: Partitions<K>): RDD<[K, [V, W]]> {
+    return this.#join(new CallSite('join'), other, INNER, partitions);
+  }
+
+  /** Like `join`, and keeps the pairs here that have no match. */
+  leftOuterJoin<K, V, W>(
+    this: Pairs<K, V>,
+    other: RDD<Pair<K, W>>,
+    partitions?: Partitions<K>,
+  ): RDD<[K, [V, W | undefined]]> {
+    return this.#join(new CallSite('leftOuterJoin'), other, { ...INNER, keepLeft: true }, partitions);
+  }
+
+  /** Like `join`, and keeps the pairs of `other` that have no match. */
+  rightOuterJoin<K, V, W>(
+    this: Pairs<K, V>,
+    other: RDD<Pair<K, W>>,
+    partitions?: Partitions<K>,
+  ): RDD<[K, [V | undefined, W]]> {
+    return this.#join(new CallSite('rightOuterJoin'), other, { ...INNER, keepRight: true }, partitions);
+  }
+
+  /** Like `join`, and keeps the pairs of both sides that have no match. */
+  fullOuterJoin<K, V, W>(
+    this: Pairs<K, V>,
+    other: RDD<Pair<K, W>>,
+    partitions?: Partitions<K>,
+  ): RDD<[K, [V | undefined, W | undefined]]> {
+    return this.#join(new CallSite('fullOuterJoin'), other, { ...INNER, keepLeft: true, keepRight: true }, partitions);
+  }
+
+  /** The pairs whose key isn't in `other`. */
+  subtractByKey<K, V>(this: Pairs<K, V>, other: RDD<Pair<K, unknown>>, partitions?: Partitions<K>): RDD<[K, V]> {
+    return this.#join(new CallSite('subtractByKey'), other, LEFT_ONLY, partitions);
+  }
+
+  /** Sorts by key across partitions. Equal keys keep their order. It reads the RDD twice, first for a sample. */
+  sortByKey<K, V>(this: Pairs<K, V>, ascending = true, partitions?: number): RDD<[K, V]> {
+    const site = new CallSite('sortByKey');
+    return this.#sortWithin(site, rangesOf(site, this.node, ascending, partitions), ascending);
+  }
+
+  /** Moves each pair to the partition of its key, and sorts each partition by key. */
+  repartitionAndSortWithinPartitions<K, V>(this: Pairs<K, V>, partitions?: Partitions<K>, ascending = true): RDD<[K, V]> {
+    const site = new CallSite('repartitionAndSortWithinPartitions');
+    return this.#sortWithin(site, partitions, check(site, 'direction', ascending, BOOLEAN));
+  }
+
+  /** The number of pairs with each key. */
+  async countByKey<K, V>(this: Pairs<K, V>, options?: ActionOptions): Promise<Map<K, number>> {
+    return this.countKeys(new CallSite('countByKey'), this.node, options);
+  }
+
+  /** The pairs as a `Map`. Of equal keys, the last value wins. */
+  async collectAsMap<K, V>(this: Pairs<K, V>, options?: ActionOptions): Promise<Map<K, V>> {
+    return this.run(new CallSite('collectAsMap'), options, async query => {
+      const index = new KeyIndex();
+      const pairs = concatenate(await query.collect()).map(asPair);
+      return new Map(pairs.map(([key, value]) => [index.keys[index.add(key)] as K, value as V]));
+    });
+  }
+
+  /** The values of one key. With a partitioner, it reads only that key's partition. */
+  async lookup<K, V>(this: Pairs<K, V>, key: NoInfer<K>, options?: ActionOptions): Promise<V[]> {
+    const site = new CallSite('lookup');
+    const { engine, partitioning } = this.node;
+    const encoded = engine.encode(key);
+    const node = narrow([this.node], site, { op: 'lookup', key: encoded.bytes }, { encoded });
+    const body = async (query: Query) => {
+      await query.prepared();
+      return concatenate(await query.collect<V>({ partitionIds: partitioning && [partitioning.partitionOf(key)] }));
+    };
+    return this.run(site, options, body, { node });
+  }
+
+  #combine<K, U>(site: CallSite, kind: CombinerKind, values: unknown[], partitions?: Partitions<K>): RDD<U> {
+    return this.derive(combined(this.node, site, partitioningOf(site, [this.node], partitions), kind, values));
+  }
+
+  #join<K, U>(site: CallSite, other: RDD<unknown>, kind: JoinKind, partitions?: Partitions<K>): RDD<U> {
+    const right = this.other(site, other);
+    return this.derive(joined(this.node, right, site, partitioningOf(site, [this.node, right], partitions), kind));
+  }
+
+  #sortWithin<K, U>(site: CallSite, partitions: Partitions<K> | undefined, ascending: boolean): RDD<U> {
+    const moved = partitioned(this.node, site, partitioningOf(site, [this.node], partitions));
+    const operator: Operator = { op: 'sort', ascending };
+    return this.derive(narrow([moved], site, operator, { keepsKeys: true }));
+  }
+}

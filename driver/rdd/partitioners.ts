@@ -1,0 +1,49 @@
+import { HashPartitioner, type Partitioner } from '../../core/routing.js';
+import { CallSite } from '../call-site.js';
+import { BOOLEAN, type Rule } from '../files/check-options.js';
+import { Count } from '../plan/count.js';
+import type { Node } from '../plan/node.js';
+import { Partitioning } from '../plan/partitioning.js';
+import { RangeBounds } from '../plan/range-bounds.js';
+import { check, PARTITIONS } from './arguments.js';
+import { nodeOf } from './base.js';
+import type { RDD } from './rdd.js';
+import type { Pair } from './types.js';
+
+/** How to lay out keys: a number of partitions to hash them into, a partitioner, or another RDD's `partitioner`. */
+export type Partitions<K = unknown> = number | Partitioner<K> | Partitioning;
+
+const PARTITIONER: Rule = {
+  expected: 'a number, or an object with numPartitions and getPartition(key)',
+  accepts: value => typeof (value as Partitioner | null)?.getPartition === 'function',
+};
+
+/** Puts keys in ranges of about equal size, which it chooses from a sample of `rdd` at the first action. */
+export class RangePartitioner extends Partitioning {
+  constructor(numPartitions: number, rdd: RDD<Pair<unknown, unknown>>, ascending = true) {
+    const site = new CallSite('RangePartitioner');
+    const count = Count.of(check(site, 'number of partitions', numPartitions, PARTITIONS));
+    const node = nodeOf(rdd?.node?.engine, site, rdd);
+    const bounds = new RangeBounds(node, count, check(site, 'direction', ascending, BOOLEAN), site);
+    super({ kind: 'range', bounds }, count, true);
+  }
+}
+
+export function rangesOf(site: CallSite, node: Node, ascending: boolean, partitions?: number): Partitioning {
+  const count =
+    partitions === undefined
+      ? Count.max([node.count])
+      : Count.of(check(site, 'number of partitions', partitions, PARTITIONS));
+  const bounds = new RangeBounds(node, count, check(site, 'direction', ascending, BOOLEAN), site);
+  return new Partitioning({ kind: 'range', bounds }, count, partitions !== undefined);
+}
+
+export function partitioningOf<K>(site: CallSite, nodes: readonly Node[], partitions?: Partitions<K>): Partitioning {
+  if (partitions === undefined) return Partitioning.forAll(nodes);
+  if (partitions instanceof Partitioning) return partitions;
+  const isNumber = typeof partitions === 'number';
+  const number = isNumber ? partitions : check(site, 'partitioner', partitions, PARTITIONER).numPartitions;
+  const count = Count.of(check(site, 'number of partitions', number, PARTITIONS));
+  if (isNumber || partitions.constructor === HashPartitioner) return new Partitioning({ kind: 'hash' }, count, true);
+  return new Partitioning({ kind: 'custom', partitioner: partitions as Partitioner }, count, true);
+}

@@ -1,0 +1,60 @@
+/** A key and its value. */
+export type Pair<K, V> = readonly [K, V];
+
+/** Any value. Naming the tuple makes TypeScript read `word => [word, 1]` as a pair, with no `as const`. */
+// biome-ignore lint/complexity/noBannedTypes lint/suspicious/noConfusingVoidType: together they admit every type
+export type Row = {} | null | undefined | void | readonly [unknown, unknown];
+
+/** What a row callback returns. A promise is awaited. */
+export type Awaitable<T> = T | PromiseLike<T>;
+
+/** What a callback returns when it makes any number of rows. */
+export type Many<T> = Awaitable<Iterable<T> | AsyncIterable<T>>;
+
+/** Lets the `1` of `[word, 1] as const` be added up. */
+export type Widened<V> = V extends number ? number : V;
+
+/**
+ * An order for rows. With one parameter it gives the key to compare; with two it is a comparator, as for
+ * `Array.prototype.sort`.
+ */
+export type Ordering<T> = (row: T, other: T) => unknown;
+
+/** The options of every action. */
+export interface ActionOptions {
+  /** Stops the job; the action rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** The options of a row callback. */
+export interface CallbackOptions {
+  /** How many calls of an async callback may overlap within a task. Rows keep their order. Default: 1. */
+  concurrency?: number;
+}
+
+/** The options of `mapPartitions`. */
+export interface PartitionsOptions {
+  /** Promises that the callback leaves keys as they are, so that a later join needs no shuffle. */
+  preservesPartitioning?: boolean;
+}
+
+/** The options of `pipe`. */
+export interface PipeOptions {
+  /** Added to the executor's variables for the command. They travel with the task: pass secrets by the context's `env`. */
+  env?: Readonly<Record<string, string>>;
+}
+
+/** A summary of numbers. With no rows, all but `count` and `sum` are `NaN`. */
+export interface Stats {
+  count: number;
+  sum: number;
+  mean: number;
+  min: number;
+  max: number;
+  /** Of the rows as a whole population. */
+  variance: number;
+  stdev: number;
+  /** Of the rows as a sample, which divides by `count - 1`. */
+  sampleVariance: number;
+  sampleStdev: number;
+}
