@@ -32,7 +32,8 @@ export class Random {
   /** The number of unit-rate arrivals within `mean`. */
   poisson(mean: number): number {
     let count = 0;
-    for (let time = -Math.log(1 - this.next()); time < mean; time -= Math.log(1 - this.next())) count++;
+    const gap = () => -Math.log(1 - this.next());
+    for (let time = gap(); time < mean; time += gap()) count++;
     return count;
   }
 

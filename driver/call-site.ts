@@ -5,11 +5,23 @@ const FRAME = /(?:\(|at (?:async )?)((?:file:\/\/)?(?:\/|[A-Za-z]:[\\/]).*):(\d+
 
 /** The place where the user's code called a method. The stack is formatted only if someone reads it. */
 export class CallSite {
-  readonly #holder: { stack?: string } = {};
+  static #standIn: CallSite | undefined;
+  readonly #holder: { stack?: string };
   #place: string | undefined;
 
   constructor(readonly method: string) {
-    Error.captureStackTrace(this.#holder, CallSite);
+    this.#holder = CallSite.#standIn ? CallSite.#standIn.#holder : {};
+    if (!CallSite.#standIn) Error.captureStackTrace(this.#holder, CallSite);
+  }
+
+  /** Gives this place to the methods that `work` calls, for what the library does later on the user's behalf. */
+  standingIn<T>(work: () => T): T {
+    CallSite.#standIn = this;
+    try {
+      return work();
+    } finally {
+      CallSite.#standIn = undefined;
+    }
   }
 
   /** `file:line:column`, relative to the working folder. */

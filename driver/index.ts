@@ -1,11 +1,33 @@
-export { type ErrorCode, LambdaRddError, NotSerializableError, TaskFailedError } from '../core/errors.js';
 export type { Accumulator, AccumulatorFunctions } from '../core/accumulator.js';
+export { type ErrorCode, LambdaRddError, NotSerializableError, TaskFailedError } from '../core/errors.js';
 export type { Partition } from '../core/partition.js';
 export { HashPartitioner, type Partitioner } from '../core/routing.js';
 export { Context } from './context.js';
-export type { ConsoleEvent, ContextEvents, Cost, JobEndEvent, JobStartEvent, StageEndEvent, StageStartEvent, TaskEndEvent, TaskEndReason, TaskStartEvent, WarningEvent } from './events.js';
+export type {
+  ConsoleEvent,
+  ContextEvents,
+  Cost,
+  JobEndEvent,
+  JobStartEvent,
+  StageEndEvent,
+  StageStartEvent,
+  TaskEndEvent,
+  TaskEndReason,
+  TaskStartEvent,
+  WarningEvent,
+} from './events.js';
 export type { ContextOptions, Prices } from './options.js';
 export type { Partitioning } from './plan/partitioning.js';
 export { type Partitions, RangePartitioner } from './rdd/partitioners.js';
 export { RDD } from './rdd/rdd.js';
-export type { ActionOptions, CallbackOptions, Ordering, Pair, PartitionsOptions, PipeOptions, Stats } from './rdd/types.js';
+export type {
+  ActionOptions,
+  CallbackOptions,
+  Ordering,
+  Pair,
+  PartitionsOptions,
+  PipeOptions,
+  Stats,
+} from './rdd/types.js';
+export type { DStream } from './streaming/dstream.js';
+export { type IterableStreamOptions, StreamingContext, type StreamingOptions } from './streaming/streaming-context.js';

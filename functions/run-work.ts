@@ -1,5 +1,5 @@
 import { type BlockSource, MissingBlockError, resultTooLarge } from '../core/blocks.js';
-import { NotSerializableError } from "../core/errors.js";
+import { NotSerializableError } from '../core/errors.js';
 import { toErrorData } from '../core/protocol/error-data.js';
 import type { Task, TaskEnd } from '../core/protocol/task.js';
 import type { OutputResult, PartitionResult, PartitionWork, Work } from '../core/protocol/work.js';

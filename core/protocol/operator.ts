@@ -15,6 +15,8 @@ export interface JoinKind {
 export type Operator =
   // [callback]
   | { op: 'row'; method: RowMethod; concurrency: number }
+  // [update]
+  | { op: 'updateState' }
   | { op: 'keys' }
   | { op: 'values' }
   | { op: 'asKey' }

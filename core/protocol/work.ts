@@ -73,9 +73,7 @@ export interface MapOutput {
 }
 
 export type OutputResult =
-  | { kind: 'rows'; block: Block }
-  | { kind: 'shuffle'; output: MapOutput }
-  | { kind: 'files'; part: WrittenPart };
+  { kind: 'rows'; block: Block } | { kind: 'shuffle'; output: MapOutput } | { kind: 'files'; part: WrittenPart };
 
 /** An encoded `Map` from accumulator id to what was added. Missing when nothing was. */
 export type Accumulated = Uint8Array | undefined;

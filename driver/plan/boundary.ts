@@ -23,7 +23,7 @@ export abstract class Boundary {
   abstract prepare(action: Action): Promise<void>;
 
   /** Deletes its blocks. */
-  release(): void {}
+  async release(): Promise<void> {}
 
   /** The stages that a task reads through it. */
   get stageIds(): number[] {

@@ -86,12 +86,10 @@ export class Cache extends Boundary implements BlockOwner {
 
   override async release(): Promise<void> {
     const { node } = this;
-    const urls = [...this.#urls];
     if (node.cache === this) node.cache = undefined;
     this.#released = true;
     this.blocks.clear();
-    this.#urls.clear();
-    if (urls.length > 0) node.engine.dropCache(this.id);
-    await node.engine.discard(urls);
+    if (this.#urls.size > 0) node.engine.dropCache(this.id);
+    await node.engine.discardAll(this.#urls);
   }
 }

@@ -9,8 +9,8 @@ import { childOf } from '../files/paths.js';
 import type { Action } from './action.js';
 import { type BlockOwner, Boundary } from './boundary.js';
 import { Cache } from './cache.js';
-import { Node } from './node.js';
 import type { Engine } from './engine.js';
+import { Node } from './node.js';
 import type { Planner } from './planner.js';
 import { Query } from './query.js';
 import { Turns } from './turns.js';
@@ -92,9 +92,8 @@ export class Checkpoint extends Boundary implements BlockOwner {
     );
   }
 
-  override release(): void {
-    void this.#engine.discard([...this.#urls]);
-    this.#urls.clear();
+  override release(): Promise<void> {
+    return this.#engine.discardAll(this.#urls);
   }
 
   async #saveBlocks(query: Query): Promise<Saved> {

@@ -29,7 +29,7 @@ export class Engine {
   readonly #classCodes = new Map<string, Code>();
   readonly #warned = new Set<string>();
   readonly #deletions = new Set<Promise<void>>();
-  readonly #unreachable = new FinalizationRegistry<Set<string>>(urls => void this.discard([...urls]));
+  readonly #unreachable = new FinalizationRegistry<Set<string>>(urls => void this.discardAll(urls));
   #stopped = false;
 
   readonly emit: Emit = (name, event) => void this.events.emit(name, event);
@@ -87,6 +87,13 @@ export class Engine {
     this.#deletions.add(deletion);
     await deletion;
     this.#deletions.delete(deletion);
+  }
+
+  /** Empties the set, and deletes its objects. */
+  discardAll(urls: Set<string>): Promise<void> {
+    const all = [...urls];
+    urls.clear();
+    return this.discard(all);
   }
 
   /** Tells the containers that run the next tasks to free a cache's memory. */

@@ -75,9 +75,8 @@ export class Exchange implements BlockOwner {
     return this.outputs.reduce((sum, { block }) => sum + sizeOf(block), 0);
   }
 
-  release(): void {
-    void this.engine.discard([...this.#urls]);
-    this.#urls.clear();
+  release(): Promise<void> {
+    return this.engine.discardAll(this.#urls);
   }
 
   /** For each partition, pairs of a map task and a position in its output. */

@@ -57,6 +57,7 @@ export class Node {
     for (const { scope } of this.dependencies) {
       if (scope && scope.number >= (this.scope?.number ?? 0)) this.scope = scope;
     }
+    if (this.scope) this.#joinScope(this.scope);
   }
 
   get dependencies(): readonly Node[] {
@@ -69,5 +70,11 @@ export class Node {
     const nodes = new Set<Node>([this]);
     for (const node of nodes) for (const parent of node.dependencies) nodes.add(parent);
     return nodes;
+  }
+
+  /** A join of a batch with other data shuffles that data too, for this batch alone. */
+  #joinScope(scope: BatchScope): void {
+    if (this.recipe.boundary) scope.boundaries.add(this.recipe.boundary);
+    for (const parent of this.dependencies) if (!parent.scope && parent.site === this.site) parent.#joinScope(scope);
   }
 }

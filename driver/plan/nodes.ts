@@ -156,7 +156,11 @@ export function indexed(parent: Node, site: CallSite): Node {
 }
 
 export function repartitioned(parent: Node, site: CallSite, partitions: number): Node {
-  return shuffled(parent, site, { count: Count.of(partitions), isChosen: true, route: () => ({ kind: 'round-robin' }) });
+  return shuffled(parent, site, {
+    count: Count.of(partitions),
+    isChosen: true,
+    route: () => ({ kind: 'round-robin' }),
+  });
 }
 
 /** Merges neighbouring partitions' results on executors, in `depth - 1` rounds. Their order is kept. */
@@ -167,8 +171,14 @@ export function reducedInLevels(partials: Node, site: CallSite, merge: unknown, 
     const count = Count.from([before], ([own]) => Math.max(1, Math.round(own ** (1 - 1 / levelsLeft))));
     // With so few results, another round costs more than it saves.
     if (before.known !== undefined && before.known <= 4) break;
-    const route = (index: number) => ({ kind: 'fixed', partition: sliceStart(index, before.value, count.value) }) as const;
-    node = narrow([shuffled(node, site, { count, isChosen: true, route })], site, { op: 'reduce' }, { values: [merge] });
+    const route = (index: number) =>
+      ({ kind: 'fixed', partition: sliceStart(index, before.value, count.value) }) as const;
+    node = narrow(
+      [shuffled(node, site, { count, isChosen: true, route })],
+      site,
+      { op: 'reduce' },
+      { values: [merge] },
+    );
   }
   return node;
 }

@@ -40,7 +40,6 @@ export class Shuffle extends Boundary {
     readonly site: CallSite,
   ) {
     super();
-    node.scope?.boundaries.add(this);
   }
 
   get complete(): boolean {
@@ -80,14 +79,13 @@ export class Shuffle extends Boundary {
     return { kind: 'blocks', blocks, shuffled: true };
   }
 
-  override release(): void {
-    this.#first?.release();
-    this.#last?.release();
+  override async release(): Promise<void> {
+    await Promise.all([this.#first?.release(), this.#last?.release()]);
   }
 
   protected override forget(): void {
     super.forget();
-    this.release();
+    void this.release();
     this.#first = undefined;
     this.#last = undefined;
   }

@@ -88,7 +88,12 @@ export class RDDActions<T> extends RDDBase {
   }
 
   /** Like `fold`, for a result of another type: `add` takes in a row, and `merge` joins two results. */
-  async aggregate<U>(zero: U, add: (sum: U, row: T) => U, merge: (a: U, b: U) => U, options?: ActionOptions): Promise<U> {
+  async aggregate<U>(
+    zero: U,
+    add: (sum: U, row: T) => U,
+    merge: (a: U, b: U) => U,
+    options?: ActionOptions,
+  ): Promise<U> {
     return this.#aggregate(new CallSite('aggregate'), zero, add, merge, 1, options);
   }
 

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { inspect } from 'node:util';
-import { checkOptions, invalid, type Rule, wholeNumber } from '../files/check-options.js';
 import type { CallSite } from '../call-site.js';
+import { checkOptions, invalid, type Rule, wholeNumber } from '../files/check-options.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
 
 /** The driver keeps a record for each partition, and each costs an invocation. */

@@ -82,6 +82,11 @@ export class RDDBase {
     return this.isCheckpointed() ? this.#checkpoint?.url : undefined;
   }
 
+  /** @internal Runs the stages before the last, which writes a checkpoint. */
+  async materialize(site: CallSite): Promise<void> {
+    await this.run(site, undefined, async query => query.prepared());
+  }
+
   /** @internal */
   protected derive<U>(node: Node): RDD<U> {
     return new (this.constructor as new (node: Node) => RDD<U>)(node);

@@ -62,7 +62,12 @@ export class PairMethods<T> extends NumericActions<T> {
     const entries = Symbol.iterator in fractions ? [...fractions] : Object.entries<number>(fractions);
     for (const [, fraction] of entries) check(site, 'fraction', fraction, between(0, withReplacement ? Infinity : 1));
     const encoded = this.node.engine.encode(entries);
-    const operator = { op: 'sampleByKey', withReplacement, fractions: encoded.bytes, seed: seedOf(site, seed) } as const;
+    const operator = {
+      op: 'sampleByKey',
+      withReplacement,
+      fractions: encoded.bytes,
+      seed: seedOf(site, seed),
+    } as const;
     return this.derive(narrow([this.node], site, operator, { encoded, keepsKeys: true }));
   }
 
@@ -190,7 +195,11 @@ export class PairMethods<T> extends NumericActions<T> {
   }
 
   /** Moves each pair to the partition of its key, and sorts each partition by key. */
-  repartitionAndSortWithinPartitions<K, V>(this: Pairs<K, V>, partitions?: Partitions<K>, ascending = true): RDD<[K, V]> {
+  repartitionAndSortWithinPartitions<K, V>(
+    this: Pairs<K, V>,
+    partitions?: Partitions<K>,
+    ascending = true,
+  ): RDD<[K, V]> {
     const site = new CallSite('repartitionAndSortWithinPartitions');
     return this.#sortWithin(site, partitions, check(site, 'direction', ascending, BOOLEAN));
   }

@@ -163,7 +163,9 @@ export class Transformations<T> extends PairMethods<T> {
     const total = edges[weights.length];
     const drawn = seedOf(site, seed);
     return weights.map((_, at) =>
-      this.derive(this.step(site, { op: 'split', from: edges[at] / total, to: edges[at + 1] / total, seed: drawn }, true)),
+      this.derive(
+        this.step(site, { op: 'split', from: edges[at] / total, to: edges[at + 1] / total, seed: drawn }, true),
+      ),
     );
   }
 
@@ -186,7 +188,9 @@ export class Transformations<T> extends PairMethods<T> {
     const site = new CallSite('sortBy');
     const pairs = this.rowStep(site, 'keyBy', key);
     if (key.length >= 2) {
-      throw invalid('sortBy() takes a key, not a comparator. To sort by several fields, return an array: row => [row.a, row.b].');
+      throw invalid(
+        'sortBy() takes a key, not a comparator. To sort by several fields, return an array: row => [row.a, row.b].',
+      );
     }
     const moved = partitioned(pairs, site, rangesOf(site, pairs, ascending, partitions));
     return this.derive(narrow([narrow([moved], site, { op: 'sort', ascending })], site, { op: 'values' }));
@@ -212,9 +216,17 @@ export class Transformations<T> extends PairMethods<T> {
     return [sides[0], sides[1], partitioningOf(site, sides, partitions)];
   }
 
-  #mapPartitions<U>(site: CallSite, others: Node[], withIndex: boolean, callback: unknown, options: PartitionsOptions = {}) {
+  #mapPartitions<U>(
+    site: CallSite,
+    others: Node[],
+    withIndex: boolean,
+    callback: unknown,
+    options: PartitionsOptions = {},
+  ) {
     checkOptions(site.method, options, { preservesPartitioning: BOOLEAN });
     const settings = { values: callbacks(site, callback), keepsKeys: options.preservesPartitioning };
-    return this.derive<U>(narrow([this.node, ...others], site, { op: 'partitions', withIndex, discard: false }, settings));
+    return this.derive<U>(
+      narrow([this.node, ...others], site, { op: 'partitions', withIndex, discard: false }, settings),
+    );
   }
 }

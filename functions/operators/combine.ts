@@ -93,7 +93,9 @@ class CombineTable implements Sink {
   isFull(touched: number): boolean {
     const { index, combined } = this;
     const sampled = estimateBytes(combined);
-    return this.share.exceeds(32 * combined.length + estimateBytes(index.keys) + sampled + estimateBytes(combined[touched]));
+    return this.share.exceeds(
+      32 * combined.length + estimateBytes(index.keys) + sampled + estimateBytes(combined[touched]),
+    );
   }
 
   *empty(): Generator<[unknown, unknown][]> {

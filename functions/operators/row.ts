@@ -14,12 +14,16 @@ function sampled(rows: Rows, withReplacement: boolean, random: Random, fractionO
 
 /** The operators that look at one row at a time, and so fuse with their neighbours. */
 export const rowOperators: Operators<
-  'row' | 'keys' | 'values' | 'asKey' | 'blank' | 'number' | 'sample' | 'sampleByKey' | 'split' | 'pick' | 'lookup'
+  'row' | 'updateState' | 'keys' | 'values' | 'asKey' | 'blank' | 'number' | 'sample' | 'sampleByKey' | 'split' | 'pick' | 'lookup'
 > = {
   row({ inputs: [rows], values: [callback] }, { method, concurrency }) {
     const fn = callback as Callback;
     return concurrency > 1 ? overlapped(rows, { method, fn }, concurrency) : rows.step(method, fn);
   },
+  updateState: ({ inputs: [groups], values: [update] }) =>
+    groups
+      .step('mapValues', sides => (update as Callback)((sides as unknown[][])[0], (sides as unknown[][])[1]?.[0]))
+      .step('filter', row => asPair(row)[1] !== undefined),
   keys: ({ inputs: [rows] }) => rows.step('map', row => asPair(row)[0]),
   values: ({ inputs: [rows] }) => rows.step('map', row => asPair(row)[1]),
   asKey: ({ inputs: [rows] }) => rows.step('map', row => [row, null]),
@@ -42,7 +46,10 @@ export const rowOperators: Operators<
     return sampled(rows, withReplacement, new Random(seed, index), row => {
       const at = keys.indexOf(asPair(row)[0]);
       if (at >= 0) return fractionAt[at];
-      throw new LambdaRddError('INVALID_ARGUMENT', 'sampleByKey met a key with no fraction. List every key: 0 drops it.');
+      throw new LambdaRddError(
+        'INVALID_ARGUMENT',
+        'sampleByKey met a key with no fraction. List every key: 0 drops it.',
+      );
     });
   },
 

@@ -36,7 +36,8 @@ class PartitionedBytes {
 
   spill(): void {
     for (const pieces of this.#pieces.values()) {
-      for (const [at, piece] of pieces.entries()) if (piece instanceof Uint8Array) pieces[at] = this.#file.append(piece);
+      for (const [at, piece] of pieces.entries())
+        if (piece instanceof Uint8Array) pieces[at] = this.#file.append(piece);
     }
     this.heldBytes = 0;
     this.share.release();

@@ -72,7 +72,9 @@ function source(steps: readonly Step[], level: number, overRange: boolean): stri
       leave += `pending.push({ kind: 'rows', level: ${at + 1}, input: ${rest}, from: j${at} + 1, end: ${result}.length });`;
       closers += '}';
     } else {
-      body.push(`if (typeof ${result} === 'object' && ${result} !== null && typeof ${result}.then === 'function') ${defer}`);
+      body.push(
+        `if (typeof ${result} === 'object' && ${result} !== null && typeof ${result}.then === 'function') ${defer}`,
+      );
       if (method === 'filter') body.push(`if (!${result}) continue;`);
       const value = { map: result, filter: row, keyBy: `[${result}, ${row}]`, mapValues: `[${row}[0], ${result}]` };
       body.push(`const ${next} = ${value[method]};`);
