@@ -233,7 +233,9 @@ export class DStream<T> {
 
   #both<W, U>(method: string, other: DStream<W>, change: (rdd: RDD<T>, other: RDD<W>) => RDD<U>): DStream<U> {
     const site = new CallSite(method);
-    return this.#derive(site, [other], ([rdd, second]) => site.standingIn(() => change(rdd as RDD<T>, second as RDD<W>)));
+    return this.#derive(site, [other], ([rdd, second]) =>
+      site.standingIn(() => change(rdd as RDD<T>, second as RDD<W>)),
+    );
   }
 
   #summary<U>(method: string, partial: Operator, whole: Operator, ...values: unknown[]): DStream<U> {
@@ -250,7 +252,9 @@ export class DStream<T> {
     change: (rdds: RDD<unknown>[], timeMs: number) => Awaitable<RDD<U>>,
   ): DStream<U> {
     const { slide } = this.#flow;
-    if (!others.every(other => other instanceof DStream && other.#graph === this.#graph && other.#flow.slide === slide)) {
+    if (
+      !others.every(other => other instanceof DStream && other.#graph === this.#graph && other.#flow.slide === slide)
+    ) {
       throw invalid(`${site.method}() needs a stream of the same StreamingContext, with the same interval.`);
     }
     const parents = [this.#flow, ...others.map(other => other.#flow)];

@@ -70,7 +70,10 @@ export class StreamingContext {
   }
 
   /** Each batch has the rows that `source` has given since the last. The context ends when all its sources have. */
-  iterableStream<T extends Row>(source: AsyncIterable<T> | Iterable<T>, options: IterableStreamOptions = {}): DStream<T> {
+  iterableStream<T extends Row>(
+    source: AsyncIterable<T> | Iterable<T>,
+    options: IterableStreamOptions = {},
+  ): DStream<T> {
     const site = new CallSite('iterableStream');
     const accepts = (value: unknown) => Symbol.asyncIterator in Object(value) || Symbol.iterator in Object(value);
     check(site, 'source', source, { expected: 'an async iterable', accepts });
@@ -86,7 +89,10 @@ export class StreamingContext {
   start(): void {
     this.#checkOpen();
     if (this.#outputs.length === 0) {
-      throw new LambdaRddError('INVALID_USE', 'The StreamingContext has no output. Call foreachRDD() on a stream first.');
+      throw new LambdaRddError(
+        'INVALID_USE',
+        'The StreamingContext has no output. Call foreachRDD() on a stream first.',
+      );
     }
     this.#ended = this.#run();
     this.#ended.catch(error => {
@@ -127,7 +133,10 @@ export class StreamingContext {
 
   #checkOpen(): void {
     if (!this.#ended) return;
-    throw new LambdaRddError('INVALID_USE', 'The StreamingContext has started. Set it up before start(), or make a new one.');
+    throw new LambdaRddError(
+      'INVALID_USE',
+      'The StreamingContext has started. Set it up before start(), or make a new one.',
+    );
   }
 
   async #run(): Promise<void> {

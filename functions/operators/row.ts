@@ -14,7 +14,18 @@ function sampled(rows: Rows, withReplacement: boolean, random: Random, fractionO
 
 /** The operators that look at one row at a time, and so fuse with their neighbours. */
 export const rowOperators: Operators<
-  'row' | 'updateState' | 'keys' | 'values' | 'asKey' | 'blank' | 'number' | 'sample' | 'sampleByKey' | 'split' | 'pick' | 'lookup'
+  | 'row'
+  | 'updateState'
+  | 'keys'
+  | 'values'
+  | 'asKey'
+  | 'blank'
+  | 'number'
+  | 'sample'
+  | 'sampleByKey'
+  | 'split'
+  | 'pick'
+  | 'lookup'
 > = {
   row({ inputs: [rows], values: [callback] }, { method, concurrency }) {
     const fn = callback as Callback;
