@@ -61,17 +61,7 @@ export const CLOSURE_SCRIPT = 'lambda-rdd:closure:';
 export const MODULE_SCRIPT = 'lambda-rdd:module:';
 
 export type ObjectBrand =
-  | 'array'
-  | 'map'
-  | 'set'
-  | 'date'
-  | 'regexp'
-  | 'error'
-  | 'boxed'
-  | 'arrayBuffer'
-  | 'view'
-  | 'url'
-  | 'urlSearchParams';
+  'array' | 'map' | 'set' | 'date' | 'regexp' | 'error' | 'boxed' | 'arrayBuffer' | 'view' | 'url' | 'urlSearchParams';
 
 export interface ObjectNode {
   kind: 'object';
@@ -149,6 +139,8 @@ export type GraphNode =
   | { kind: 'named-class'; id: string; prototype: Slot }
   | { kind: 'singleton'; id: string; factory: Slot }
   | { kind: 'lazy'; id: string; factory: Slot; dispose: Slot }
+  /** Stands for a `Context` or an `RDD`, and fails if it is used. */
+  | { kind: 'driver-only'; name: string }
   | { kind: 'broadcast'; id: string }
   | { kind: 'accumulator'; state: Slot };
 

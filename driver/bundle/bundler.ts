@@ -77,7 +77,9 @@ export class Bundler {
   }
 
   #bundleOf(requests: Requests): Bundle {
-    const edges = requests.map(({ request }) => (hostTarget(request) ?? this.#entries.get(JSON.stringify(request))) as Edge);
+    const edges = requests.map(
+      ({ request }) => (hostTarget(request) ?? this.#entries.get(JSON.stringify(request))) as Edge,
+    );
     const files = new Set(filesOf(edges));
     const packs = new Set<string>();
     for (const file of files) {
@@ -91,7 +93,8 @@ export class Bundler {
   async #add(all: Requests): Promise<void> {
     const requests = all.filter(({ request }) => !hostTarget(request) && !this.#entries.has(JSON.stringify(request)));
     const isKnown = ({ request }: Requests[number]) => 'file' in request && this.#files.has(request.file);
-    for (const { request } of requests.filter(isKnown)) this.#entries.set(JSON.stringify(request), { kind: 'file', ...(request as { file: string }) });
+    for (const { request } of requests.filter(isKnown))
+      this.#entries.set(JSON.stringify(request), { kind: 'file', ...(request as { file: string }) });
     const unknown = requests.filter(request => !isKnown(request));
     if (unknown.length === 0) return;
 
@@ -105,38 +108,61 @@ export class Bundler {
     const fresh = shippableFiles(filesOf(entries), files, file => this.#files.has(file)).sort();
     const compiled = await compile(this.rootDir, fresh, file => scanned(file).isEsModule);
     // Code that a tool has compiled takes `default` from CommonJS as compilers do; all other code as Node does.
-    await this.#pack(compiled, scanned, file => ((views.get(file) ?? 'namespace') === 'namespace' ? 'namespace' : 'interop'));
+    await this.#pack(compiled, scanned, file =>
+      (views.get(file) ?? 'namespace') === 'namespace' ? 'namespace' : 'interop',
+    );
     for (const [index, { request }] of unknown.entries()) this.#entries.set(JSON.stringify(request), entries[index]);
     for (const [name, file] of externalFiles) this.#externalFiles.set(name, file);
   }
 
-  async #pack(compiled: Compiled[], scanned: (file: string) => ScannedFile, viewOf: (file: string) => ModuleView): Promise<void> {
+  async #pack(
+    compiled: Compiled[],
+    scanned: (file: string) => ScannedFile,
+    viewOf: (file: string) => ModuleView,
+  ): Promise<void> {
     const nameOf = (file: string) => portablePath(this.rootDir, file);
-    const describe = ({ file, format, wrapped, staticImports }: Compiled, idOf: (file: string) => string | undefined): PackedModule => ({
+    const describe = (
+      { file, format, wrapped, staticImports }: Compiled,
+      idOf: (file: string) => string | undefined,
+    ): PackedModule => ({
       id: idOf(file) as string,
       name: nameOf(file),
       format,
       source: wrapped.text,
-      imports: Object.fromEntries(Array.from(scanned(file).imports, ([specifier, edge]) => [specifier, targetOf(edge, idOf)])),
+      imports: Object.fromEntries(
+        Array.from(scanned(file).imports, ([specifier, edge]) => [specifier, targetOf(edge, idOf)]),
+      ),
       staticImports,
       view: format === 'commonjs' || format === 'json' ? 'namespace' : viewOf(file),
     });
     const importsOf = (file: string) => filesOf([...scanned(file).imports.values()]);
     const ids = assignIds(
-      new Map(compiled.map(module => [module.file, { content: JSON.stringify(describe(module, nameOf)), imports: importsOf(module.file) }])),
+      new Map(
+        compiled.map(module => [
+          module.file,
+          { content: JSON.stringify(describe(module, nameOf)), imports: importsOf(module.file) },
+        ]),
+      ),
       file => this.#files.get(file)?.id,
     );
 
     // Packages apart from the project's files, so that an edit doesn't make containers fetch them again.
     const groups = [compiled.filter(({ file }) => packageOf(file)), compiled.filter(({ file }) => !packageOf(file))];
     const packed = await Promise.all(
-      groups.filter(group => group.length > 0).map(async group => {
-        const modules = group.map(module => describe(module, file => ids.get(file) ?? this.#files.get(file)?.id));
-        const bytes = await promisify(process.getBuiltinModule('node:zlib').gzip)(JSON.stringify(modules));
-        const pack = contentHash(bytes);
-        await this.uploads.put(packUrl(await this.codeUrl(), pack), bytes);
-        return group.map(origin => ({ id: ids.get(origin.file) as string, pack, imports: importsOf(origin.file), origin }));
-      }),
+      groups
+        .filter(group => group.length > 0)
+        .map(async group => {
+          const modules = group.map(module => describe(module, file => ids.get(file) ?? this.#files.get(file)?.id));
+          const bytes = await promisify(process.getBuiltinModule('node:zlib').gzip)(JSON.stringify(modules));
+          const pack = contentHash(bytes);
+          await this.uploads.put(packUrl(await this.codeUrl(), pack), bytes);
+          return group.map(origin => ({
+            id: ids.get(origin.file) as string,
+            pack,
+            imports: importsOf(origin.file),
+            origin,
+          }));
+        }),
     );
     for (const file of packed.flat()) this.#files.set(file.origin.file, file);
   }

@@ -15,8 +15,15 @@ const NEEDS_ESBUILD = /\.(?:[cm]?ts|[jt]sx)$/;
 const EXPOSE = "__rdd.expose(function () { 'use strict'; return eval(arguments[0]) });";
 
 /** Turns each file into the body of a function of `(exports, require, module, __filename, __dirname, __rdd)`. */
-export async function compile(rootDir: string, files: readonly string[], isEsModule: (file: string) => boolean): Promise<Compiled[]> {
-  const outputs = await transpile(rootDir, files.filter(file => NEEDS_ESBUILD.test(file)));
+export async function compile(
+  rootDir: string,
+  files: readonly string[],
+  isEsModule: (file: string) => boolean,
+): Promise<Compiled[]> {
+  const outputs = await transpile(
+    rootDir,
+    files.filter(file => NEEDS_ESBUILD.test(file)),
+  );
   return files.map(file => {
     const { code, sourceMap } = outputs.get(file) ?? { code: readFileSync(file, 'utf8').replace(/^\uFEFF/, '') };
     const compiled = (format: Compiled['format'], edits: Edit[], staticImports: string[] = []): Compiled => {
@@ -25,12 +32,17 @@ export async function compile(rootDir: string, files: readonly string[], isEsMod
     };
     try {
       if (file.endsWith('.json')) return compiled('json', []);
-      if (!isEsModule(file)) return compiled('commonjs', [...dynamicImportEdits(code), insertion(code.length, `\n;${EXPOSE}`)]);
+      if (!isEsModule(file))
+        return compiled('commonjs', [...dynamicImportEdits(code), insertion(code.length, `\n;${EXPOSE}`)]);
       const { edits, isAsync, staticImports } = esModuleEdits(code, EXPOSE);
       return compiled(isAsync ? 'async-module' : 'module', edits, staticImports);
     } catch (cause) {
       if (!(cause instanceof SyntaxError)) throw cause;
-      throw new LambdaRddError('BUNDLE_FAILED', `Can't bundle ${file}: ${cause.message}. Compile it to standard JavaScript first.`, { cause });
+      throw new LambdaRddError(
+        'BUNDLE_FAILED',
+        `Can't bundle ${file}: ${cause.message}. Compile it to standard JavaScript first.`,
+        { cause },
+      );
     }
   });
 }
@@ -45,7 +57,12 @@ async function transpile(rootDir: string, files: string[]): Promise<Map<string, 
     treeShaking: false,
   });
   const texts = new Map(outputFiles.map(({ path, text }) => [basename(path), text]));
-  return new Map(files.map((file, index) => [file, { code: texts.get(`${index}.js`) ?? '', sourceMap: texts.get(`${index}.js.map`) }]));
+  return new Map(
+    files.map((file, index) => [
+      file,
+      { code: texts.get(`${index}.js`) ?? '', sourceMap: texts.get(`${index}.js.map`) },
+    ]),
+  );
 }
 
 /** Most CommonJS files have no `import()`, and are shipped unparsed. */

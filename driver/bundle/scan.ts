@@ -85,7 +85,10 @@ class Resolver {
     if (kind === 'import-statement' && path === specifier && !isExternal && !isEntry) return undefined;
 
     const fromDir = dirname(importer);
-    const found = kind === 'entry-point' ? { path, errors: [] } : await build.resolve(path, { kind, resolveDir: fromDir, pluginData: NESTED });
+    const found =
+      kind === 'entry-point'
+        ? { path, errors: [] }
+        : await build.resolve(path, { kind, resolveDir: fromDir, pluginData: NESTED });
     if (isExternal) {
       const owner = packageOf(found.path);
       const file = owner && `${owner.name}/${portablePath(owner.dir, found.path)}`;

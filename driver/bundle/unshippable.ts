@@ -15,10 +15,13 @@ export function shippableFiles(
   isBundled: (file: string) => boolean,
 ): string[] {
   const addOns = new AddOns();
-  const importers = new Map<string, string | undefined>(entries.filter(file => !isBundled(file)).map(file => [file, undefined]));
+  const importers = new Map<string, string | undefined>(
+    entries.filter(file => !isBundled(file)).map(file => [file, undefined]),
+  );
   const chainTo = (file: string) => {
     const chain: string[] = [];
-    for (let link: string | undefined = file; link; link = importers.get(link)) chain.unshift(relative(process.cwd(), link));
+    for (let link: string | undefined = file; link; link = importers.get(link))
+      chain.unshift(relative(process.cwd(), link));
     return `  callback → ${chain.join(' → ')}`;
   };
 
@@ -36,7 +39,10 @@ export function shippableFiles(
     for (const [specifier, edge] of imports) {
       if (edge.kind !== 'file' || isBundled(edge.file) || importers.has(edge.file)) continue;
       if (addOns.holds(edge.file) && isOptionalPeer(file, edge.file)) {
-        imports.set(specifier, { kind: 'missing', message: `Cannot find module '${specifier}': it is a native add-on` });
+        imports.set(specifier, {
+          kind: 'missing',
+          message: `Cannot find module '${specifier}': it is a native add-on`,
+        });
       } else {
         importers.set(edge.file, file);
       }
@@ -64,7 +70,9 @@ class AddOns {
 function isOptionalPeer(importer: string, file: string): boolean {
   const manifest = join(packageOf(importer)?.dir ?? importer, 'package.json');
   if (!existsSync(manifest)) return false;
-  return JSON.parse(readFileSync(manifest, 'utf8')).peerDependenciesMeta?.[packageOf(file)?.name ?? '']?.optional === true;
+  return (
+    JSON.parse(readFileSync(manifest, 'utf8')).peerDependenciesMeta?.[packageOf(file)?.name ?? '']?.optional === true
+  );
 }
 
 function nativeAddOn(name: string | undefined, chain: string): LambdaRddError {

@@ -41,7 +41,9 @@ export function indexBuiltIns(): void {
     for (const [name, value] of Object.entries(LIBRARY)) homes.set(value, { in: 'library', path: [name] });
     const globals = [...globalsOfLanguage(), 'Buffer', 'URL', 'URLSearchParams', 'process', 'performance'];
     index(globals.map(name => [Reflect.get(globalThis, name), { in: 'global', path: [name] }]));
-    index([[Object.getPrototypeOf(Uint8Array.prototype), { in: 'global', path: ['Uint8Array', 'prototype', '__proto__'] }]]);
+    index([
+      [Object.getPrototypeOf(Uint8Array.prototype), { in: 'global', path: ['Uint8Array', 'prototype', '__proto__'] }],
+    ]);
   }
   const loadList = Reflect.get(process, 'moduleLoadList') as string[];
   for (const entry of loadList.slice(loadListLength)) {

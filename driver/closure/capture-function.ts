@@ -23,7 +23,9 @@ export interface CapturedFunction {
 }
 
 const STANDARD_KEYS = new Set<PropertyKey>(['length', 'name', 'prototype', 'arguments', 'caller']);
-const FUNCTION_PROTOTYPES = new Set([() => {}, async () => {}, function* () {}, async function* () {}].map(Object.getPrototypeOf));
+const FUNCTION_PROTOTYPES = new Set(
+  [() => {}, async () => {}, function* () {}, async function* () {}].map(Object.getPrototypeOf),
+);
 const PARTS = ['value', 'get', 'set'] as const;
 
 /** An arrow's `this` never changes. */
@@ -55,13 +57,24 @@ export function captureFunction(walk: Walk, visit: Visit): GraphNode {
   }
   const syntax = source.movableSyntax;
   if (syntax.obstacle) {
-    return refuse(`a function that uses ${syntax.obstacle}`, 'Do that outside the function, and keep the result in a local.');
+    return refuse(
+      `a function that uses ${syntax.obstacle}`,
+      'Do that outside the function, and keep the result in a local.',
+    );
   }
 
-  const owner = syntax.form === 'method' && (syntax.usesSuper || syntax.outerPrivateName) ? ownerOf(walk, source, visit) : undefined;
+  const owner =
+    syntax.form === 'method' && (syntax.usesSuper || syntax.outerPrivateName)
+      ? ownerOf(walk, source, visit)
+      : undefined;
   const ownerClass = owner && (classOfPrototype(owner.holder) ?? owner.holder);
   if (owner && textOf(ownerClass).includes(source.text)) {
-    return { kind: 'member', holder: walk.slot(owner.holder, visit), key: walk.slot(owner.key, visit), part: owner.part };
+    return {
+      kind: 'member',
+      holder: walk.slot(owner.holder, visit),
+      key: walk.slot(owner.key, visit),
+      part: owner.part,
+    };
   }
   if (syntax.outerPrivateName) {
     const name = syntax.outerPrivateName;
@@ -121,7 +134,8 @@ function standardValue<T>(fn: object, key: string, fallback: T): T {
 /** The properties that running a function's text doesn't make. A static field's initialiser runs again instead. */
 function addedKeys(fn: object, syntax: FunctionSyntax): PropertyKey[] {
   return Reflect.ownKeys(fn).filter(key => {
-    if (key === 'prototype') return syntax.form === 'function' && !types.isGeneratorFunction(fn) && !prototypeOfClass(fn);
+    if (key === 'prototype')
+      return syntax.form === 'function' && !types.isGeneratorFunction(fn) && !prototypeOfClass(fn);
     if (STANDARD_KEYS.has(key)) return false;
     if (syntax.form !== 'class') return true;
     const isField = syntax.staticFields.has(key as string) || syntax.staticFields.has(undefined);
@@ -167,7 +181,9 @@ function ownerOf(walk: Walk, source: FunctionSource, { parent }: Visit) {
   const holder = parent?.value;
   const receiver = typeof holder === 'function' ? walk.sourceOf(holder).internals.bound?.self : undefined;
   const nearby = [...source.internals.scopes.flatMap(Object.values), receiver, holder];
-  for (const candidate of nearby.flatMap(value => (typeof value === 'function' ? [value, prototypeOfClass(value)] : [value]))) {
+  for (const candidate of nearby.flatMap(value =>
+    typeof value === 'function' ? [value, prototypeOfClass(value)] : [value],
+  )) {
     if (Array.isArray(candidate) || ArrayBuffer.isView(candidate) || types.isModuleNamespaceObject(candidate)) continue;
     // From the far end, since an instance may hold its class's method in a field.
     for (const link of [...chainOf(candidate)].reverse()) {

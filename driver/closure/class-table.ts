@@ -65,7 +65,9 @@ export class DriverClasses implements ClassTable {
     if (named.module === '') return { in: 'global', path };
     const file = this.#fileOf(named, homes);
     if (!file) return undefined;
-    return variable === undefined ? { in: 'exports', file, view: 'exports', path } : { in: 'variable', file, name: variable, path };
+    return variable === undefined
+      ? { in: 'exports', file, view: 'exports', path }
+      : { in: 'variable', file, name: variable, path };
   }
 
   #fileOf({ module }: ModuleClass, homes: Homes): string | undefined {
@@ -96,7 +98,11 @@ export class DriverClasses implements ClassTable {
     if (home.in === 'library') return { module: LIBRARY_NAME, variable: path[0], path: path.slice(1) };
     if (!('file' in home)) return { module: '', path };
     const { file } = home;
-    const module = isLibraryFile(file) ? LIBRARY_NAME : isBuiltin(file) ? file : portablePath(this.bundler.rootDir, file);
+    const module = isLibraryFile(file)
+      ? LIBRARY_NAME
+      : isBuiltin(file)
+        ? file
+        : portablePath(this.bundler.rootDir, file);
     return { module, variable: home.in === 'variable' ? home.name : undefined, path };
   }
 }
@@ -108,7 +114,10 @@ function valueAt(home: Home, homes: Homes): unknown {
     ? [createRequire(__filename)(file)]
     : homes.modules.filter(loaded => loaded.file === file).map(({ exports }) => exports);
   // The last view is the one that a test sees, and `default` is where `import` puts CommonJS exports.
-  const roots = home.in === 'variable' ? [privateValue(views, file, home.name)] : views.reverse().flatMap(view => [view, view.default]);
+  const roots =
+    home.in === 'variable'
+      ? [privateValue(views, file, home.name)]
+      : views.reverse().flatMap(view => [view, view.default]);
   return roots.map(root => followPath(root, home.path)).find(isObject);
 }
 
@@ -124,7 +133,8 @@ function privateValue(views: object[], file: string, name: string): unknown {
       if (constant) return constant[1];
     }
     if (reached.size > MAX_OBJECTS_SEARCHED) continue;
-    for (const [, value] of [...ownValues(object), ['', Object.getPrototypeOf(object)]]) if (isObject(value)) reached.add(value);
+    for (const [, value] of [...ownValues(object), ['', Object.getPrototypeOf(object)]])
+      if (isObject(value)) reached.add(value);
   }
   return undefined;
 }

@@ -7,7 +7,11 @@ const MAX_STEPS_SHOWN = 12;
 const ON_EXECUTOR = 'Build it on the executor: singleton(() => …), or a module-level const.';
 
 /** One error for all that can't leave the driver. `subject` is `Task` or `Broadcast`. */
-export function refusal(subject: string, culprits: readonly Culprit[], isLibrary: (fn: object) => boolean): NotSerializableError {
+export function refusal(
+  subject: string,
+  culprits: readonly Culprit[],
+  isLibrary: (fn: object) => boolean,
+): NotSerializableError {
   const shown = culprits.slice(0, MAX_CULPRITS_SHOWN).map(culprit => ({ culprit, path: pathTo(culprit, isLibrary) }));
   const blocks = shown.map(({ culprit, path }) =>
     [`${culprit.what} cannot leave the driver`, `at ${culprit.visit.site}`, path, remedyFor(culprit)].join('\n  '),
@@ -26,12 +30,16 @@ function pathTo({ visit, what, kind }: Culprit, isLibrary: (fn: object) => boole
     const holder = parent?.value as object;
     if (via === 'variable' && !isLibrary(holder)) steps.push(String(key));
     if (via !== 'property') continue;
-    const member = typeof key === 'string' && /^[\p{ID_Start}$_][\p{ID_Continue}$]*(?:\(.*\))?$/u.test(key) ? `.${key}` : `[${String(key)}]`;
+    const member =
+      typeof key === 'string' && /^[\p{ID_Start}$_][\p{ID_Continue}$]*(?:\(.*\))?$/u.test(key)
+        ? `.${key}`
+        : `[${String(key)}]`;
     const owner = ownerName(holder);
     if (owner || steps.length === 0) steps.push((owner ?? 'value') + member);
     else steps[steps.length - 1] = abridged(steps[steps.length - 1] + member);
   }
-  if (steps.length > MAX_STEPS_SHOWN) steps = [...steps.slice(0, MAX_STEPS_SHOWN / 2), '…', ...steps.slice(-MAX_STEPS_SHOWN / 2)];
+  if (steps.length > MAX_STEPS_SHOWN)
+    steps = [...steps.slice(0, MAX_STEPS_SHOWN / 2), '…', ...steps.slice(-MAX_STEPS_SHOWN / 2)];
   return [...steps, kind === 'function' ? 'function' : what.replace(/^an? | with .*/g, '')].join(' → ');
 }
 
@@ -72,7 +80,8 @@ function fieldToLeave(culprit: Visit): string | undefined {
     if (typeof key !== 'string' || key.endsWith(')')) continue;
     const owner = ownerName(parent.value as object);
     if (owner) advice = `transient(${owner}, '${key}')`;
-    else if (!advice && parent.via === 'variable' && typeof parent.value === 'object') advice = `transient(${String(parent.key)}, '${key}')`;
+    else if (!advice && parent.via === 'variable' && typeof parent.value === 'object')
+      advice = `transient(${String(parent.key)}, '${key}')`;
   }
   return advice;
 }

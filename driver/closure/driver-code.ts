@@ -39,7 +39,9 @@ export function noteRddBuilt(): void {
 
 /** A file's top level is a nameless function that starts where the file does, or in a wrapper before that. */
 function isTopLevel(frame: NodeJS.CallSite): boolean {
-  return !frame.getFunctionName() && frame.getEnclosingLineNumber() === 1 && (frame.getEnclosingColumnNumber() ?? 0) <= 1;
+  return (
+    !frame.getFunctionName() && frame.getEnclosingLineNumber() === 1 && (frame.getEnclosingColumnNumber() ?? 0) <= 1
+  );
 }
 
 function entryScript(): string | undefined {

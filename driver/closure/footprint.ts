@@ -52,7 +52,9 @@ export function footprintOf(walk: Walk, root: Slot): Footprint {
       const label = isNamed ? copy.name : `${labelOf(node)} in ${copy.name}`;
       const from = sourceOf(walk, node);
       if (from) footprint.singletons.push({ name: displayName(node, label), from });
-      for (const field of walk.leftBehind.get(index) ?? []) footprint.leftBehind.push({ name: field, why: 'transient' });
+      for (const field of walk.leftBehind.get(index) ?? [])
+        footprint.leftBehind.push({ name: field, why: 'transient' });
+      if (node.kind === 'driver-only') footprint.leftBehind.push({ name: label, why: 'it works only on the driver' });
       if (node.kind === 'lazy') footprint.leftBehind.push({ name: label, why: 'lazy: each task builds its own' });
 
       if (captured) {
@@ -61,7 +63,8 @@ export function footprintOf(walk: Walk, root: Slot): Footprint {
         refsOf(rest, pending);
         if (!captured.source.isLibrary && name) copy.sizeBytes += captured.syntax.text.length;
         for (const field of captured.syntax.staticFields) {
-          if (field && field !== captured.node.name) footprint.singletons.push({ name: `${captured.node.name}.${field}`, from: 'a static field' });
+          if (field && field !== captured.node.name)
+            footprint.singletons.push({ name: `${captured.node.name}.${field}`, from: 'a static field' });
         }
       } else {
         if (node.kind === 'object') copy.sizeBytes += sizeOf(node);
@@ -72,7 +75,11 @@ export function footprintOf(walk: Walk, root: Slot): Footprint {
     if (copy.sizeBytes > 0 && !copy.name.startsWith('__')) footprint.copied.push(copy);
   }
   footprint.copied.sort((a, b) => b.sizeBytes - a.sizeBytes);
-  return { copied: distinct(footprint.copied), singletons: distinct(footprint.singletons), leftBehind: distinct(footprint.leftBehind) };
+  return {
+    copied: distinct(footprint.copied),
+    singletons: distinct(footprint.singletons),
+    leftBehind: distinct(footprint.leftBehind),
+  };
 }
 
 function distinct<T>(entries: T[]): T[] {

@@ -88,7 +88,9 @@ export class Homes {
   /** Whether an import with this name and value comes from driver code. */
   isDriverExport(exportName: string, value: unknown): boolean {
     return this.#driverModules.some(({ exports }) =>
-      [...ownValues(exports), ['default', exports]].some(([name, held]) => name === exportName && Object.is(held, value)),
+      [...ownValues(exports), ['default', exports]].some(
+        ([name, held]) => name === exportName && Object.is(held, value),
+      ),
     );
   }
 

@@ -90,7 +90,9 @@ export function inspectFunction(fn: object): FunctionInternals {
       ownProperties: true,
     });
     const slot = (name: string) => internalProperties.find(property => property.name === `[[${name}]]`)?.value;
-    const slots = ['Scopes', 'TargetFunction', 'BoundThis', 'BoundArgs'].map(name => slot(name) ?? { type: 'undefined' });
+    const slots = ['Scopes', 'TargetFunction', 'BoundThis', 'BoundArgs'].map(
+      name => slot(name) ?? { type: 'undefined' },
+    );
     const [scopes, target, self, boundArguments] = valuesOf(slots);
     const at = slot('FunctionLocation')?.value;
     return {

@@ -35,11 +35,13 @@ export function loadedModules(): LoadedModule[] {
     const file = files.get(id);
     if (file && isObject(exports)) modules.push({ file, view, exports, isComplete });
   };
-  for (const [id, module] of Object.entries(require.cache)) add(id, 'exports', module?.exports, module?.loaded === true);
+  for (const [id, module] of Object.entries(require.cache))
+    add(id, 'exports', module?.exports, module?.loaded === true);
   for (const [url, jobs] of esModuleJobs()) {
     const module = (jobs.javascript ?? jobs.json)?.module;
     const status = module?.getStatus();
-    if (status === EVALUATING || status === EVALUATED) add(url, 'namespace', module?.getNamespace(), status === EVALUATED);
+    if (status === EVALUATING || status === EVALUATED)
+      add(url, 'namespace', module?.getNamespace(), status === EVALUATED);
   }
   for (const { id, exports, isExternal } of vitestModules()) {
     if (!isExternal && isObject(exports)) markNamespace(exports);

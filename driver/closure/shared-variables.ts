@@ -59,7 +59,9 @@ function byMarking(users: User[]): User[][] {
   const groups = new Set<User[]>();
   const undo: (() => void)[] = [];
   // Classes last: they are the hardest to pause in, and the last of all needs no pause.
-  const ordered = users.toSorted((a, b) => Number(a.captured.syntax.form === 'class') - Number(b.captured.syntax.form === 'class'));
+  const ordered = users.toSorted(
+    (a, b) => Number(a.captured.syntax.form === 'class') - Number(b.captured.syntax.form === 'class'),
+  );
   try {
     for (const user of ordered) {
       const { fn } = user.captured.source;

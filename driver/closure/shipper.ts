@@ -75,7 +75,11 @@ export class Shipper {
     this.#classCodes.clear();
     const walk = new Walk();
     const slots = roots.map(({ value, site }) => ({ slot: walk.root(value, site), site }));
-    const draft = this.#finish(walk, slots.map(({ slot }) => slot), 'Task');
+    const draft = this.#finish(
+      walk,
+      slots.map(({ slot }) => slot),
+      'Task',
+    );
     this.#warnings.check(walk, slots);
     return {
       ship: once(() => this.#ship(draft, roots[0]?.site)),
@@ -132,9 +136,13 @@ export class Shipper {
 
   #finish(walk: Walk, roots: Slot[], subject: string): Draft {
     walk.run();
-    if (walk.culprits.length > 0) throw refusal(subject, walk.culprits, fn => typeof fn === 'function' && walk.sourceOf(fn).isLibrary);
+    if (walk.culprits.length > 0)
+      throw refusal(subject, walk.culprits, fn => typeof fn === 'function' && walk.sourceOf(fn).isLibrary);
     if ([...walk.broadcasts.values()].some(({ owner }) => owner !== this)) {
-      throw new LambdaRddError('INVALID_USE', 'A callback uses a broadcast of another Context. Broadcast the value on this one.');
+      throw new LambdaRddError(
+        'INVALID_USE',
+        'A callback uses a broadcast of another Context. Broadcast the value on this one.',
+      );
     }
     boxSharedVariables(walk);
 
@@ -153,13 +161,22 @@ export class Shipper {
     // In the order of the text, which is the order in which static initialisers may need one another.
     const classes = walk.functions.filter(({ node }) => node.class).sort((a, b) => a.source.start - b.source.start);
     const setup = [...classes.map(({ visit }) => ({ ref: visit.index })), ...walk.setup];
-    return { nodes: walk.nodes, roots, setup, templates: [...positions.keys()], modules: walk.modules, broadcasts: walk.broadcasts };
+    return {
+      nodes: walk.nodes,
+      roots,
+      setup,
+      templates: [...positions.keys()],
+      modules: walk.modules,
+      broadcasts: walk.broadcasts,
+    };
   }
 
   async #ship(draft: Draft, site: CallSite | undefined): Promise<Code> {
     const { payload, files } = await this.#pack(draft);
     const declarations = site && this.#declarations(files, site);
-    return declarations ? { program: payload, declarations: (await this.#pack(declarations)).payload } : { program: payload };
+    return declarations
+      ? { program: payload, declarations: (await this.#pack(declarations)).payload }
+      : { program: payload };
   }
 
   /** A module may hand a task an instance of a class that the closure never names, and the driver has declared. */

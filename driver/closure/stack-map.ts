@@ -73,7 +73,8 @@ function throughOwnMap(place: Place, code: string): Place {
 }
 
 function throughMap(place: Place, sourceMap: string, mapFile: string): Place {
-  const { TraceMap, originalPositionFor } = require('@jridgewell/trace-mapping') as typeof import('@jridgewell/trace-mapping');
+  const { TraceMap, originalPositionFor } =
+    require('@jridgewell/trace-mapping') as typeof import('@jridgewell/trace-mapping');
   const { source, line, column } = originalPositionFor(new TraceMap(sourceMap), { ...place, line: place.line + 1 });
   if (line === null) return place;
   const path = source?.startsWith('file:') ? fileURLToPath(source) : source;

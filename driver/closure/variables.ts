@@ -1,6 +1,8 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { classNameOf } from '../../core/codec/class-name.js';
+import { whyUnserializable } from '../../core/codec/unserializable.js';
 import { type ModuleView, type ObjectNode, PLAIN_PROPERTY, type Slot } from '../../core/protocol/code.js';
 import { isObject, ownValues } from '../../core/sharing/property-path.js';
 import type { Edit } from '../syntax/edits.js';
@@ -87,12 +89,18 @@ class Capturer {
     const isOfDriverCode = imported ? this.#isOfDriverCode(imported, value) : false;
     if (imported && !isOfDriverCode) return this.#import(free, imported);
     const isWholeImport = isOfDriverCode && imported?.exportName === undefined;
-    if (isObject(value) && (isWholeImport || walk.homes.isDriverExports(value))) return plain(this.#partialExports(free, value));
+    if (isObject(value) && (isWholeImport || walk.homes.isDriverExports(value)))
+      return plain(this.#partialExports(free, value));
 
     const file = declaration?.isTopLevel && !imported ? source.moduleFile : undefined;
     if (file && source.script?.isWrittenOnDisk(name)) {
       const origin = { in: 'variable', module: walk.moduleIndex({ file }), name } as const;
       return { free, slot: walk.add({ kind: 'binding', origin }), isCell: true };
+    }
+
+    // A class travels whole, so the method that starts the job comes along with those that tasks call.
+    if (isObject(value) && whyUnserializable(value)?.kind === 'driver' && this.#isPartOfClass) {
+      return plain(walk.add({ kind: 'driver-only', name: classNameOf(Object.getPrototypeOf(value)) }));
     }
 
     const scope = held ? source.internals.location?.scriptId : 'global';
@@ -118,6 +126,13 @@ class Capturer {
       return [written, this.walk.moduleIndex({ specifier, importer: this.#importer, kind }, true)];
     });
     return this.walk.add({ kind: 'loader', view, modules });
+  }
+
+  get #isPartOfClass(): boolean {
+    for (let step: Visit | undefined = this.visit; step; step = step.parent) {
+      if (typeof step.value === 'function' && step.parent && this.walk.sourceOf(step.value).isClass) return true;
+    }
+    return false;
   }
 
   get #importer(): string {
@@ -148,7 +163,10 @@ class Capturer {
   /** Compilers turn `limit` into `exports.limit` or `job_1.limit`. The other exports must not come along. */
   #partialExports({ name, members }: FreeName, exports: object): Slot {
     const { walk } = this;
-    const partial = walk.partialExports.get(exports) ?? { ref: walk.add({ kind: 'object', properties: [] }), names: new Set() };
+    const partial = walk.partialExports.get(exports) ?? {
+      ref: walk.add({ kind: 'object', properties: [] }),
+      names: new Set(),
+    };
     walk.partialExports.set(exports, partial);
     const { properties } = walk.nodes[partial.ref.ref] as ObjectNode;
     for (const member of members ?? ownValues(exports).map(([key]) => key)) {

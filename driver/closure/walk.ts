@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { type Unserializable, whyUnserializable } from '../../core/codec/unserializable.js';
 import type { Accumulator } from '../../core/accumulator.js';
+import { type Unserializable, whyUnserializable } from '../../core/codec/unserializable.js';
 import type { GraphNode, Origin, Ref, Slot } from '../../core/protocol/code.js';
 import { isObject } from '../../core/sharing/property-path.js';
 import type { ModuleRequest } from '../bundle/request.js';

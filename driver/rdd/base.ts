@@ -2,6 +2,7 @@ import { markDriverOnly } from '../../core/codec/unserializable.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Operator, RowMethod } from '../../core/protocol/operator.js';
 import { CallSite } from '../call-site.js';
+import { noteRddBuilt } from '../closure/driver-code.js';
 import { Action } from '../plan/action.js';
 import { Cache } from '../plan/cache.js';
 import { Checkpoint } from '../plan/checkpoint.js';
@@ -25,6 +26,7 @@ export class RDDBase {
   constructor(node: Node) {
     this.node = node;
     Object.defineProperty(this, 'node', { enumerable: false });
+    noteRddBuilt();
   }
 
   /** Unique within the process. */

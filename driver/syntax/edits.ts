@@ -15,7 +15,9 @@ export class EditedText {
     const isInsertion = (edit: Edit) => Number(edit.start === edit.end);
     let text = '';
     let cursor = 0;
-    for (const edit of edits.toSorted((a, b) => a.start - b.start || isInsertion(b) - isInsertion(a) || b.end - a.end)) {
+    for (const edit of edits.toSorted(
+      (a, b) => a.start - b.start || isInsertion(b) - isInsertion(a) || b.end - a.end,
+    )) {
       if (edit.start < cursor) continue;
       text += original.slice(cursor, edit.start) + edit.text;
       cursor = edit.end;

@@ -190,7 +190,9 @@ class Reader {
     const root = this.#root;
     const hasInitialisers =
       root.type === 'ClassExpression' &&
-      root.body.body.some(member => member.type === 'StaticBlock' || (member.type === 'PropertyDefinition' && member.static));
+      root.body.body.some(
+        member => member.type === 'StaticBlock' || (member.type === 'PropertyDefinition' && member.static),
+      );
     for (const reference of references) {
       const node = identifierOf(reference);
       const parent = this.tree.parentOf(node);

@@ -36,7 +36,8 @@ export class ScriptSyntax {
   constructor(source: string, sourceType: 'module' | 'commonjs') {
     this.#tree = new Tree(source, sourceType);
     for (const scope of this.#tree.scopes.scopes) {
-      for (const reference of scope.references) this.#variablesByUse.set(identifierOf(reference).start, reference.resolved);
+      for (const reference of scope.references)
+        this.#variablesByUse.set(identifierOf(reference).start, reference.resolved);
       const block = scope.block as AnyNode;
       if (block.type !== 'Program') this.#definitions.set(block.start, block);
     }

@@ -103,7 +103,8 @@ export function rewriteUse(use: Use, expression: string): Edit {
 /** The text of `'text'`, also in backticks. */
 export function stringOf(node: AnyNode | undefined): string | undefined {
   if (node?.type === 'Literal' && typeof node.value === 'string') return node.value;
-  if (node?.type === 'TemplateLiteral' && node.expressions.length === 0) return node.quasis[0].value.cooked ?? undefined;
+  if (node?.type === 'TemplateLiteral' && node.expressions.length === 0)
+    return node.quasis[0].value.cooked ?? undefined;
   return undefined;
 }
 

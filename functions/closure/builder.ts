@@ -1,11 +1,26 @@
 import { Accumulator } from '../../core/accumulator.js';
-import { type FunctionNode, type GraphNode, isRef, type ObjectNode, type Program, refsOf, type Slot } from '../../core/protocol/code.js';
+import {
+  type FunctionNode,
+  type GraphNode,
+  isRef,
+  type ObjectNode,
+  type Program,
+  refsOf,
+  type Slot,
+} from '../../core/protocol/code.js';
 import type { Broadcast } from '../../core/sharing/broadcast.js';
 import { LazyHandle } from '../../core/sharing/lazy.js';
-import { type Hooks, hooksForPrototype, restoreInstance, type SavedInstance, serializable } from '../../core/sharing/serializable.js';
+import {
+  type Hooks,
+  hooksForPrototype,
+  restoreInstance,
+  type SavedInstance,
+  serializable,
+} from '../../core/sharing/serializable.js';
 import { SingletonHandle } from '../../core/sharing/singleton.js';
 import { transient } from '../../core/sharing/transient.js';
 import type { Container } from './container.js';
+import { driverOnly } from './driver-only.js';
 import { Box, compileTemplate, type Made, makeFunction, type Setter } from './functions.js';
 import { addItems, addProperties, makeShell } from './objects.js';
 import { Origins } from './origins.js';
@@ -107,17 +122,25 @@ export class Builder {
         return prototype === undefined ? shell : Object.setPrototypeOf(shell, prototype);
       }
       case 'function': {
-        const made = node.class ? this.#defineClass(node, index) : makeFunction(this.#compiled(node), node, this.#shell(node.self));
+        const made = node.class
+          ? this.#defineClass(node, index)
+          : makeFunction(this.#compiled(node), node, this.#shell(node.self));
         this.#functions.set(index, made);
         return made.fn;
       }
       case 'bound':
-        return Function.prototype.bind.call(this.#shell(node.target), this.#shell(node.self), ...this.#shells(node.arguments));
+        return Function.prototype.bind.call(
+          this.#shell(node.target) as () => unknown,
+          this.#shell(node.self),
+          ...this.#shells(node.arguments),
+        );
       case 'symbol':
         if (node.id === undefined) return Symbol.for(node.description as string);
         return container.symbols.get(node.id) ?? container.symbols.set(node.id, Symbol(node.description));
       case 'member':
-        return Object.getOwnPropertyDescriptor(this.#shell(node.holder), this.#shell(node.key) as PropertyKey)?.[node.part];
+        return Object.getOwnPropertyDescriptor(this.#shell(node.holder), this.#shell(node.key) as PropertyKey)?.[
+          node.part
+        ];
       case 'reference':
         return this.#origins.reference(node);
       case 'binding':
@@ -134,14 +157,22 @@ export class Builder {
       case 'saved': {
         const prototype = this.#whole(node.prototype) as object;
         this.#whole(node.declaration);
-        return restoreInstance(prototype, this.#whole(node.state) as SavedInstance, hooksForPrototype(prototype) as Hooks);
+        return restoreInstance(
+          prototype,
+          this.#whole(node.state) as SavedInstance,
+          hooksForPrototype(prototype) as Hooks,
+        );
       }
       case 'named-class':
         return this.#nameClass(node.id, this.#shell(node.prototype) as object);
       case 'singleton':
-        return container.singletons.get(node.id) ?? container.singletons.set(node.id, new SingletonHandle(node.id, unset));
+        return (
+          container.singletons.get(node.id) ?? container.singletons.set(node.id, new SingletonHandle(node.id, unset))
+        );
       case 'lazy':
         return new LazyHandle(node.id, unset, undefined);
+      case 'driver-only':
+        return new (driverOnly(node.name))();
       case 'broadcast':
         return this.broadcasts.get(node.id);
       case 'accumulator':
@@ -168,13 +199,14 @@ export class Builder {
     addItems(object, node, items);
     addProperties(object, properties);
     if (fields.length > 0) transient(object, ...(fields as PropertyKey[]));
-    if (node.lock) Object[node.lock](object);
+    if (node.lock) (Object[node.lock] as (object: object) => object)(object);
   }
 
   #fillFunction(node: FunctionNode, { fn, setters, home }: Made): void {
     for (const [position, slot] of node.variables.entries()) this.#attempt(() => setters[position](this.#shell(slot)));
     const inherit = (object: object, parent: Slot) => {
-      if (parent !== undefined) this.#attempt(() => Reflect.setPrototypeOf(object, this.#shell(parent) as object | null));
+      if (parent !== undefined)
+        this.#attempt(() => Reflect.setPrototypeOf(object, this.#shell(parent) as object | null));
     };
     inherit(home, node.superBase);
     inherit(fn, node.parent);
@@ -202,11 +234,16 @@ export class Builder {
       const hasInitialisers = eagerVariables.length > (node.parent === undefined ? 0 : 1);
       if (hasInitialisers && this.#classesUnderway > 0 && this.#needsWhatIsUnderway(index)) throw NOT_YET;
       const prepare = (setters: Setter[]) => {
-        for (const position of eagerVariables) this.#attempt(() => setters[position](this.#whole(node.variables[position])));
+        for (const position of eagerVariables)
+          this.#attempt(() => setters[position](this.#whole(node.variables[position])));
       };
       this.#classesUnderway++;
       try {
-        made = this.container.classes.set(key, { ...makeFunction(this.#compiled(node), node, undefined, prepare), template, parent });
+        made = this.container.classes.set(key, {
+          ...makeFunction(this.#compiled(node), node, undefined, prepare),
+          template,
+          parent,
+        });
       } finally {
         this.#classesUnderway--;
       }

@@ -42,7 +42,11 @@ function locate(container: Container, prototype: object): ModuleClass | undefine
   const Class = constructorOf(prototype);
   const isClass = Class?.prototype === prototype;
   const target = isClass ? Class : prototype;
-  const found = (module: string, path: string[], variable?: string) => ({ module, variable, path: isClass ? [...path, 'prototype'] : path });
+  const found = (module: string, path: string[], variable?: string) => ({
+    module,
+    variable,
+    path: isClass ? [...path, 'prototype'] : path,
+  });
 
   const [inLibrary] = findPath(LIBRARY, target, 1) ?? [];
   if (inLibrary) return found(LIBRARY_NAME, [], inLibrary);
@@ -50,10 +54,15 @@ function locate(container: Container, prototype: object): ModuleClass | undefine
   const text = Class ? Function.prototype.toString.call(Class) : undefined;
   const definers = records.filter(record => text && Reflect.get(record, 'packed')?.source.includes(text));
   // A compiler may put an underscore before a class's inner name.
-  const names = [...new Set([Class?.name, Class?.name?.replace?.(/^_/, '')])].filter(name => name && IDENTIFIER.test(name)) as string[];
+  const names = [...new Set([Class?.name, Class?.name?.replace?.(/^_/, '')])].filter(
+    name => name && IDENTIFIER.test(name),
+  ) as string[];
 
   // The module that defines it first; then any, since a function of one module may make a class for another.
-  for (const [candidates, depth] of [[definers, SEARCH_DEPTH], [records, 2]] as const) {
+  for (const [candidates, depth] of [
+    [definers, SEARCH_DEPTH],
+    [records, 2],
+  ] as const) {
     for (const record of candidates) {
       const path = findPath(record.view('exports'), target, depth);
       if (path) return found(record.name, path);

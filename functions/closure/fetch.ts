@@ -6,5 +6,8 @@ import type { TaskScope } from '../../core/task-scope.js';
 export async function fetchChecked({ store, signal }: TaskScope, url: string, hash: string): Promise<Uint8Array> {
   const bytes = await store.get(url, { signal });
   if (contentHash(bytes) === hash) return bytes;
-  throw new LambdaRddError('CORRUPT_DATA', `${url} isn't what the driver uploaded. Run the script again, which replaces it.`);
+  throw new LambdaRddError(
+    'CORRUPT_DATA',
+    `${url} isn't what the driver uploaded. Run the script again, which replaces it.`,
+  );
 }

@@ -44,7 +44,12 @@ export function compileTemplate({ key, source }: Template): Compiled {
 }
 
 /** `prepare` may set variables first: a class reads some while it is defined. */
-export function makeFunction(compiled: Compiled, node: FunctionNode, self: unknown, prepare?: (setters: Setter[]) => void): Made {
+export function makeFunction(
+  compiled: Compiled,
+  node: FunctionNode,
+  self: unknown,
+  prepare?: (setters: Setter[]) => void,
+): Made {
   const [setters, maker] = compiled();
   prepare?.(setters);
   const made = maker.make.call(self);

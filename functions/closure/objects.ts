@@ -67,7 +67,8 @@ export function addProperties(object: object, properties: unknown[]): void {
       (object as Record<PropertyKey, unknown>)[key] = value;
       continue;
     }
-    const content = flags & ACCESSOR ? { get: value, set: properties[at++] } : { value, writable: (flags & WRITABLE) > 0 };
+    const content =
+      flags & ACCESSOR ? { get: value, set: properties[at++] } : { value, writable: (flags & WRITABLE) > 0 };
     const attributes = { enumerable: (flags & ENUMERABLE) > 0, configurable: (flags & CONFIGURABLE) > 0 };
     // A class outlives its task, and keeps what can't be redefined.
     Reflect.defineProperty(object, key, { ...attributes, ...content } as PropertyDescriptor);

@@ -39,9 +39,12 @@ export class Origins {
     const indices = new Map(modules);
     const find = (specifier: unknown) => {
       const index = indices.get(String(specifier));
-      return index === undefined ? this.registry.record(unlistedTarget(String(specifier), 'a callback')) : this.#record(index);
+      return index === undefined
+        ? this.registry.record(unlistedTarget(String(specifier), 'a callback'))
+        : this.#record(index);
     };
-    return specifier => (view === 'exports' ? requireRecord(find(specifier)) : importRecord(() => find(specifier), view));
+    return specifier =>
+      view === 'exports' ? requireRecord(find(specifier)) : importRecord(() => find(specifier), view);
   }
 
   #root(origin: Origin): unknown {

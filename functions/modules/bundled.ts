@@ -36,7 +36,13 @@ export async function importRecord(find: () => ModuleRecord, view: ModuleView): 
 }
 
 /** Calls a module's compiled body. `extras` are what driver/bundle/es-module.ts has it use of `__rdd`. */
-function start(record: ModuleRecord, packed: PackedModule, links: Links, module: { exports: unknown } | undefined, extras = {}): unknown {
+function start(
+  record: ModuleRecord,
+  packed: PackedModule,
+  links: Links,
+  module: { exports: unknown } | undefined,
+  extras = {},
+): unknown {
   const filename = posix.join(VIRTUAL_ROOT, packed.name);
   const dirname = posix.dirname(filename);
   const require = Object.assign((specifier: string) => requireRecord(links.dependency(specifier)), {
@@ -171,7 +177,11 @@ export class EsModuleRecord extends ModuleRecord {
     seen.add(this);
     const locals = this.#link();
     const inherited = this.#stars.flatMap(specifier => this.links.dependency(specifier).exportNames(seen));
-    return [...locals.keys(), ...this.#reexports.map(([name]) => name), ...inherited.filter(name => name !== 'default')];
+    return [
+      ...locals.keys(),
+      ...this.#reexports.map(([name]) => name),
+      ...inherited.filter(name => name !== 'default'),
+    ];
   }
 
   #resolve(exportName: string, seen: Set<ModuleRecord>): Getter | undefined {

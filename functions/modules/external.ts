@@ -49,7 +49,12 @@ export class ExternalRecord extends ValueRecord {
   #locate(require: NodeJS.Require): string {
     const { specifier, file } = this.target;
     // The very file that the driver picked, since require() can't see what a package offers only to import.
-    const same = file && require.resolve.paths(specifier)?.map(dir => join(dir, file)).find(existsSync);
+    const same =
+      file &&
+      require.resolve
+        .paths(specifier)
+        ?.map(dir => join(dir, file))
+        .find(existsSync);
     try {
       return same || require.resolve(specifier);
     } catch (cause) {

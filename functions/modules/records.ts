@@ -59,7 +59,10 @@ export class HostRecord extends ValueRecord {
 }
 
 export function newNamespace(): object {
-  const namespace: object = Object.create(null, { [Symbol.toStringTag]: { value: 'Module' }, __esModule: { value: true } });
+  const namespace: object = Object.create(null, {
+    [Symbol.toStringTag]: { value: 'Module' },
+    __esModule: { value: true },
+  });
   markNamespace(namespace);
   return namespace;
 }

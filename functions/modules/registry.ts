@@ -96,7 +96,8 @@ export class Registry {
   #dropUnfinished(): void {
     const states = [...this.#records].map(([key, record]) => [key, Reflect.get(record, 'state'), record] as const);
     const isBound = states.some(([, state, record]) => state === 'failed' && record instanceof EsModuleRecord);
-    for (const [key, state] of states) if (state === 'failed' || (isBound && state === 'linked')) this.#records.delete(key);
+    for (const [key, state] of states)
+      if (state === 'failed' || (isBound && state === 'linked')) this.#records.delete(key);
   }
 }
 
