@@ -3,6 +3,7 @@
 /** Files are written as a run of frames of this size, which every zstd reader takes as one stream. */
 const FRAME_BYTES = 2 * 1024 * 1024;
 const MIN_FRAME_BYTES = 8;
+const STEP_BYTES = 8 * 1024;
 
 async function loadDecoder() {
   const decoder = new (await import('zstddec/stream')).ZSTDDecoder();
@@ -42,8 +43,10 @@ export async function* zstdDecompress(chunks: AsyncIterable<Uint8Array>): AsyncG
   };
   try {
     for await (const chunk of chunks) {
-      if (chunk.length > 0) waiting = chunk;
-      while (waiting) yield step() as Uint8Array;
+      for (let at = 0; at < chunk.length; at += STEP_BYTES) {
+        waiting = chunk.subarray(at, at + STEP_BYTES);
+        while (waiting) yield step() as Uint8Array;
+      }
     }
     for (let bytes = step(); bytes; bytes = step()) yield bytes;
   } finally {

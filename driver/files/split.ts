@@ -18,54 +18,20 @@ export interface SplitOptions {
   defaultParallelism: number;
 }
 
+type CanCut = (piece: FilePiece) => boolean;
+
 /** Cuts large files and packs small ones into partitions of even weight, keeping their order. None is empty. */
 export function splitFiles(files: FilePiece[], options: SplitOptions): FilePiece[][] {
-  const weights = files.map(
-    file => OPEN_COST_BYTES + file.sizeBytes * (COMPRESSED_NAME.test(file.name) ? TYPICAL_COMPRESSION_RATIO : 1),
-  );
-  let weightLeft = weights.reduce((sum, weight) => sum + weight, 0);
-  let partitionsLeft = options.partitions ?? defaultCount(weightLeft, options.defaultParallelism);
-  const partitions: FilePiece[][] = [];
-  let pieces: FilePiece[] = [];
-  let room = weightLeft / partitionsLeft;
-  let share = room;
-  const close = () => {
-    partitions.push(pieces);
-    pieces = [];
-    partitionsLeft--;
-    share = weightLeft / partitionsLeft;
-    room = share;
-  };
-  const add = (piece: FilePiece, weight: number) => {
-    pieces.push(piece);
-    room -= weight;
-    weightLeft -= weight;
-  };
-
-  files.forEach((file, index) => {
-    const cuttable = options.splittable && !COMPRESSED_NAME.test(file.name) && file.sizeBytes > 1;
-    const weightPerByte = weights[index] / Math.max(1, file.sizeBytes);
-    let weight = weights[index];
-    let start = 0;
-    // A cut that would leave a sliver on either side isn't worth its requests.
-    const slack = () => share / 8;
-    if (pieces.length > 0 && partitionsLeft > 1 && weight > room) {
-      const mustStartAnew = cuttable ? room < slack() : room < weight / 2;
-      if (mustStartAnew) close();
-    }
-    while (cuttable && partitionsLeft > 1 && weight > room + slack() && start < file.sizeBytes - 1) {
-      const end = Math.min(file.sizeBytes - 1, start + Math.max(1, Math.round(room / weightPerByte)));
-      add({ ...file, start, end }, (end - start) * weightPerByte);
-      weight -= (end - start) * weightPerByte;
-      start = end;
-      close();
-    }
-    add({ ...file, start }, weight);
-    const filesLeft = files.length - index - 1;
-    const scarce = filesLeft < partitionsLeft && (!cuttable || room < share / 2);
-    if (partitionsLeft > 1 && filesLeft > 0 && (room <= 0 || scarce)) close();
-  });
-  if (pieces.length > 0) partitions.push(pieces);
+  const canCut: CanCut = piece => options.splittable && !COMPRESSED_NAME.test(piece.name) && piece.end - piece.start > 1;
+  const count = options.partitions ?? defaultCount(weightOf(files), options.defaultParallelism);
+  let partitions = pack(files, count, canCut);
+  // A heavy file that can't be cut takes several shares. The count that was asked for is made up by halving.
+  while (partitions.length < (options.partitions ?? 0)) {
+    const divisible = partitions.filter(pieces => pieces.length > 1 || canCut(pieces[0]));
+    if (divisible.length === 0) break;
+    const heaviest = new Set(divisible.sort((a, b) => weightOf(b) - weightOf(a)).slice(0, count - partitions.length));
+    partitions = partitions.flatMap(pieces => (heaviest.has(pieces) ? halve(pieces) : [pieces]));
+  }
   return partitions;
 }
 
@@ -73,4 +39,60 @@ function defaultCount(weight: number, parallelism: number): number {
   if (weight < parallelism * MIN_SPLIT_BYTES) return Math.max(1, Math.floor(weight / MIN_SPLIT_BYTES));
   // Whole waves, so that no executor idles through the last one.
   return Math.ceil(weight / MAX_SPLIT_BYTES / parallelism) * parallelism;
+}
+
+/** Roughly, the work of reading them. A piece bears its share of its file's opening. */
+function weightOf(pieces: FilePiece[]): number {
+  let weight = 0;
+  for (const { name, sizeBytes, start, end } of pieces) {
+    const whole = OPEN_COST_BYTES + sizeBytes * (COMPRESSED_NAME.test(name) ? TYPICAL_COMPRESSION_RATIO : 1);
+    weight += sizeBytes === 0 ? whole : (whole * (end - start)) / sizeBytes;
+  }
+  return weight;
+}
+
+/** At most `count` partitions. Each takes an even share of what those before it left. */
+function pack(files: FilePiece[], count: number, canCut: CanCut): FilePiece[][] {
+  const partitions: FilePiece[][] = [];
+  const waiting = files.toReversed();
+  let weightLeft = weightOf(files);
+  while (waiting.length > 0 && partitions.length < count - 1) {
+    const share = weightLeft / (count - partitions.length);
+    // A cut that would leave a sliver on either side isn't worth its requests.
+    const sliver = share / 8;
+    const pieces: FilePiece[] = [];
+    for (let room = share; waiting.length > 0 && (room > 0 || pieces.length === 0); ) {
+      let piece = waiting[waiting.length - 1];
+      const weight = weightOf([piece]);
+      const toCut = canCut(piece) && weight > room + sliver;
+      if (pieces.length > 0 && (toCut ? room < sliver : weight > 2 * room)) break;
+      waiting.pop();
+      if (toCut) {
+        const [front, back] = cut(piece, room / weight);
+        waiting.push(back);
+        piece = front;
+      }
+      pieces.push(piece);
+      room -= weightOf([piece]);
+      if (piece.end < piece.sizeBytes) break;
+    }
+    weightLeft -= weightOf(pieces);
+    partitions.push(pieces);
+  }
+  if (waiting.length > 0) partitions.push(waiting.reverse());
+  return partitions;
+}
+
+function cut(piece: FilePiece, fraction: number): FilePiece[] {
+  const { start, end } = piece;
+  const at = Math.min(end - 1, start + Math.max(1, Math.round((end - start) * fraction)));
+  return [
+    { ...piece, end: at },
+    { ...piece, start: at },
+  ];
+}
+
+function halve(pieces: FilePiece[]): FilePiece[][] {
+  if (pieces.length === 1) return cut(pieces[0], 0.5).map(piece => [piece]);
+  return [pieces.slice(0, pieces.length >> 1), pieces.slice(pieces.length >> 1)];
 }

@@ -65,7 +65,7 @@ const isValue = (field: string) => /\d/.test(field) && !/\p{L}{2}/u.test(field) 
 function pastTitle(records: SampleRecord[], rows: string[][]): { index?: number; doubtful?: boolean } {
   const width = commonestWidth(rows.slice(rows.length >> 1));
   // A spreadsheet pads a title with empty fields to the width of the table.
-  const padded = (row: string[]) => row.length >= width && isFilled(row[0]) && filledCount(row) === 1;
+  const padded = (row: string[]) => row.length >= width && filledCount(row) === 1 && isFilled(row[0]);
   const index = rows.slice(0, MAX_TITLE_RECORDS).findIndex(row => row.length >= width && !padded(row));
   if (width < 2 || index < 1) return {};
 
