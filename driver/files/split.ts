@@ -22,7 +22,8 @@ type CanCut = (piece: FilePiece) => boolean;
 
 /** Cuts large files and packs small ones into partitions of even weight, keeping their order. None is empty. */
 export function splitFiles(files: FilePiece[], options: SplitOptions): FilePiece[][] {
-  const canCut: CanCut = piece => options.splittable && !COMPRESSED_NAME.test(piece.name) && piece.end - piece.start > 1;
+  const canCut: CanCut = piece =>
+    options.splittable && !COMPRESSED_NAME.test(piece.name) && piece.end - piece.start > 1;
   const count = options.partitions ?? defaultCount(weightOf(files), options.defaultParallelism);
   let partitions = pack(files, count, canCut);
   // A heavy file that can't be cut takes several shares. The count that was asked for is made up by halving.
