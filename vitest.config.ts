@@ -1,9 +1,12 @@
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 // Folders of test/ that need only Node. The behaviour suite runs again on each emulator.
 const suites = (process.env.TEST_SUITES ?? 'behaviour,local').split(',');
 
 export default defineConfig({
+  // As in test/corpus/tsconfig.json.
+  resolve: { alias: { '@corpus': fileURLToPath(new URL('test/corpus/modules', import.meta.url)) } },
   test: {
     include: suites.map(suite => `test/${suite}/**/*.test.ts`),
     testTimeout: 120_000,

@@ -1,0 +1,62 @@
+import { Socket } from 'node:net';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { sharedContext } from '../support/context.js';
+import { anyGraph, anyValue, outline } from '../support/records.js';
+
+const sc = sharedContext();
+const values = [...fc.sample(anyValue, { seed: 11, numRuns: 300 }), ...fc.sample(anyGraph, { seed: 12, numRuns: 20 })];
+const outlines = values.map(outline);
+
+test('generated rows reach an executor as they were', async () => {
+  expect(
+    await sc
+      .parallelize(values, 1)
+      .map(row => outline(row))
+      .collect(),
+  ).toEqual(outlines);
+});
+
+test('generated captures reach an executor as they were', async () => {
+  expect(
+    await sc
+      .parallelize([0], 1)
+      .flatMap(() => values.map(outline))
+      .collect(),
+  ).toEqual(outlines);
+});
+
+test('generated rows survive a shuffle, a cache and the way back, with classes that no closure names', async () => {
+  const rdd = sc
+    .parallelize([...values.entries()], 2)
+    .partitionBy(2)
+    .cache();
+  await rdd.count();
+  const rows = (await rdd.collect()).sort(([a], [b]) => a - b);
+  expect(rows.map(([, value]) => outline(value))).toEqual(outlines);
+});
+
+test('a deep result arrives whole', async () => {
+  const [head] = await sc
+    .parallelize([50_000], 1)
+    .map(length => Array.from({ length }).reduce(next => ({ next }), null))
+    .collect();
+  let length = 0;
+  for (let link = head; link; link = link.next) length++;
+  expect(length).toBe(50_000);
+});
+
+test('an executor refuses #private state, and a resource in a shuffled row', async () => {
+  class Vault {
+    #secret = 1;
+    peek() {
+      return this.#secret;
+    }
+  }
+  const one = sc.parallelize([1], 1);
+  await expect(one.map(() => new Vault()).collect()).rejects.toThrow(
+    /Task result not serializable: a Vault with #private/,
+  );
+  const shuffled = one.map(key => [key, { link: new Socket() }]).groupByKey(1);
+  await expect(shuffled.count()).rejects.toThrow(/not serializable: a Socket.*\.link → Socket/s);
+});

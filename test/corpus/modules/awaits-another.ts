@@ -1,0 +1,3 @@
+import { primes } from './awaiting.js';
+
+export const largestPrime = primes.at(-1);

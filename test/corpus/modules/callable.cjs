@@ -1,0 +1,2 @@
+module.exports = x => `legacy ${x}`;
+module.exports.version = 3;

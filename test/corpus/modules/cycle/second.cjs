@@ -1,0 +1,3 @@
+const first = require('./first.cjs');
+
+module.exports = { sawAtLoad: Object.keys(first), seesNow: () => first.late };

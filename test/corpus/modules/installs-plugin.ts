@@ -1,0 +1,3 @@
+import { plugins } from './maths.js';
+
+plugins.negate = x => -x;

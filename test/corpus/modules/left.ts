@@ -1,0 +1,3 @@
+import { registry } from './maths.js';
+
+export const viaLeft = () => registry;

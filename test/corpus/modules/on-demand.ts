@@ -1,0 +1,1 @@
+export const describe = x => `loaded for ${x}`;

@@ -1,0 +1,3 @@
+import * as barrel from './barrel.js';
+
+export const viaRight = () => barrel.registry;

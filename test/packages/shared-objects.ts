@@ -1,0 +1,11 @@
+import { S3Client } from '@aws-sdk/client-s3';
+import memoize from 'lodash/memoize.js';
+import { z } from 'zod';
+
+export const Order = z.object({ id: z.coerce.number(), tags: z.array(z.string()).default([]) });
+
+const credentials = { accessKeyId: 'dummy', secretAccessKey: 'dummy' };
+
+export const clientFor = memoize(
+  endpoint => new S3Client({ endpoint, credentials, region: 'us-east-1', forcePathStyle: true }),
+);
