@@ -4,7 +4,26 @@ import type { Broadcast } from '../core/sharing/broadcast.js';
 import { CallSite } from './call-site.js';
 import type { ContextEvents, Cost } from './events.js';
 import { invalid, type Rule } from './files/check-options.js';
-import { type FilePath, type InputPath, type TextFileOptions, textInput } from './files/index.js';
+import {
+  type BinaryFilesOptions,
+  binaryInput,
+  type CsvOptions,
+  type CsvRow,
+  type CsvSchema,
+  classesByName,
+  csvInput,
+  type FilePath,
+  type InputPath,
+  type JsonLinesOptions,
+  jsonLinesInput,
+  type ObjectFileOptions,
+  objectInput,
+  type ParquetOptions,
+  parquetInput,
+  type TextFileOptions,
+  textInput,
+  wholeTextInput,
+} from './files/index.js';
 import { resolvePath } from './files/paths.js';
 import { type ContextOptions, resolveOptions } from './options.js';
 import { Engine } from './plan/engine.js';
@@ -12,7 +31,7 @@ import { unioned } from './plan/nodes.js';
 import { rangeSource, rowsSource } from './plan/sources.js';
 import { callbacks, check, FINITE, PARTITIONS } from './rdd/arguments.js';
 import { nodeOf } from './rdd/base.js';
-import { fileSource } from './rdd/file-source.js';
+import { type FileRDD, fileSource } from './rdd/file-source.js';
 import { RDD } from './rdd/rdd.js';
 import type { Row } from './rdd/types.js';
 
@@ -79,8 +98,46 @@ export class Context implements AsyncDisposable {
   }
 
   /** The lines of text files. */
-  textFile(path: InputPath, options?: TextFileOptions): RDD<string> {
+  textFile(path: InputPath, options?: TextFileOptions): FileRDD<string> {
     return fileSource(this.#engine, textInput(path, options));
+  }
+
+  /** The JSON value on each line. `T` is taken on trust. */
+  jsonLines<T = unknown>(path: InputPath, options?: JsonLinesOptions): FileRDD<T> {
+    return fileSource(this.#engine, jsonLinesInput(path, options));
+  }
+
+  /** The rows of CSV files, with the columns and types of the schema. */
+  csvFile<const Schema extends CsvSchema>(
+    path: InputPath,
+    options: CsvOptions & { schema: Schema },
+  ): FileRDD<CsvRow<Schema>>;
+  /** The rows of CSV files with no header, as arrays of strings. */
+  csvFile(path: InputPath, options: CsvOptions & { header: false }): FileRDD<string[]>;
+  /** The rows of CSV files, as objects of strings keyed by the header. */
+  csvFile(path: InputPath, options?: CsvOptions): FileRDD<Record<string, string>>;
+  csvFile(path: InputPath, options?: CsvOptions): FileRDD<unknown> {
+    return fileSource(this.#engine, csvInput(path, options));
+  }
+
+  /** The rows of Parquet files. `T` is taken on trust. */
+  parquetFile<T = Record<string, unknown>>(path: InputPath, options?: ParquetOptions): RDD<T> {
+    return fileSource(this.#engine, parquetInput(path, options));
+  }
+
+  /** A pair for each file: its path and its text. */
+  wholeTextFiles(path: InputPath, options?: TextFileOptions): FileRDD<[path: string, text: string]> {
+    return fileSource(this.#engine, wholeTextInput(path, options));
+  }
+
+  /** A pair for each file: its path and its bytes as they are stored, in a Buffer. */
+  binaryFiles(path: InputPath, options?: BinaryFilesOptions): RDD<[path: string, bytes: Buffer]> {
+    return fileSource(this.#engine, binaryInput(path, options));
+  }
+
+  /** The rows that `saveAsObjectFile()` or a checkpoint wrote, in this or any other program. */
+  objectFile<T = unknown>(path: InputPath, options?: ObjectFileOptions): RDD<T> {
+    return fileSource(this.#engine, objectInput(path, options), classesByName(options));
   }
 
   /** A sum that tasks add to, from `start`. */

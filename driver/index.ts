@@ -1,6 +1,7 @@
 export type { Accumulator, AccumulatorFunctions } from '../core/accumulator.js';
 export { type ErrorCode, LambdaRddError, NotSerializableError, TaskFailedError } from '../core/errors.js';
 export type { Partition } from '../core/partition.js';
+export type { CsvType, SkippedRecord, SkippedRecords } from '../core/protocol/files.js';
 export { HashPartitioner, type Partitioner } from '../core/routing.js';
 export type { Broadcast } from '../core/sharing/broadcast.js';
 export { type Lazy, type LazyOptions, lazy } from '../core/sharing/lazy.js';
@@ -22,8 +23,27 @@ export type {
   TaskStartEvent,
   WarningEvent,
 } from './events.js';
+export type {
+  BinaryFilesOptions,
+  CsvOptions,
+  CsvRow,
+  CsvSchema,
+  FilePath,
+  InputPath,
+  JsonLinesOptions,
+  ObjectFileOptions,
+  ParquetOptions,
+  ParquetSchema,
+  ParquetType,
+  ReadOptions,
+  SaveCsvOptions,
+  SaveOptions,
+  SaveParquetOptions,
+  TextFileOptions,
+} from './files/index.js';
 export type { ContextOptions, Prices } from './options.js';
 export type { Partitioning } from './plan/partitioning.js';
+export type { FileRDD } from './rdd/file-source.js';
 export { type Partitions, RangePartitioner } from './rdd/partitioners.js';
 export { RDD } from './rdd/rdd.js';
 export type {

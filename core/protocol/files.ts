@@ -57,8 +57,8 @@ export type ReadFormat =
 export interface FileRead {
   format: ReadFormat;
   pieces: FilePiece[];
-  /** With `onError: 'skip'`, the id of the accumulator that takes the `SkippedRecords`. */
-  skipId?: string;
+  /** With `onError: 'skip'`: the accumulator, a map from partitions to their `SkippedRecords`, and this one's key. */
+  skip?: { accumulatorId: string; partition: number };
 }
 
 /** A record that `onError: 'skip'` left out. */

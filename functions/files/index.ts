@@ -8,9 +8,11 @@ import { openPieces } from './open-pieces.js';
 export async function* readFiles(read: FileRead, classes: ClassTable): AsyncGenerator<unknown[]> {
   const task = currentTask() as TaskScope;
   let skipped: SkippedRecords | undefined;
-  if (read.skipId !== undefined) {
-    skipped = (task.accumulated.get(read.skipId) as SkippedRecords | undefined) ?? { count: 0, samples: [] };
-    task.accumulated.set(read.skipId, skipped);
+  if (read.skip) {
+    const { accumulatorId, partition } = read.skip;
+    const byPartition = (task.accumulated.get(accumulatorId) as Map<number, SkippedRecords> | undefined) ?? new Map();
+    skipped = { count: 0, samples: [] };
+    task.accumulated.set(accumulatorId, byPartition.set(partition, skipped));
   }
   for await (const [file, piece] of openPieces(read.pieces, task)) {
     yield* await readSplit(file, piece, read.format, { classes, skipped });

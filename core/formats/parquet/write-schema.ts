@@ -1,6 +1,7 @@
-import type { SchemaElement } from 'hyparquet';
+import type { ParquetWriter } from 'hyparquet-writer';
 import type { ParquetField, ParquetPrimitive, ParquetShape } from '../../protocol/files.js';
 
+type SchemaElement = ParquetWriter['schema'][number];
 type Annotated = Omit<SchemaElement, 'name'>;
 
 const PRIMITIVES: Record<ParquetPrimitive, Annotated> = {
