@@ -45,6 +45,8 @@ export class Accumulator<Value = unknown, Item = Value> {
   readonly #zero: () => unknown;
   /** Missing in an executor's copy. */
   #total: { value: unknown } | undefined;
+  /** Of the task that this copy was made for. It fires if that task fails. */
+  readonly #signal = currentTask()?.signal;
 
   private constructor(state: AccumulatorState) {
     this.#zero = copierOf(state.zero);
@@ -90,7 +92,10 @@ export class Accumulator<Value = unknown, Item = Value> {
       this.#total.value = checked(this.#functions.add(this.#total.value, item), 'add');
       return;
     }
-    const added = currentTask()?.accumulated;
+    const task = currentTask();
+    // What a failed task left running must not count for the next one.
+    if (this.#signal?.aborted && task?.leftovers.areRunning()) return;
+    const added = task?.accumulated;
     added?.set(this.id, checked(this.#functions.add(added.get(this.id) ?? this.#startOfTask(), item), 'add'));
   }
 

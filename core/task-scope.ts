@@ -16,6 +16,17 @@ export interface TaskEnvironment {
   /** Fires when the driver no longer wants the result. */
   signal: AbortSignal;
   metrics: WorkMetrics;
+  leftovers: Leftovers;
+}
+
+/** A failed task's timers and temporary files are removed. These calls say which of them may be the container's. */
+export interface Leftovers {
+  /** Modules have been evaluated, and the files so far are theirs. */
+  keepFilesSoFar(): void;
+  /** The task reaches a singleton, which may own whatever it makes. */
+  keepAll(): void;
+  /** Whether the code that is running now was begun by an earlier task. */
+  areRunning(): boolean;
 }
 
 /** The computation of one partition. A container runs one at a time. */

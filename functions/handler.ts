@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import createDebug from 'debug';
 import { hasCode } from '../core/errors.js';
 import { toErrorData } from '../core/protocol/error-data.js';
 import {
@@ -13,13 +14,17 @@ import {
 } from '../core/protocol/invocation.js';
 import type { Task, WorkMetrics } from '../core/protocol/task.js';
 import { createStore } from '../core/store/index.js';
-import type { TaskEnvironment } from '../core/task-scope.js';
+import { currentTask, type TaskEnvironment } from '../core/task-scope.js';
 import { ControlWatch } from './container/control-watch.js';
 import { Disk } from './container/disk.js';
 import { applyEnv } from './container/env.js';
+import { TaskLeftovers } from './container/leftovers.js';
 import { captureOutput } from './container/output.js';
 import { Supervisor } from './container/supervisor.js';
+import { TaskTimers } from './container/timers.js';
 import { runWork } from './run-work.js';
+
+const debug = createDebug('lambda-rdd:container');
 
 /** Nothing is read from Lambda's own context, which emulators get wrong. */
 interface HandlerContext {
@@ -31,6 +36,7 @@ const executorId = randomUUID().slice(0, 13);
 const store = createStore();
 const disk = new Disk();
 const supervisor = new Supervisor();
+const timers = new TaskTimers(() => currentTask() !== undefined && !supervisor.isLeftover());
 let startUpMs = process.uptime() * 1000;
 let invocations = 0;
 
@@ -46,6 +52,8 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   const endCapture = captureOutput(event.debug, supervisor, line =>
     (driver?.print ?? output.push.bind(output))({ ...line, text: variables.conceal(line.text) }),
   );
+  const counted = noMetrics();
+  const leftovers = new TaskLeftovers({ disk, timers, supervisor }, counted);
   const env: TaskEnvironment = {
     executorId,
     envId: variables.id,
@@ -54,9 +62,11 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     scratchDir: () => disk.scratchDir(),
     memoryBytes: event.memoryMb * 2 ** 20,
     signal: stop.signal,
-    metrics: noMetrics(),
+    metrics: counted,
+    leftovers,
   };
   const cold = invocations++ === 0;
+  debug('%s starts a task %s', executorId, cold ? 'cold' : 'warm');
   const control = driver ? undefined : new ControlWatch(event, store, stop);
 
   let outcome = await runTask(event, env, stop, !driver);
@@ -64,10 +74,8 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   if (await control?.end(wrote)) outcome = { kind: 'cancelled' };
   // The driver may have deleted the run already. If this fails, the bucket's lifecycle rule is left.
   if (outcome.kind === 'cancelled' && wrote) await store.deleteFolder(env.outputUrl).catch(() => {});
+  leftovers.end(outcome);
   if (outcome.kind === 'error') outcome = { ...outcome, error: variables.concealInError(outcome.error) };
-
-  const builtLastingState = env.metrics.singletonsBuilt + env.metrics.modulesEvaluated > 0;
-  disk.endTask({ removeNewFiles: outcome.kind !== 'done' && !builtLastingState });
   endCapture();
   variables.restore();
   const durationMs = performance.now() - startedMs;
@@ -78,7 +86,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     writes: store.requests.writes - requestsBefore.writes,
   };
   const peakRssBytes = process.resourceUsage().maxRSS * 1024;
-  const metrics = { ...env.metrics, executorId, cold, durationMs, peakRssBytes, requests };
+  const metrics = { ...counted, executorId, cold, durationMs, peakRssBytes, requests };
   return { protocol: PROTOCOL_VERSION, outcome, metrics, billedMs, output, retired: supervisor.retired };
 }
 

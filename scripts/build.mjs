@@ -1,5 +1,5 @@
 // Builds dist/. The SDK is one CommonJS file with an ES module in front, so both kinds of user share one instance.
-import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -35,5 +35,4 @@ const names = Object.keys(require('../dist/index.cjs')).join(', ');
 writeFileSync(join(dist, 'index.mjs'), `import sdk from './index.cjs';\nexport const { ${names} } = sdk;\n`);
 
 const { handlerBuildOptions } = require('../dist/handler-build.cjs');
-const entries = ['handler', 'local-runtime'].filter(() => existsSync(join(root, 'functions', 'run-work.ts')));
-await build(handlerBuildOptions(root, join(dist, 'executor'), entries));
+await build(handlerBuildOptions(root, join(dist, 'executor'), ['handler', 'local-runtime']));

@@ -25,6 +25,8 @@ export interface Invocation {
   protocol: number;
   /** Unique within the run. */
   attemptId: number;
+  /** By the driver's clock. */
+  sentMs: number;
   runUrl: string;
   memoryMb: number;
   env: Record<string, string>;
@@ -55,7 +57,7 @@ export interface Reply {
   /** The task's duration, and the container's start if it was cold. */
   billedMs: number;
   output: Output[];
-  /** Whether some of the task still runs, so that the container must take no other. */
+  /** Whether the container must take no more tasks. */
   retired: boolean;
 }
 

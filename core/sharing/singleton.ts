@@ -20,6 +20,7 @@ export class SingletonHandle {
   ) {}
 
   get(key?: unknown): unknown {
+    currentTask()?.leftovers.keepAll();
     const index = key === undefined ? 0 : this.#keys.add(key) + 1;
     return (this.#instances[index] ?? this.#build(index, key)).value;
   }

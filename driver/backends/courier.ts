@@ -37,7 +37,16 @@ export class Courier {
     const debug = /lambda-rdd|^\*$/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
     const payload = await packPayload(task, { json, store, overflowUrl: `${runUrl}/tasks/${attemptId}` });
     try {
-      const answer = await send({ protocol: PROTOCOL_VERSION, attemptId, runUrl, memoryMb, env, debug, task: payload });
+      const answer = await send({
+        protocol: PROTOCOL_VERSION,
+        attemptId,
+        sentMs: Date.now(),
+        runUrl,
+        memoryMb,
+        env,
+        debug,
+        task: payload,
+      });
       if ('end' in answer) return answer;
       return { end: await this.#endOf(answer), metrics: answer.metrics, billedMs: answer.billedMs };
     } finally {

@@ -34,6 +34,7 @@ async function build(program: Program, task: TaskScope): Promise<unknown[]> {
     const pending = lazy ? undefined : container.modules.record(target).evaluate();
     if (pending) await pending;
   }
+  if (task.metrics.modulesEvaluated > 0) task.leftovers.keepFilesSoFar();
   const broadcasts = new Map<string, Broadcast<unknown>>();
   for (const { id, code } of program.broadcasts) {
     broadcasts.set(id, container.broadcasts.get(id) ?? (await receiveBroadcast(id, code, task)));

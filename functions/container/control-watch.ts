@@ -7,7 +7,7 @@ export class ControlWatch {
   readonly #invocation: Invocation;
   readonly #store: Store;
   readonly #stop: AbortController;
-  readonly #startedMs = performance.now();
+  readonly #startedMs = Date.now();
   #timer: NodeJS.Timeout;
   #reading: AbortController | undefined;
   #unwanted = false;
@@ -21,14 +21,15 @@ export class ControlWatch {
   }
 
   /**
-   * Whether the task is unwanted. A long task that wrote something asks once more: its driver may have stopped
-   * waiting and deleted the run while the task was too busy to ask.
+   * Whether the task is unwanted. A long or late task that wrote something asks once more: its driver may have
+   * stopped waiting and deleted the run before the task could ask.
    */
   async end(wrote: boolean): Promise<boolean> {
     this.#ended = true;
     clearTimeout(this.#timer);
     this.#reading?.abort();
-    if (wrote && !this.#unwanted && performance.now() - this.#startedMs >= CONTROL_POLL_MS) await this.#read();
+    const ageMs = Date.now() - Math.min(this.#startedMs, this.#invocation.sentMs);
+    if (wrote && !this.#unwanted && ageMs >= CONTROL_POLL_MS) await this.#read();
     return this.#unwanted;
   }
 

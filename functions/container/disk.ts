@@ -1,10 +1,9 @@
 import { mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { ErrorData } from '../../core/protocol/task.js';
 
 const FOLDER_PREFIX = 'lambda-rdd-executor-';
-/** What the library keeps in the temporary folder for the life of the container. */
-const LASTING_PREFIX = 'lambda-rdd';
 
 /**
  * The container's share of the temporary disk. `os.tmpdir()` becomes a folder of its own, so that it can clear up
@@ -32,15 +31,22 @@ export class Disk {
     return this.#scratch;
   }
 
-  /** The files of a task that ended well stay, since a singleton or a module may need them. */
-  endTask({ removeNewFiles }: { removeNewFiles: boolean }): void {
+  keepFilesSoFar(): void {
+    this.#kept = new Set(namesIn(this.#temp));
+  }
+
+  /** The files of a task that ended well stay, since a module may need them. */
+  endTask({ clear }: { clear: boolean }): void {
     if (this.#scratch) remove(this.#scratch);
     this.#scratch = undefined;
-    const names = namesIn(this.#temp);
-    if (!removeNewFiles) this.#kept = new Set(names);
-    for (const name of names) {
-      if (!this.#kept.has(name) && !name.startsWith(LASTING_PREFIX)) remove(join(this.#temp, name));
-    }
+    if (!clear) this.keepFilesSoFar();
+    else for (const name of namesIn(this.#temp)) if (!this.#kept.has(name)) remove(join(this.#temp, name));
+  }
+
+  /** Whether a fresh container might not have this error: earlier tasks filled the disk, or a module's file is gone. */
+  isToBlameFor({ message }: ErrorData): boolean {
+    if (message.includes('ENOSPC')) return this.#kept.size > 0;
+    return message.includes('ENOENT') && message.includes(this.#temp);
   }
 }
 

@@ -43,7 +43,7 @@ export function captureOutput(
 ): () => void {
   const budgets = { task: new OutputBudget(), debug: new OutputBudget() };
   print = (stream, text) => {
-    if (task.isLeftover()) return;
+    if (stream !== 'debug' && task.isLeftover()) return;
     const allowed = budgets[stream === 'debug' ? 'debug' : 'task'].take(text);
     if (allowed) deliver({ stream, partitionId: currentTask()?.partitionId, text: allowed });
   };

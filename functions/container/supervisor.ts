@@ -15,7 +15,7 @@ interface Running {
 
 /** Sees that a task ends, that an error which nothing catches fails the task that caused it, and no other. */
 export class Supervisor {
-  /** Whether a task went on after it was told to stop. It can't be ended, so the container must be. */
+  /** Whether the container must take no more tasks, as when one went on after it was told to stop. */
   retired = false;
   readonly #owner = new AsyncLocalStorage<Running>();
   #running: Running | undefined;
@@ -26,6 +26,10 @@ export class Supervisor {
   /** Whether the code that is running now was begun by an earlier task. */
   isLeftover(): boolean {
     return this.#tracking && this.#running !== undefined && this.#owner.getStore() !== this.#running;
+  }
+
+  track(): void {
+    this.#tracking = true;
   }
 
   async run(firstPartitionId: number, stop: AbortController, work: () => Promise<TaskEnd>): Promise<End> {
@@ -45,6 +49,8 @@ export class Supervisor {
     await new Promise(resolve => setImmediate(resolve));
     this.#running = undefined;
     const final = uncaught ?? (stop.signal.aborted || !end ? { kind: 'cancelled' as const } : end);
+    // Stops the downloads and child processes that are still under way.
+    if (final.kind !== 'done') stop.abort();
     this.#tracking ||= final.kind !== 'done' || countTimers() > timersBefore;
     return final;
   }
@@ -73,7 +79,7 @@ export class Supervisor {
     this.#listening = true;
     const onError = (error: unknown) => {
       if (this.#running && !this.isLeftover()) this.#running.fail(error);
-      else this.#owner.run(this.#running as Running, () => debug('ignored an error that an earlier task left behind'));
+      else debug('ignored an error that an earlier task left behind');
     };
     process.removeAllListeners('uncaughtException').on('uncaughtException', onError);
     process.removeAllListeners('unhandledRejection').on('unhandledRejection', onError);
@@ -81,5 +87,5 @@ export class Supervisor {
 }
 
 function countTimers(): number {
-  return process.getActiveResourcesInfo().length;
+  return process.getActiveResourcesInfo().filter(kind => kind === 'Timeout').length;
 }

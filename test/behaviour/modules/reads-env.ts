@@ -1,0 +1,1 @@
+export const tokenAtLoad = process.env.TEST_TOKEN;

@@ -1,0 +1,106 @@
+// FAULT_SCHEDULES says how many schedules to run, and FAULT_SEED the first seed.
+import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
+import { Context } from 'lambda-rdd';
+import { expect, test } from 'vitest';
+import { DATA_BUCKET, proxiedDeployment } from './proxied-deployment.js';
+import { FAULTS, Schedule } from './schedule.js';
+
+const QUICK_SCHEDULES = 12;
+const count = Number(process.env.FAULT_SCHEDULES ?? QUICK_SCHEDULES);
+const seeds = Array.from({ length: count }, (_, index) => Number(process.env.FAULT_SEED ?? 0) + index);
+
+const { proxy, s3, keysIn, workBucket } = await proxiedDeployment({ env: { LAMBDA_RDD_S3_STALL_MS: '3000' } });
+
+// Enough distinct words for each map task's output to go through S3, and not in the invocation.
+const words = Array.from({ length: 12_000 }, (_, index) => `word-${(index * index) % 5003}`.padEnd(24, '.'));
+const expected = new Map();
+for (const word of words) expected.set(word, (expected.get(word) ?? 0) + 1);
+const expectedLines = [...expected].map(pair => pair.join(' ')).sort();
+
+const runs = new Map();
+
+/** Each driver names its seed in `env`, and so tells which run, and which executor, belongs to which schedule. */
+proxy.intercept = exchange => {
+  const { operation, key, keys } = exchange.request;
+  if (operation === 'Invoke') {
+    const { env, runUrl } = JSON.parse(exchange.body);
+    runs.get(Number(env.SEED)).prefix = `${runUrl.slice(`s3://${workBucket}/`.length)}/`;
+    return runs.get(Number(env.SEED)).schedule.answer(exchange);
+  }
+  const path = keys?.[0] ?? key ?? '';
+  const run = [...runs.values()].find(({ prefix, folder }) => path.startsWith(prefix) || path.startsWith(folder));
+  return run ? run.schedule.answer(exchange) : exchange.forward();
+};
+
+async function runJobs(sc, { folder }, large) {
+  const seen = sc.accumulator(0);
+  const counts = sc
+    .textFile(`s3://${DATA_BUCKET}/${folder}words.txt`, { partitions: 3 })
+    .map(word => {
+      seen.add(1);
+      return [word, 1];
+    })
+    .reduceByKey((a, b) => a + b, 2)
+    .cache();
+  expect(await counts.collectAsMap()).toEqual(expected);
+  expect(seen.value).toBe(words.length);
+
+  const saved = sc.accumulator(0);
+  await counts
+    .repartition(2)
+    .map(pair => {
+      saved.add(1);
+      return pair.join(' ');
+    })
+    .saveAsTextFile(`s3://${DATA_BUCKET}/${folder}out`);
+  expect(saved.value).toBe(expected.size);
+
+  if (!large) return;
+  const text = 'abcdefg'.repeat(1e6);
+  const [echoed] = await sc
+    .parallelize([text], 1)
+    .map(row => `${row}!`)
+    .collect();
+  expect(echoed === `${text}!`).toBe(true);
+}
+
+async function linesOf(keys) {
+  const objects = await Promise.all(keys.map(Key => s3.send(new GetObjectCommand({ Bucket: DATA_BUCKET, Key }))));
+  const texts = await Promise.all(objects.map(object => object.Body.transformToString()));
+  return texts.join('').split('\n').slice(0, -1).sort();
+}
+
+test.concurrent.for(seeds)('schedule %i is exact, and leaves nothing', { timeout: 300_000 }, async seed => {
+  const run = { schedule: new Schedule(seed), folder: `${seed}/`, prefix: 'not yet known' };
+  runs.set(seed, run);
+  await s3.send(new PutObjectCommand({ Bucket: DATA_BUCKET, Key: `${seed}/words.txt`, Body: words.join('\n') }));
+  const options = { concurrency: 2, maxAttempts: 14, taskTimeoutMs: 20_000, speculateAfterMs: 3000 };
+  const sc = new Context({ ...options, progress: false, env: { SEED: String(seed) } });
+  try {
+    await runJobs(sc, run, seed % 8 === 0);
+  } catch (error) {
+    throw new Error(`After these faults: ${run.schedule.injected.join(', ')}`, { cause: error });
+  } finally {
+    await sc.stop();
+  }
+  await run.schedule.drained();
+
+  const faults = run.schedule.injected.join(', ');
+  const parts = [`${seed}/out/part-00000`, `${seed}/out/part-00001`];
+  expect(await keysIn(DATA_BUCKET, run.folder), faults).toEqual([
+    `${seed}/out/_SUCCESS`,
+    ...parts,
+    `${seed}/words.txt`,
+  ]);
+  expect(await linesOf(parts), faults).toEqual(expectedLines);
+  expect(await keysIn(workBucket, run.prefix), faults).toEqual([]);
+});
+
+test('the schedules met every kind of fault, and only code is left in the bucket', async () => {
+  const injected = [...runs.values()].flatMap(run => run.schedule.injected);
+  const tally = Object.keys(FAULTS).map(name => [name, injected.filter(done => done === name).length]);
+  console.log(`${injected.length} faults in ${runs.size} schedules:`, Object.fromEntries(tally));
+  const unmet = tally.filter(([, times]) => times === 0);
+  expect(count >= QUICK_SCHEDULES ? unmet : []).toEqual([]);
+  expect((await keysIn(workBucket, '')).filter(key => !key.startsWith('code/'))).toEqual([]);
+});
