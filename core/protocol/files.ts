@@ -29,6 +29,7 @@ export interface CsvSettings extends TextSettings {
   delimiter?: string;
   quote: string | false;
   escape?: '\\';
+  skipSpaces?: boolean;
   skipLines?: number;
   keepEmptyRows?: boolean;
   schema?: [name: string, type: CsvType][];

@@ -55,6 +55,8 @@ export interface CsvOptions extends TextFileOptions {
   escape?: '\\';
   /** How many lines come before the header, a `sep=` line aside. By default a title is recognised. */
   skipLines?: number;
+  /** Whether spaces after a delimiter are dropped. By default they are if the header has one after each. */
+  skipSpaces?: boolean;
   /** Keeps rows of nothing but delimiters, which are skipped by default. */
   keepEmptyRows?: boolean;
   /** The decimal mark of the schema's numbers. By default the values must show it. */

@@ -59,6 +59,7 @@ const CSV_RULES = {
   quote: oneOf('"', "'", false),
   escape: oneOf('\\'),
   skipLines: wholeNumber(0, 100_000),
+  skipSpaces: BOOLEAN,
   keepEmptyRows: BOOLEAN,
   decimal: oneOf('.', ','),
   dateOrder: oneOf('dmy', 'mdy'),
@@ -90,8 +91,8 @@ export function jsonLinesInput(path: InputPath, options: JsonLinesOptions = {}):
 export function csvInput(path: InputPath, options: CsvOptions = {}): FileInput {
   checkOptions('csvFile', options, CSV_RULES);
   const { partitions, onError, header = true, quote = '"', schema, ...rest } = options;
-  if (rest.delimiter === quote || (rest.delimiter && rest.delimiter === rest.escape)) {
-    throw invalid('The delimiter of csvFile() must differ from its quote and its escape.');
+  if (rest.delimiter && [quote, rest.escape, rest.skipSpaces && ' '].includes(rest.delimiter)) {
+    throw invalid('The delimiter of csvFile() must differ from its quote, its escape and the spaces that it skips.');
   }
   const text = textSettings(options, MAX_CSV_RECORD_BYTES);
   const format = { kind: 'csv', ...rest, ...text, header, quote, schema: schema && Object.entries(schema) } as const;

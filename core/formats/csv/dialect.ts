@@ -9,17 +9,22 @@ export class Dialect {
   readonly delimiter: string;
   readonly quote: string | false;
   readonly #backslashes: boolean;
+  readonly #skipsSpaces: boolean;
   readonly #parser: Papa.Parser;
-  readonly #quotedField: RegExp;
+  /** Matches each field whole. Its groups are the spaces to skip, the quoted part and the rest. */
+  readonly #field: RegExp;
 
-  constructor(delimiter: string, settings: Pick<CsvSettings, 'quote' | 'escape'>) {
+  constructor(delimiter: string, settings: Pick<CsvSettings, 'quote' | 'escape' | 'skipSpaces'>) {
     this.delimiter = delimiter;
     this.quote = settings.quote;
     this.#backslashes = settings.escape !== undefined;
+    this.#skipsSpaces = settings.skipSpaces === true;
     const quoteChar = this.quote || '"';
     this.#parser = new Papa.Parser({ delimiter, quoteChar, newline: '\n', fastMode: false });
     const [d, q] = [delimiter, quoteChar].map(char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
-    this.#quotedField = new RegExp(`(?<=^|${d})${q}(?:[^${q}\\\\]|\\\\[^]|${q}${q})*${q}`, 'g');
+    const inside = this.#backslashes ? `[^${q}\\\\]|\\\\[^]` : `[^${q}]`;
+    const quoted = this.quote ? `(?:${q}(?:${inside}|${q}${q})*${q})?` : '';
+    this.#field = new RegExp(`(?<=^|${d})(${this.#skipsSpaces ? ' *' : ''})(${quoted})([^${d}]*)`, 'g');
   }
 
   hasQuote(text: string): boolean {
@@ -32,7 +37,7 @@ export class Dialect {
     if (!quote) return false;
     let inQuotes = startsInQuotes;
     for (let at = line.indexOf(quote); at >= 0; at = line.indexOf(quote, at + 1)) {
-      if (!inQuotes) inQuotes = at === 0 || line[at - 1] === this.delimiter;
+      if (!inQuotes) inQuotes = this.#startsField(line, at);
       else if (this.#backslashes && isEscaped(line, at)) continue;
       else if (line[at + 1] === quote) at++;
       else inQuotes = false;
@@ -42,16 +47,26 @@ export class Dialect {
 
   /** `undefined` when text follows a field's closing quote. */
   fieldsOf(record: string): string[] | undefined {
-    if (!this.hasQuote(record)) return record.split(this.delimiter);
-    const text = this.#backslashes && record.includes('\\') ? this.#doubleQuotes(record) : record;
+    const text = this.#skipsSpaces || (this.#backslashes && record.includes('\\')) ? this.#standard(record) : record;
+    if (!this.hasQuote(text)) return text.split(this.delimiter);
     const { data, errors } = this.#parser.parse(`${text}\n`, 0, true) as Papa.ParseResult<string[]>;
     return errors.length === 0 && data.length === 1 ? data[0] : undefined;
   }
 
-  /** Papa Parse has an escape character, but takes the `\\"` that ends a field for an escaped quote. */
-  #doubleQuotes(record: string): string {
+  #startsField(line: string, index: number): boolean {
+    let start = index;
+    while (this.#skipsSpaces && line[start - 1] === ' ') start--;
+    return start === 0 || line[start - 1] === this.delimiter;
+  }
+
+  /** The record as RFC 4180 spells it. Papa Parse skips no spaces, and takes a closing `\\"` for an escaped quote. */
+  #standard(record: string): string {
     const plain = (pair: string, char: string) => (char === this.quote ? char + char : char === '\\' ? char : pair);
-    return record.replace(this.#quotedField, field => field.replace(/\\([\s\S])/g, plain));
+    return record.replace(
+      this.#field,
+      (_field, _spaces, quoted: string, rest: string) =>
+        (this.#backslashes ? quoted.replace(/\\([\s\S])/g, plain) : quoted) + rest,
+    );
   }
 }
 

@@ -67,7 +67,9 @@ function pastTitle(records: SampleRecord[], rows: string[][]): { index?: number;
   // A spreadsheet pads a title with empty fields to the width of the table.
   const padded = (row: string[]) => row.length >= width && filledCount(row) === 1 && isFilled(row[0]);
   const index = rows.slice(0, MAX_TITLE_RECORDS).findIndex(row => row.length >= width && !padded(row));
-  if (width < 2 || index < 1) return {};
+  if (width < 2 || index < 0) return {};
+  if (isGroupHeading(rows.slice(index))) return { index: index + 1, doubtful: true };
+  if (index === 0) return {};
 
   const [above, header, below] = [rows.slice(0, index), rows[index], rows.slice(index + 1)];
   const names = header.filter(isFilled);
@@ -83,6 +85,12 @@ function pastTitle(records: SampleRecord[], rows: string[][]): { index?: number;
   // `name` over `Smith, John` is one column, and `name,` over `Ann,Oslo` may be a header that lacks a name.
   const likeProse = header.some(field => field.startsWith(' '));
   return { index, doubtful: likeProse || (width === 2 && above.some(padded)) };
+}
+
+/** Merged cells over the real names leave a first row with gaps, above a row of words, above values. */
+function isGroupHeading([first, second = [], ...rest]: string[][]): boolean {
+  const hasGap = second.some((name, column) => column > 0 && isFilled(name) && !isFilled(first[column] ?? 'x'));
+  return hasGap && second.every(name => isFilled(name) && !isValue(name)) && rest.some(row => row.some(isValue));
 }
 
 function commonestWidth(rows: string[][]): number {

@@ -33,10 +33,16 @@ export async function findLayout(file: TextFile, settings: CsvSettings): Promise
   const firstLine = (hinted ? 1 : 0) + (settings.skipLines ?? 0);
   const known = settings.delimiter ?? hinted;
 
-  const readings = (known ? [known] : COMMON_DELIMITERS).map(delimiter => {
-    const dialect = new Dialect(delimiter, settings);
+  const readWith = (dialect: Dialect) => {
     const records = recordsOf(head.lines, firstLine, dialect);
     return { dialect, records, ...findHeader(records, settings) };
+  };
+  const readings = (known ? [known] : COMMON_DELIMITERS).map(delimiter => {
+    const reading = readWith(new Dialect(delimiter, settings));
+    const mayBeSpaced = settings.skipSpaces === undefined && settings.header === true && !reading.doubtful;
+    const cells = reading.width > 1 ? head.lines[reading.records[reading.index].line].split(delimiter).slice(1) : [];
+    const spaced = mayBeSpaced && cells.length > 0 && cells.every(cell => cell.startsWith(' '));
+    return spaced ? readWith(new Dialect(delimiter, { ...settings, skipSpaces: true })) : reading;
   });
   const fitting = readings.some(each => each.named) ? readings.filter(each => each.named) : readings;
   const [best, rival] = fitting.filter(each => each.width > 1).sort((a, b) => a.misfits - b.misfits);
