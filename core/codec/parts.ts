@@ -70,7 +70,7 @@ export function partsOf(object: object): Parts {
 }
 
 /** From Node 22 on, Node's own errors have an inner class that passes itself off as the standard one. */
-function namedPrototypeOf(object: object): object | null {
+export function namedPrototypeOf(object: object): object | null {
   const prototype: object | null = Object.getPrototypeOf(object);
   if (!prototype || !types.isNativeError(object)) return prototype;
   const parent = Object.getPrototypeOf(prototype);

@@ -60,17 +60,15 @@ export interface Template {
 export const CLOSURE_SCRIPT = 'lambda-rdd:closure:';
 export const MODULE_SCRIPT = 'lambda-rdd:module:';
 
-export type ObjectBrand =
-  'array' | 'map' | 'set' | 'date' | 'regexp' | 'error' | 'boxed' | 'arrayBuffer' | 'view' | 'url' | 'urlSearchParams';
-
 export interface ObjectNode {
   kind: 'object';
-  /** The internal state that it has, if any. */
-  brand?: ObjectBrand;
-  /** Missing when it is the brand's own. */
+  /** The position in `BUILT_INS` of the class whose inner state it has, if that isn't `Object`. */
+  base?: number;
+  /** Missing when it is the base's own. */
   prototype?: Ref | null;
-  /** What the brand's constructor needs. */
+  /** What it takes to create that state: the head of the codec's kind, or for a view its buffer, offset and length. */
   arguments?: Slot[];
+  /** In the place of arguments: the bytes of a buffer that it shares with nothing. */
   bytes?: Uint8Array;
   /** An array's elements, a set's members, or a map's keys and values in turn. */
   items?: Slot[];

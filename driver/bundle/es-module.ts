@@ -1,9 +1,9 @@
 // Turns an ES module into a function that pauses between linking and running, so that each file stays a unit of its
-// own, with live bindings, cycles and top-level await. functions/modules/records.ts is the other half.
+// own, with live bindings, cycles and top-level await. functions/modules/bundled.ts is the other half.
 import type { AnyNode, ExportDefaultDeclaration, ExportNamedDeclaration, ImportDeclaration } from 'acorn';
 import { type Edit, insertion, replacement } from '../syntax/edits.js';
 import { exportNameOf, importSpecifiedBy } from '../syntax/script-syntax.js';
-import { isFunction, rewriteUse, Tree } from '../syntax/tree.js';
+import { isFunction, keyOf, rewriteUse, Tree } from '../syntax/tree.js';
 
 const DEFAULT = '__rddDefault';
 const json = JSON.stringify;
@@ -43,6 +43,8 @@ class Converter {
         this.#edits.push({ start: node.start, end: node.start + 'import'.length, text: '__rdd.import' });
       } else if (node.type === 'MetaProperty' && node.meta.name === 'import') {
         this.#edits.push(replacement(node, '__rdd.meta'));
+      } else if (createsOwnRequire(node)) {
+        this.#edits.push(replacement(node, '__rdd.require'));
       } else if (awaits(node)) {
         isAsync ||= !tree.closest(node, isFunction);
       }
@@ -121,6 +123,18 @@ class Converter {
       this.#edits.push(replacement(keywords, `;const ${DEFAULT} = { default:`), insertion(end, '\n}.default;'));
     }
   }
+}
+
+/** `createRequire(import.meta.url)` */
+function createsOwnRequire(node: AnyNode): boolean {
+  if (node.type !== 'CallExpression') return false;
+  const [argument] = node.arguments;
+  const callee = node.callee.type === 'Identifier' ? node.callee.name : keyOf(node.callee);
+  return (
+    callee?.includes('createRequire') === true &&
+    argument?.type === 'MemberExpression' &&
+    argument.object.type === 'MetaProperty'
+  );
 }
 
 function awaits(node: AnyNode): boolean {

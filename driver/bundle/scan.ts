@@ -1,10 +1,12 @@
 import { dirname, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { ImportKind, Metafile, PluginBuild } from 'esbuild';
+import type { BuildOptions, ImportKind, Metafile, PluginBuild } from 'esbuild';
 import type { ModuleTarget } from '../../core/protocol/code.js';
+import { isDriverCode } from '../closure/driver-code.js';
 import { runEsbuild } from './esbuild.js';
 import { packageOf, portablePath } from './packages.js';
 import { hostTarget, type ModuleRequest } from './request.js';
+import { isCode, ScanTexts } from './scan-texts.js';
 
 /** Where a specifier leads: to a file that must be bundled, or to something that isn't bundled. */
 export type Edge = { kind: 'file'; file: string } | Exclude<ModuleTarget, { kind: 'bundled' }>;
@@ -31,7 +33,9 @@ export async function scan(
   options: ScanOptions,
 ): Promise<{ entries: Edge[]; files: Map<string, ScannedFile>; externalFiles: Map<string, string> }> {
   const resolver = new Resolver(options);
+  const texts = new ScanTexts(options.rootDir);
   const setup = (build: PluginBuild) => {
+    build.onLoad({ filter: /./ }, ({ path }) => texts.load(path));
     build.onResolve({ filter: /^[^.]/ }, ({ path, importer, kind, pluginData }) => {
       if (pluginData === NESTED) return undefined;
       if (!path.startsWith(ENTRY)) return resolver.resolve(build, path, importer, kind);
@@ -41,23 +45,31 @@ export async function scan(
       return resolver.resolve(build, request.specifier, request.importer, entryKind, true);
     });
   };
-  const { metafile } = await runEsbuild(options.rootDir, {
+  const build: BuildOptions = {
     stdin: { contents: requests.map((_, index) => `import '${ENTRY}${index}';`).join('\n') },
     bundle: true,
     metafile: true,
     format: 'esm',
     mainFields: ['main'],
     conditions: process.features.require_module ? ['module-sync'] : [],
-    loader: { '.node': 'empty' },
     plugins: [{ name: 'lambda-rdd', setup }],
+  };
+  const { metafile } = await runEsbuild(options.rootDir, build).catch(error => {
+    if (!texts.hideFailedCalls(error.cause?.errors ?? [])) throw error;
+    return runEsbuild(options.rootDir, build);
   });
 
   const fileOf = (input: string) => resolve(options.rootDir, input.replace(/ with \{.*\}$|\?.*$/, ''));
+  const { inputs } = metafile as Metafile;
+  const allFiles = Object.keys(inputs)
+    .filter(input => input !== '<stdin>')
+    .map(fileOf);
   const files = new Map<string, ScannedFile>();
   let entries: Edge[] = [];
-  for (const [input, { imports, format }] of Object.entries((metafile as Metafile).inputs)) {
+  for (const [input, { imports, format }] of Object.entries(inputs)) {
     const edges = imports.flatMap(({ path, original, external }): [string, Edge][] => {
       if (!external) return [[original ?? path, { kind: 'file', file: fileOf(path) }]];
+      if (path.includes('*')) return matchesOf(path, fileOf(input), allFiles);
       // Any other external is an import of types alone, or an optional file that isn't there.
       return path.startsWith(UNBUNDLED) ? [resolver.unbundled[Number(path.slice(UNBUNDLED.length))]] : [];
     });
@@ -65,6 +77,17 @@ export async function scan(
     else files.set(fileOf(input), { isEsModule: format === 'esm', imports: new Map(edges) });
   }
   return { entries, files, externalFiles: resolver.externalFiles };
+}
+
+/** For a computed path, such as `./locale/${name}.js`, esbuild reads every file that it might mean. */
+function matchesOf(pattern: string, importer: string, files: string[]): [string, Edge][] {
+  const matches = (require('picomatch') as typeof import('picomatch'))(pattern, { dot: true });
+  return files.flatMap((file): [string, Edge][] => {
+    const path = portablePath(dirname(importer), file);
+    return matches(path) && isCode(file) && !isDriverCode(file)
+      ? [[path.startsWith('../') ? path : `./${path}`, { kind: 'file', file }]]
+      : [];
+  });
 }
 
 class Resolver {

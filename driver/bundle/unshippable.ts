@@ -4,6 +4,7 @@ import { LambdaRddError } from '../../core/errors.js';
 import { whyDriverCode } from '../closure/driver-code.js';
 import { packageOf } from './packages.js';
 import type { ScannedFile } from './scan.js';
+import { isCode } from './scan-texts.js';
 
 /**
  * The files that some entries reach, but for those already bundled. Refuses driver code and native add-ons; an add-on
@@ -35,6 +36,12 @@ export function shippableFiles(
       );
     }
     if (addOns.holds(file)) throw nativeAddOn(packageOf(file)?.name, chainTo(file));
+    if (!isCode(file)) {
+      throw new LambdaRddError(
+        'BUNDLE_FAILED',
+        `Only JavaScript, TypeScript and JSON can be bundled\n${chainTo(file)}\n  Read the file on the driver, and broadcast its contents.`,
+      );
+    }
     const { imports } = files.get(file) as ScannedFile;
     for (const [specifier, edge] of imports) {
       if (edge.kind !== 'file' || isBundled(edge.file) || importers.has(edge.file)) continue;

@@ -1,6 +1,8 @@
-import { types } from 'node:util';
-import { builtInBase, builtInPosition } from '../../core/codec/built-ins.js';
+import { inspect, types } from 'node:util';
+import { BUILT_INS, builtInPosition } from '../../core/codec/built-ins.js';
 import { classNameOf, withArticle } from '../../core/codec/class-name.js';
+import { kindAt, kindPositionOf } from '../../core/codec/kinds.js';
+import { namedPrototypeOf } from '../../core/codec/parts.js';
 import { whyUnserializable } from '../../core/codec/unserializable.js';
 import {
   ACCESSOR,
@@ -12,17 +14,19 @@ import {
   type Ref,
   WRITABLE,
 } from '../../core/protocol/code.js';
+import { isObject } from '../../core/sharing/property-path.js';
 import { hooksFor, ownHooks, saveInstance } from '../../core/sharing/serializable.js';
 import { ownTransientFields, transientFieldsOf } from '../../core/sharing/transient.js';
 import { classOfPrototype } from './function-source.js';
-import { namedKeys } from './inspector.js';
+import { keysBesideIndices } from './inspector.js';
 import type { Visit, Walk } from './walk.js';
 
 const MAX_INDICES_LISTED = 4096;
+const ARRAY = BUILT_INS.indexOf(Array);
 
 export function captureObject(walk: Walk, visit: Visit): GraphNode {
   const object = visit.value as object;
-  const prototype: object | null = Object.getPrototypeOf(object);
+  const prototype = namedPrototypeOf(object);
   const hooks = hooksFor(object);
   if (hooks) {
     let covered = prototype as object;
@@ -38,11 +42,10 @@ export function captureObject(walk: Walk, visit: Visit): GraphNode {
   if (why) return walk.refuse(visit, why);
 
   const node: ObjectNode = { kind: 'object' };
+  const base = types.isArgumentsObject(object) ? ARRAY : kindPositionOf(object, prototype);
+  if (base > 0) node.base = base;
   const keys = captureContents(walk, visit, node);
-  const usual = node.brand && node.brand !== 'error' ? builtInBase(prototype).prototype : Object.prototype;
-  if (prototype !== usual || (node.brand && usual === Object.prototype)) {
-    node.prototype = walk.slot(prototype, visit) as Ref | null;
-  }
+  if (prototype !== BUILT_INS[base]?.prototype) node.prototype = walk.slot(prototype, visit) as Ref | null;
   const transient = transientFieldsOf(object);
   if (keys.length > 0) node.properties = captureProperties(walk, visit, object, keys, transient);
   if (transient) {
@@ -130,54 +133,29 @@ function meetClass(walk: Walk, prototype: object | null): { what: string; kind: 
   return undefined;
 }
 
-/** Puts an object's internal state in its node, and gives the keys of the properties that remain. */
+/** Puts an object's inner state in its node, and gives the keys of the properties that remain. */
 function captureContents(walk: Walk, visit: Visit, node: ObjectNode): PropertyKey[] {
   const object = visit.value as object;
-  const brand = (kind: ObjectNode['brand'], ...values: unknown[]) => {
-    node.brand = kind;
-    if (values.length > 0) node.arguments = values.map(value => walk.slot(value, visit));
-  };
-  if (Array.isArray(object) || types.isArgumentsObject(object)) return captureArray(walk, visit, node);
+  if (node.base === undefined) return Reflect.ownKeys(object);
+  if (node.base === ARRAY) return captureArray(walk, visit, node);
   if (ArrayBuffer.isView(object)) return captureView(walk, visit, node);
-  const prototype: object | null = Object.getPrototypeOf(object);
-  if (prototype === Object.prototype) return Reflect.ownKeys(object);
 
-  if (types.isMap(object)) {
-    brand('map');
-    node.items = [];
-    for (const [key, value] of Map.prototype.entries.call(object)) {
-      const name = typeof key === 'string' || typeof key === 'number' ? key : '…';
-      node.items.push(walk.slot(key, visit, 'property', 'keys()'), walk.slot(value, visit, 'property', `get(${name})`));
-    }
-  } else if (types.isSet(object)) {
-    brand('set');
-    node.items = Array.from(Set.prototype.values.call(object), item => walk.slot(item, visit, 'property', 'values()'));
-  } else if (types.isDate(object)) {
-    brand('date', Date.prototype.getTime.call(object));
-  } else if (types.isRegExp(object)) {
-    // The constructor reads a RegExp's internal slots, not a subclass's getters.
-    const { source, flags } = new RegExp(object);
-    brand('regexp', source, flags);
-  } else if (types.isNativeError(object)) {
-    brand('error');
-  } else if (types.isBoxedPrimitive(object)) {
-    brand('boxed', (builtInBase(prototype).prototype as object).valueOf.call(object));
-    if (types.isStringObject(object)) return Reflect.ownKeys(object).slice(object.length + 1);
-  } else if (types.isArrayBuffer(object)) {
-    brand('arrayBuffer', Reflect.get(object, 'resizable') ? Reflect.get(object, 'maxByteLength') : undefined);
-    node.bytes = new Uint8Array(object).slice();
-  } else if (object instanceof URL || object instanceof URLSearchParams) {
-    const Class = object instanceof URL ? URL : URLSearchParams;
-    brand(Class === URL ? 'url' : 'urlSearchParams', Class.prototype.toString.call(object));
-    return Object.getOwnPropertyNames(object);
-  }
-  return Reflect.ownKeys(object);
+  const kind = kindAt(node.base);
+  if (types.isArrayBuffer(object)) node.bytes = new Uint8Array(object).slice();
+  else node.arguments = kind.head?.(object).map(part => walk.slot(part, visit));
+  const isMap = types.isMap(object);
+  node.items = kind.items?.(object).map((item, at, items) => {
+    if (!isObject(item)) return walk.slot(item, visit);
+    if (!isMap || at % 2 === 0) return walk.slot(item, visit, 'property', isMap ? 'keys()' : 'values()');
+    return walk.slot(item, visit, 'property', `get(${isObject(items[at - 1]) ? '…' : inspect(items[at - 1])})`);
+  });
+  return kind.keys?.(object) ?? Reflect.ownKeys(object);
 }
 
+/** Unlike a record's, an element may be a getter, which must not run. */
 function captureArray(walk: Walk, visit: Visit, node: ObjectNode): PropertyKey[] {
   const array = visit.value as unknown[];
   const { length } = array;
-  node.brand = 'array';
   const items: unknown[] = [];
   while (items.length < length) {
     const descriptor = Object.getOwnPropertyDescriptor(array, items.length);
@@ -186,27 +164,25 @@ function captureArray(walk: Walk, visit: Visit, node: ObjectNode): PropertyKey[]
   }
   const isDense = items.length === length;
   if (isDense) node.items = items.map((item, index) => walk.slot(item, visit, 'property', index));
-  else node.arguments = [length];
-  const keys = isDense ? keysBeyondIndices(array, length) : Reflect.ownKeys(array);
-  return Array.isArray(array) ? keys.filter(key => key !== 'length') : [];
+  // An array that starts empty and grows has no holes, which keeps the callback's loops fast.
+  node.arguments = [isDense ? 0 : length];
+  if (!Array.isArray(array)) return [];
+  const keys =
+    isDense && length > MAX_INDICES_LISTED
+      ? keysBesideIndices(array)
+      : Reflect.ownKeys(array).slice(isDense ? length : 0);
+  return keys.filter(key => key !== 'length');
 }
 
+/** Unlike a record's, views of one buffer still share it. */
 function captureView(walk: Walk, visit: Visit, node: ObjectNode): PropertyKey[] {
   const view = visit.value as ArrayBufferView;
-  const Class = builtInBase(Object.getPrototypeOf(view));
-  const length = types.isTypedArray(view) ? view.length : view.byteLength;
-  node.brand = 'view';
-  if (Class === Buffer && view.byteLength !== view.buffer.byteLength) {
+  if (Buffer.isBuffer(view) && view.length !== view.buffer.byteLength) {
     // Small Buffers are cut from a pool, whose other bytes are strangers'.
-    node.arguments = [Class.name];
-    node.bytes = Uint8Array.from(view as Buffer);
+    node.bytes = new Uint8Array(view);
   } else {
-    node.arguments = [Class.name, walk.slot(view.buffer, visit), view.byteOffset, length];
+    const length = types.isTypedArray(view) ? view.length : view.byteLength;
+    node.arguments = [walk.slot(view.buffer, visit), view.byteOffset, length];
   }
-  return keysBeyondIndices(view, types.isTypedArray(view) ? length : 0);
-}
-
-function keysBeyondIndices(object: object, length: number): PropertyKey[] {
-  if (length <= MAX_INDICES_LISTED) return Reflect.ownKeys(object).slice(length);
-  return [...namedKeys(object), ...Object.getOwnPropertySymbols(object)];
+  return kindAt(node.base as number).keys?.(view) ?? Reflect.ownKeys(view);
 }

@@ -105,11 +105,12 @@ export function inspectFunction(fn: object): FunctionInternals {
   });
 }
 
-/** An object's own string keys but for its indices, which may be millions. */
-export function namedKeys(object: object): string[] {
+/** An object's own keys but for its indices, which may be millions. */
+export function keysBesideIndices(object: object): PropertyKey[] {
   return withObjectId(object, objectId => {
     const params = { objectId, ownProperties: true, nonIndexedPropertiesOnly: true };
     const { result } = post<Runtime.GetPropertiesReturnType>('Runtime.getProperties', params);
-    return result.map(({ name }) => name).filter(name => Object.hasOwn(object, name));
+    const names = result.map(({ name }) => name).filter(name => Object.hasOwn(object, name));
+    return [...names, ...Object.getOwnPropertySymbols(object)];
   });
 }

@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { lineStarts, offsetAt, type Position, positionAt } from '../syntax/positions.js';
 import { ScriptSyntax } from '../syntax/script-syntax.js';
 import { post, session } from './inspector.js';
+import { withoutTsxWrapper } from './tsx.js';
 import { withoutVitestWrapper } from './vitest.js';
 
 /** A piece of JavaScript that V8 compiled: a file after whatever tool loaded it, or evaluated text. */
@@ -43,8 +44,9 @@ export class Script {
 
   get syntax(): ScriptSyntax {
     if (!this.#syntax) {
-      const unwrapped = withoutVitestWrapper(this.source);
-      this.#syntax = new ScriptSyntax(unwrapped ?? this.source, unwrapped || this.#isModule ? 'module' : 'commonjs');
+      const ofVitest = withoutVitestWrapper(this.source);
+      const code = ofVitest ?? withoutTsxWrapper(this.source) ?? this.source;
+      this.#syntax = new ScriptSyntax(code, ofVitest || this.#isModule ? 'module' : 'commonjs');
     }
     return this.#syntax;
   }

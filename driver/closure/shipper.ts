@@ -11,6 +11,7 @@ import type { Store } from '../../core/store/store.js';
 import { Bundler } from '../bundle/bundler.js';
 import { once, Uploads } from '../bundle/uploads.js';
 import { CallSite } from '../call-site.js';
+import type { CapturedFunction } from './capture-function.js';
 import { storedBroadcasts } from './capture-handle.js';
 import { captureDeclaration } from './capture-object.js';
 import { valueClassById } from './class-names.js';
@@ -59,8 +60,7 @@ export class Shipper {
   readonly #uploads: Uploads;
   readonly #bundler: Bundler;
   readonly #warnings: Warnings;
-  /** Emptied at each capture, so that a class's variables are those of the action. */
-  readonly #classCodes = new Map<string, () => Promise<Code>>();
+  readonly #changeable = new Set<string>();
 
   constructor(options: ShipperOptions) {
     this.#options = options;
@@ -72,7 +72,6 @@ export class Shipper {
 
   /** @throws NotSerializableError with every culprit */
   capture(roots: readonly Root[]): Snapshot {
-    this.#classCodes.clear();
     const walk = new Walk();
     const slots = roots.map(({ value, site }) => ({ slot: walk.root(value, site), site }));
     const draft = this.#finish(
@@ -101,23 +100,8 @@ export class Shipper {
     return this.classes.learn(ids);
   }
 
-  /** Code that, once revived, lets an executor decode rows of these classes. */
-  classCode(ids: readonly string[]): Promise<Code> {
-    const key = ids.join('\n');
-    const code = this.#classCodes.get(key) ?? once(async () => this.#shipClasses(ids));
-    this.#classCodes.set(key, code);
-    return code();
-  }
-
-  mapStack(stack: string): string {
-    return mapStack(stack, id => this.#bundler.originOf(id));
-  }
-
-  close(): void {
-    this.#classCodes.clear();
-  }
-
-  #shipClasses(ids: readonly string[]): Promise<Code> {
+  /** Code that, once revived, lets an executor decode rows of these classes. It captures them before it returns. */
+  async classCode(ids: readonly string[]): Promise<Code> {
     const walk = new Walk();
     const site = new CallSite('the class of a row');
     for (const id of ids) {
@@ -126,7 +110,23 @@ export class Shipper {
       if (Class) walk.root(Class, site);
       if (home) walk.setup.push(walk.add({ kind: 'named-class', id, prototype: walk.add(walk.reference(home)) }));
     }
-    return this.#ship(this.#finish(walk, [], 'Task'), site);
+    const draft = this.#finish(walk, [], 'Task');
+    if (
+      draft.nodes.some(({ kind }) => kind === 'object' || kind === 'box') ||
+      walk.functions.some(hasMutableVariable)
+    ) {
+      for (const id of ids) this.#changeable.add(id);
+    }
+    return this.#ship(draft, site);
+  }
+
+  /** The classes whose code holds copies of data, and so must be taken again for each action. */
+  get changeableClasses(): ReadonlySet<string> {
+    return this.#changeable;
+  }
+
+  mapStack(stack: string): string {
+    return mapStack(stack, id => this.#bundler.originOf(id));
   }
 
   /** In a method of its own, so that the closure keeps the draft alone alive, and only until it is shipped. */
@@ -210,4 +210,8 @@ export class Shipper {
     await this.#uploads.put(url, bytes);
     return { payload: { hash, url }, files: bundle.files };
   }
+}
+
+function hasMutableVariable({ variables }: CapturedFunction): boolean {
+  return variables.some(({ copyOf }) => copyOf?.isReassigned);
 }

@@ -107,7 +107,7 @@ class Capturer {
     const copyOf = {
       declaration: `${scope}:${declaration?.offset ?? name}`,
       isTopLevel: !held || (declaration?.isTopLevel ?? source.script !== undefined),
-      isReassigned: declaration?.isReassigned ?? free.uses.some(use => use.isWrite),
+      isReassigned: declaration?.isReassigned ?? (!held || free.uses.some(use => use.isWrite)),
       value,
     };
     return { ...plain(walk.slot(value, this.visit, 'variable', name)), copyOf };

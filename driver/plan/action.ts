@@ -13,6 +13,7 @@ export class Action {
   readonly tally: Tally;
   /** What the tasks have sent to the driver so far. */
   resultBytes = 0;
+  classesRefreshed = Promise.resolve();
   readonly #held = new Set<Boundary>();
   readonly #prepared = new Map<Boundary, Promise<void>>();
   #aborted: Promise<never> | undefined;
@@ -56,6 +57,7 @@ export class Action {
       for (const above of boundary.unit?.boundaries ?? []) boundaries.add(above);
     }
     captureAll(fresh);
+    this.classesRefreshed = this.engine.refreshClasses();
   }
 
   /** Prepares a boundary once, however many stages of the job read it. */

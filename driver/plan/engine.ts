@@ -26,7 +26,7 @@ export class Engine {
   nextJobId = 0;
   nextStageId = 0;
   droppedCacheIds: string[] = [];
-  readonly #classCodes = new Map<string, Code>();
+  readonly #classCodes = new Map<string, Code | Error>();
   readonly #warned = new Set<string>();
   readonly #deletions = new Set<Promise<void>>();
   readonly #unreachable = new FinalizationRegistry<Set<string>>(urls => void this.discardAll(urls));
@@ -46,7 +46,6 @@ export class Engine {
     cluster.onStop(async () => {
       this.#stopped = true;
       await Promise.all(this.#deletions);
-      this.shipper.close();
     });
   }
 
@@ -69,8 +68,19 @@ export class Engine {
     for (const id of fresh) this.#classCodes.set(id, await this.shipper.classCode([id]));
   }
 
+  /** Gives the classes of rows the present values of their variables. One that fails does so only where it is needed. */
+  async refreshClasses(): Promise<void> {
+    const refresh = async (id: string) =>
+      this.#classCodes.set(id, await this.shipper.classCode([id]).catch(error => error));
+    await Promise.all(Array.from(this.shipper.changeableClasses, refresh));
+  }
+
   classCodes(ids: readonly string[]): Code[] {
-    return [...new Set(ids)].flatMap(id => this.#classCodes.get(id) ?? []);
+    return [...new Set(ids)].flatMap(id => {
+      const code = this.#classCodes.get(id);
+      if (code instanceof Error) throw code;
+      return code ?? [];
+    });
   }
 
   /** A set of URLs whose objects are deleted once nothing refers to `owner`. */

@@ -55,6 +55,7 @@ export class Unit {
     await action.all([
       this.node.engine.cluster.folders(),
       this.#ship(),
+      action.classesRefreshed,
       ...[...this.members.keys()].map(node => node.count.resolve()),
       ...[...this.boundaries].map(boundary => action.prepare(boundary)),
     ]);

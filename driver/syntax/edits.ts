@@ -30,7 +30,8 @@ export class EditedText {
     let growth = 0;
     for (const { start, end, text } of this.#edits) {
       if (offset < start + growth) break;
-      if (offset < start + growth + text.length) return start;
+      // V8 places a call at its name, but at the bracket once the name has become an expression.
+      if (offset < start + growth + text.length + (end > start ? 1 : 0)) return start;
       growth += text.length - (end - start);
     }
     return offset - growth;

@@ -1,4 +1,5 @@
 import { Accumulator } from '../../core/accumulator.js';
+import { kindAt } from '../../core/codec/kinds.js';
 import {
   type FunctionNode,
   type GraphNode,
@@ -22,7 +23,7 @@ import { transient } from '../../core/sharing/transient.js';
 import type { Container } from './container.js';
 import { driverOnly } from './driver-only.js';
 import { Box, compileTemplate, type Made, makeFunction, type Setter } from './functions.js';
-import { addItems, addProperties, makeShell } from './objects.js';
+import { addProperties, makeShell } from './objects.js';
 import { Origins } from './origins.js';
 
 const UNMADE = 0;
@@ -117,7 +118,7 @@ export class Builder {
     switch (node.kind) {
       case 'object': {
         const prototype = this.#shell(node.prototype) as object | null | undefined;
-        if (prototype !== undefined && !node.brand) return Object.create(prototype);
+        if (prototype !== undefined && !node.base) return Object.create(prototype);
         const shell = makeShell(node, this.#shells(node.arguments));
         return prototype === undefined ? shell : Object.setPrototypeOf(shell, prototype);
       }
@@ -196,7 +197,7 @@ export class Builder {
   #fillObject(node: ObjectNode, object: object): void {
     // Everything that can be postponed comes first, so that the object is filled once and in order.
     const [items, properties, fields] = [node.items, node.properties, node.transient].map(slots => this.#shells(slots));
-    addItems(object, node, items);
+    if (node.base) kindAt(node.base).fill?.(object, items);
     addProperties(object, properties);
     if (fields.length > 0) transient(object, ...(fields as PropertyKey[]));
     if (node.lock) (Object[node.lock] as (object: object) => object)(object);

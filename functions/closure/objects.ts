@@ -1,3 +1,6 @@
+import { types } from 'node:util';
+import { BUILT_INS } from '../../core/codec/built-ins.js';
+import { kindAt } from '../../core/codec/kinds.js';
 import {
   ACCESSOR,
   CONFIGURABLE,
@@ -7,53 +10,13 @@ import {
   WRITABLE,
 } from '../../core/protocol/code.js';
 
-/** An object with its internal state, but no contents yet. `values` stand for the node's arguments. */
-export function makeShell({ brand, bytes }: ObjectNode, values: unknown[]): object {
-  const [first, second] = values;
-  switch (brand) {
-    case undefined:
-      return {};
-    case 'array':
-      return first === undefined ? [] : new Array(first);
-    case 'map':
-      return new Map();
-    case 'set':
-      return new Set();
-    case 'date':
-      return new Date(first as number);
-    case 'regexp':
-      return new RegExp(first as string, second as string);
-    case 'error': {
-      const error = new Error();
-      delete error.stack;
-      return error;
-    }
-    case 'boxed':
-      return Object(first);
-    case 'arrayBuffer': {
-      const buffer: ArrayBuffer = Reflect.construct(ArrayBuffer, [bytes?.length, { maxByteLength: first }]);
-      new Uint8Array(buffer).set(bytes as Uint8Array);
-      return buffer;
-    }
-    case 'view':
-      if (first !== 'Buffer') return Reflect.construct(Reflect.get(globalThis, first as string), values.slice(1));
-      return bytes ? Buffer.from(bytes) : Buffer.from(second as ArrayBuffer);
-    case 'url':
-      return new URL(first as string);
-    case 'urlSearchParams':
-      return new URLSearchParams(first as string);
-  }
-}
-
-/** Through the standard methods, since a subclass's own may count, check or refuse. */
-export function addItems(object: object, { brand }: ObjectNode, items: unknown[]): void {
-  if (brand === 'map') {
-    for (let at = 0; at < items.length; at += 2) Map.prototype.set.call(object, items[at], items[at + 1]);
-  } else if (brand === 'set') {
-    for (const item of items) Set.prototype.add.call(object, item);
-  } else {
-    for (let at = 0; at < items.length; at++) (object as unknown[])[at] = items[at];
-  }
+/** An object with its inner state, but no contents yet. `values` stand for the node's arguments. */
+export function makeShell({ base = 0, bytes }: ObjectNode, values: unknown[]): object {
+  // Each task gets bytes of its own.
+  if (bytes) return kindAt(base).create([new Uint8Array(bytes) as never]);
+  if (!types.isArrayBuffer(values[0])) return kindAt(base).create(values as never[]);
+  const View = BUILT_INS[base];
+  return View === Buffer ? Buffer.from(values[0]) : Reflect.construct(View as typeof DataView, values);
 }
 
 /** `properties` is a node's list, with values in the place of slots. */

@@ -51,6 +51,7 @@ function start(
   });
   const runtime = {
     ...extras,
+    require,
     meta: { url: pathToFileURL(filename).href, filename, dirname },
     import: (specifier: unknown) => importRecord(() => links.dependency(String(specifier)), packed.view),
     expose: (evaluateInside: (expression: string) => unknown) => Object.assign(record, { evaluateInside }),

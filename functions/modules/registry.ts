@@ -1,5 +1,4 @@
 import { isBuiltin } from 'node:module';
-import { posix } from 'node:path';
 import { type ModuleTarget, type PackedModule, packUrl } from '../../core/protocol/code.js';
 import { LIBRARY_NAME } from '../../core/sharing/class-id.js';
 import type { TaskScope } from '../../core/task-scope.js';
@@ -85,10 +84,7 @@ export class Registry {
   #targetOf(importer: PackedModule, specifier: string): ModuleTarget {
     if (Object.hasOwn(importer.imports, specifier)) return importer.imports[specifier];
     // A computed path, such as `./locale/${name}.js`, for which every match was bundled.
-    const name = posix.join(posix.dirname(importer.name), specifier);
-    const match = specifier.startsWith('.')
-      ? EXTENSIONS.map(extension => importer.imports[`/${name}${extension}`]).find(Boolean)
-      : undefined;
+    const match = EXTENSIONS.map(extension => importer.imports[specifier + extension]).find(target => target?.kind);
     return match ?? unlistedTarget(specifier, importer.name);
   }
 
