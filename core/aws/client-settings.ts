@@ -7,7 +7,7 @@ const CONNECT_TIMEOUT_MS = 10_000;
 const KEEP_ALIVE_PROBE_MS = 30_000;
 /** A pool unused for longer may have been frozen with its container, and its sockets may be dead. */
 const TRUST_IDLE_SOCKETS_MS = 5_000;
-const MAX_IDLE_SOCKETS = 256;
+const MAX_IDLE_SOCKETS = 1024;
 
 /** The SDK's HTTP handler, with no cap on sockets (callers bound their own fan-out) and no trust in old ones. */
 class FanOutHandler extends NodeHttpHandler {
@@ -31,6 +31,8 @@ class FanOutHandler extends NodeHttpHandler {
       // Sockets die together, and a retry shouldn't work through them one by one.
       if (!args[1]?.abortSignal?.aborted) this.dropIdleSockets();
       throw error;
+    } finally {
+      this.lastUsedMs = Date.now();
     }
   }
 

@@ -12,8 +12,11 @@ export interface Statement {
 const sub = (text: string) => ({ 'Fn::Sub': text });
 const allow = (Action: string[], Resource: unknown[]): Statement => ({ Effect: 'Allow', Action, Resource });
 const bucketArn = ({ bucket }: DataLocation) => `arn:\${AWS::Partition}:s3:::${bucket}`;
-const objectsArn = (location: DataLocation) => `${bucketArn(location)}/${location.folder}*`;
-const arns = (locations: DataLocation[], arnOf: typeof bucketArn) => [...new Set(locations.map(arnOf))].map(sub);
+// A folder's own name counts too: a path may turn out to be one file, and asking that is a read.
+const objectArns = (location: DataLocation) =>
+  [`${location.folder}*`, location.folder.slice(0, -1)].filter(Boolean).map(key => `${bucketArn(location)}/${key}`);
+const arns = (locations: DataLocation[], arnsOf: typeof bucketArn | typeof objectArns) =>
+  [...new Set(locations.flatMap<string>(arnsOf))].map(sub);
 const own = (folder = ''): DataLocation => ({ bucket: '${WorkBucket}', folder });
 
 const WRITE_ACTIONS = ['s3:PutObject', 's3:DeleteObject', 's3:AbortMultipartUpload'];
@@ -33,9 +36,9 @@ function storageStatements({ readBuckets, writeBuckets, kmsKeys }: Parameters): 
   const statements = [
     // On whole buckets: without this right, S3 reports a missing key as a denial.
     allow(['s3:ListBucket'], arns(readable, bucketArn)),
-    allow(['s3:GetObject'], arns(readable, objectsArn)),
+    allow(['s3:GetObject'], arns(readable, objectArns)),
     allow(['s3:ListBucketMultipartUploads'], arns(writable, bucketArn)),
-    allow(WRITE_ACTIONS, arns(writable, objectsArn)),
+    allow(WRITE_ACTIONS, arns(writable, objectArns)),
   ];
   if (kmsKeys.length > 0) {
     const Condition = { StringLike: { 'kms:ViaService': 's3.*' } };
@@ -48,7 +51,7 @@ export function executorStatements(parameters: Parameters, inVpc: boolean): Stat
   const statements: Statement[] = [
     ...storageStatements(parameters),
     // Later runs trust what they find in these folders.
-    { Effect: 'Deny', Action: WRITE_ACTIONS, Resource: arns([own('code/'), own('inputs/')], objectsArn) },
+    { Effect: 'Deny', Action: WRITE_ACTIONS, Resource: arns([own('code/'), own('inputs/')], objectArns) },
     // Without CreateLogGroup, a late log line can't bring the group back after `serverless remove`.
     allow(['logs:CreateLogStream', 'logs:PutLogEvents'], [{ 'Fn::GetAtt': ['ExecutorLogGroup', 'Arn'] }]),
   ];
@@ -74,7 +77,7 @@ export function bucketStatements(): Statement[] {
       Effect: 'Deny',
       Principal: '*',
       Action: ['s3:*'],
-      Resource: [sub(bucketArn(own())), sub(objectsArn(own()))],
+      Resource: [bucketArn(own()), ...objectArns(own())].map(sub),
       Condition: { Bool: { 'aws:SecureTransport': 'false' } },
     },
   ];

@@ -12,7 +12,7 @@ export const DATA_BUCKET = 'lambda-rdd-fault-data';
  * Deploys to a MiniStack of this file's own, and points this process and the executors at a proxy in front of it.
  * `s3` goes past the proxy.
  */
-export async function proxiedDeployment({ params = {}, env = {} } = {}) {
+export async function proxiedDeployment({ params = {}, env = {}, cwd = '.' } = {}) {
   const proxy = await startProxy();
   const throughProxy = { ...env, AWS_ENDPOINT_URL: proxy.endpoint };
   const preload = JSON.stringify(resolve('test/faults/name-process.cjs'));
@@ -27,7 +27,7 @@ export async function proxiedDeployment({ params = {}, env = {} } = {}) {
     await emulator.stop();
   });
   await createBucket(emulator, DATA_BUCKET);
-  const deployment = await deploy(emulator, { params: { writeBuckets: DATA_BUCKET, ...params } });
+  const deployment = await deploy(emulator, { cwd, params: { writeBuckets: DATA_BUCKET, ...params } });
   const variables = isolatedEnv({ ...deployment.env, ...throughProxy });
   for (const name of Object.keys(process.env)) if (!(name in variables)) delete process.env[name];
   Object.assign(process.env, variables);

@@ -109,6 +109,7 @@ test('a download that stalls or breaks goes on where it stopped, in the same ver
 test.each([
   ['refuses If-Match', () => s3Error(412, 'PreconditionFailed'), 'INPUT_CHANGED'],
   ['ignores If-Match', e => slice('ABCDEFGH', e, '"v2"'), 'INPUT_CHANGED'],
+  ['finds it shorter', e => (e.request.method === 'HEAD' ? ok('', { etag: '"v2"' }) : bare(416)), 'INPUT_CHANGED'],
   ['ignores the range', () => ok('abcdefgh'), 'STORAGE_FAILED'],
 ])('two halves are never spliced wrongly when the store %s', async (_, rest, code) => {
   const chunks = store.stream(URL)[Symbol.asyncIterator]();
@@ -231,6 +232,16 @@ test.each([
   server.intercept = () => s3Error(status, name);
   await expect(text()).rejects.toMatchObject({ code, message: expect.stringContaining(words) });
   expect(server.log).toHaveLength(1);
+});
+
+test('a refused HEAD is explained too, though its reply has no body', async () => {
+  byOperation({ HeadObject: bare(400), GetObject: s3Error(400, 'ExpiredToken') });
+  await expect(store.head(URL)).rejects.toThrow('AWS rejected the credentials (ExpiredToken)');
+});
+
+test('close() ends a request that is being retried', async () => {
+  server.intercept = inTurn(s3Error(503, 'SlowDown'), () => store.close());
+  await expect(text()).rejects.toMatchObject({ code: 'CONTEXT_STOPPED' });
 });
 
 test('missing credentials, a dead endpoint and a bad URL each say what to do', async () => {

@@ -43,6 +43,7 @@ export function policiesOf(resources, { workBucket, functionName }) {
     new RegExp(`^${pattern.replace(/[.+^${}()|[\]\\]/g, '\\$&').replaceAll('*', '.*')}$`, 's').test(text);
   const policy = ({ Statement }) => ({
     actions: Statement.filter(({ Effect }) => Effect === 'Allow').flatMap(({ Action }) => Action),
+    // No request here should depend on a condition, so a statement with one counts against it.
     allows(action, resource) {
       const effects = Statement.filter(
         ({ Action, Resource }) =>

@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { clientSettings } from '../../aws/client-settings.js';
 import { type SdkError, statusOf } from '../../aws/failures.js';
@@ -37,6 +36,7 @@ export class Connection {
   private readonly regions = new Map<string, string>();
   private readonly stallTimeoutMs = Number(process.env.LAMBDA_RDD_S3_STALL_MS) || DEFAULT_STALL_MS;
   private readonly waiting = new Set<() => void>();
+  private readonly sleepers = new Set<() => void>();
   private readonly counts: RequestCounts;
   private readonly account: Account;
   private inFlight = 0;
@@ -72,16 +72,32 @@ export class Connection {
     if (spent || !isPassing(error)) throw explain(error, action, at, tries);
     const firstMs = statusOf(error) === 503 ? FIRST_SLOW_DOWN_MS : FIRST_BACK_OFF_MS;
     const ceilingMs = Math.min(MAX_BACK_OFF_MS, firstMs * 2 ** (tries - 1));
-    await sleep((ceilingMs * (1 + Math.random())) / 2, undefined, { signal }).catch(() => signal?.throwIfAborted());
+    if (!this.closed) await this.sleep((ceilingMs * (1 + Math.random())) / 2, signal);
   }
 
   close(): void {
     this.closed = true;
+    for (const wake of this.sleepers) wake();
     for (const client of this.clients.values())
       void client.then(
         opened => opened.destroy(),
         () => {},
       );
+  }
+
+  /** Ends early at an abort or at `close()`, which the next try then notices. */
+  private sleep(delayMs: number, signal: AbortSignal | undefined): Promise<void> {
+    return new Promise(resolve => {
+      const wake = () => {
+        clearTimeout(timer);
+        signal?.removeEventListener('abort', wake);
+        this.sleepers.delete(wake);
+        resolve();
+      };
+      const timer = setTimeout(wake, delayMs);
+      signal?.addEventListener('abort', wake);
+      this.sleepers.add(wake);
+    });
   }
 
   private async sendOnce<T>(request: Request, region: string | undefined, call: (client: S3Client) => Promise<T>) {

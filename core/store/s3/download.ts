@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { GetObjectCommand, type S3Client } from '@aws-sdk/client-s3';
+import { GetObjectCommand, HeadObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import { type SdkError, statusOf } from '../../aws/failures.js';
 import { LambdaRddError } from '../../errors.js';
 import { changed } from '../errors.js';
@@ -24,9 +24,12 @@ export class Download {
   }
 
   async *chunks(): AsyncIterable<Uint8Array> {
+    // HTTP has no empty range.
+    if (this.position >= this.end) return this.checkVersion();
     for (let triesHere = 1; this.position < this.end; triesHere++) {
       const body = await this.connection.send(this.request, client => this.open(client));
-      if (!body) return;
+      // Past the end, which may be because the object has shrunk.
+      if (!body) return this.version === undefined ? undefined : this.checkVersion();
       try {
         for await (const chunk of body as AsyncIterable<Uint8Array>) {
           this.request.signal?.throwIfAborted();
@@ -40,6 +43,14 @@ export class Download {
         await this.connection.backOff(this.request, error as SdkError, triesHere);
       }
     }
+  }
+
+  private async checkVersion(): Promise<void> {
+    const { at, signal } = this.request;
+    const { ETag } = await this.connection.send(this.request, client =>
+      client.send(new HeadObjectCommand(at), { abortSignal: signal }),
+    );
+    if (this.version !== undefined && ETag !== this.version) throw changed(urlOf(at));
   }
 
   /** The rest of the range, or nothing if it lies past the end of the object. */

@@ -1,6 +1,7 @@
 import { type _Object, HeadObjectCommand, ListMultipartUploadsCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
+import { type SdkError, statusOf } from '../../aws/failures.js';
 import { hasCode } from '../../errors.js';
-import { changed, notFound } from '../errors.js';
+import { notFound } from '../errors.js';
 import { sequentialWriter } from '../sequential-writer.js';
 import type { ObjectInfo, ObjectWriter, ReadOptions, RequestCounts, Store } from '../store.js';
 import { type Account, Connection } from './connection.js';
@@ -25,14 +26,8 @@ export class S3Store implements Store {
     return Buffer.concat(chunks);
   }
 
-  async *stream(url: string, options: ReadOptions = {}): AsyncIterable<Uint8Array> {
-    const { range, version } = options;
-    if (!range || range.start < range.end)
-      return yield* new Download(this.connection, locateObject(url), options).chunks();
-    // HTTP has no empty range.
-    const info = await this.head(url);
-    if (!info) throw notFound(url);
-    if (version !== undefined && version !== info.version) throw changed(url);
+  stream(url: string, options: ReadOptions = {}): AsyncIterable<Uint8Array> {
+    return new Download(this.connection, locateObject(url), options).chunks();
   }
 
   async head(url: string): Promise<ObjectInfo | undefined> {
@@ -45,6 +40,9 @@ export class S3Store implements Store {
       return infoOf(url, { ...reply, Size: reply.ContentLength });
     } catch (error) {
       if (hasCode(error, 'NOT_FOUND')) return undefined;
+      // The reply to a HEAD has no body, so only a GET can tell expired credentials from a missing right.
+      const status = statusOf(((error as Error).cause ?? {}) as SdkError);
+      if (status === 400 || status === 403) await this.get(url, { range: { start: 0, end: 1 } });
       throw error;
     }
   }
