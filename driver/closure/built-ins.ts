@@ -1,6 +1,7 @@
 import { isBuiltin } from 'node:module';
+import { isPortable } from '../../core/codec/symbols.js';
 import { LIBRARY } from '../../core/sharing/library.js';
-import { isObject, ownValues } from '../../core/sharing/property-path.js';
+import { isObject } from '../../core/sharing/property-path.js';
 import type { Home } from './homes.js';
 
 // Node defines many of these by getters that load a great deal, so they are read only for a function of that name.
@@ -17,8 +18,16 @@ const NODE_GLOBALS = new Set(
   queueMicrotask sessionStorage setImmediate setInterval setTimeout structuredClone`.split(/\s+/),
 );
 
+/** A built-in function that no path of names leads to: an accessor, or a method named by a symbol. */
+export interface BuiltInMember {
+  holder: object;
+  key: PropertyKey;
+  part: 'value' | 'get' | 'set';
+}
+
 let languageGlobals: Set<string> | undefined;
 const homes = new Map<unknown, Home>();
+const members = new Map<unknown, BuiltInMember>();
 const indexedModules = new Set<string>();
 let loadListLength = 0;
 
@@ -64,17 +73,42 @@ export function builtInHome(value: unknown): Home | undefined {
   return isGlobal ? { in: 'global', path: [name] } : undefined;
 }
 
+export function builtInMember(fn: object): BuiltInMember | undefined {
+  return members.get(fn);
+}
+
 /** The values, their members, and their prototypes' members. Breadth first, so that the plainest path wins. */
 function index(queue: [unknown, Home][]): void {
   const rootLength = queue[0][1].path.length;
   for (const [value, home] of queue) {
     if ((!isObject(value) && typeof value !== 'symbol') || homes.has(value)) continue;
     homes.set(value, home);
-    if (!isObject(value) || (home.path.length > rootLength && home.path.at(-1) !== 'prototype')) continue;
-    for (const [name, member] of ownValues(value)) {
+    if (!isObject(value)) continue;
+    const isOpened = home.path.length === rootLength || home.path.at(-1) === 'prototype';
+    // A module may group its functions, as in path.win32 and util.types.
+    const isGroup =
+      home.in === 'exports' && home.path.length === 1 && Object.getPrototypeOf(value) === Object.prototype;
+    if (!isOpened && !isGroup) continue;
+    for (const [name, member] of membersOf(value)) {
+      if (!isOpened && typeof member !== 'function') continue;
       // Programs hang their own functions here: Error.prepareStackTrace, process._events.
       if (name.startsWith('_') || name === 'prepareStackTrace' || name === 'mainModule') continue;
       queue.push([member, { ...home, path: [...home.path, name] }]);
     }
   }
+}
+
+/** The values that a name leads to. It notes the other functions in `members`. */
+function membersOf(holder: object): [name: string, value: unknown][] {
+  const named: [string, unknown][] = [];
+  for (const key of Reflect.ownKeys(holder)) {
+    const descriptor = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
+    if (typeof key === 'string' && 'value' in descriptor) named.push([key, descriptor.value]);
+    else if (typeof key === 'string' || isPortable(key)) {
+      for (const part of ['value', 'get', 'set'] as const) {
+        if (typeof descriptor[part] === 'function') members.set(descriptor[part], { holder, key, part });
+      }
+    }
+  }
+  return named;
 }

@@ -3,11 +3,12 @@ import type { ClassPart, FunctionNode, GraphNode, Slot } from '../../core/protoc
 import { isObject } from '../../core/sharing/property-path.js';
 import type { Edit } from '../syntax/edits.js';
 import type { FunctionSyntax } from '../syntax/function-syntax.js';
-import { isStandardGlobal } from './built-ins.js';
+import { type BuiltInMember, builtInMember, isStandardGlobal } from './built-ins.js';
 import { captureDeclaration, captureProperties, textOf } from './capture-object.js';
 import { valueClassName } from './class-names.js';
 import { evaluateAtEntry } from './entry-pause.js';
 import { classOfPrototype, type FunctionSource, prototypeOfClass } from './function-source.js';
+import { liveFunctions } from './inspector.js';
 import { type CapturedVariable, captureVariables } from './variables.js';
 import type { Visit, Walk } from './walk.js';
 
@@ -45,6 +46,11 @@ export function captureFunction(walk: Walk, visit: Visit): GraphNode {
       properties: captureProperties(walk, visit, fn, Reflect.ownKeys(fn)),
     };
   }
+  const member = ({ holder, key, part }: BuiltInMember): GraphNode => {
+    return { kind: 'member', holder: walk.slot(holder, visit), key: walk.slot(key, visit), part };
+  };
+  const builtIn = builtInMember(fn);
+  if (builtIn) return member(builtIn);
   if (!source.syntax) {
     return refuse('a native function', 'Make it on the executor, inside the callback or in singleton(() => …).');
   }
@@ -68,14 +74,7 @@ export function captureFunction(walk: Walk, visit: Visit): GraphNode {
       ? ownerOf(walk, source, visit)
       : undefined;
   const ownerClass = owner && (classOfPrototype(owner.holder) ?? owner.holder);
-  if (owner && textOf(ownerClass).includes(source.text)) {
-    return {
-      kind: 'member',
-      holder: walk.slot(owner.holder, visit),
-      key: walk.slot(owner.key, visit),
-      part: owner.part,
-    };
-  }
+  if (owner && textOf(ownerClass).includes(source.text)) return member(owner);
   if (syntax.outerPrivateName) {
     const name = syntax.outerPrivateName;
     return refuse(
@@ -120,6 +119,7 @@ function needsNoFile(source: FunctionSource, syntax: FunctionSyntax): boolean {
   return (
     isPlain &&
     !syntax.usesMeta &&
+    !syntax.usesNewTarget &&
     !syntax.dynamicImports &&
     addedKeys(source.fn, syntax).length === 0 &&
     syntax.free.every(({ name }) => !source.lookUp(name) && isStandardGlobal(name))
@@ -181,7 +181,18 @@ function ownerOf(walk: Walk, source: FunctionSource, { parent }: Visit) {
   const holder = parent?.value;
   const receiver = typeof holder === 'function' ? walk.sourceOf(holder).internals.bound?.self : undefined;
   const nearby = [...source.internals.scopes.flatMap(Object.values), receiver, holder];
-  for (const candidate of nearby.flatMap(value =>
+  // Searching the heap costs a garbage collection, so it comes last.
+  return (
+    ownerAmong(nearby, source) ??
+    ownerAmong(
+      liveFunctions().filter(fn => textOf(fn).includes(source.text)),
+      source,
+    )
+  );
+}
+
+function ownerAmong(values: unknown[], source: FunctionSource) {
+  for (const candidate of values.flatMap(value =>
     typeof value === 'function' ? [value, prototypeOfClass(value)] : [value],
   )) {
     if (Array.isArray(candidate) || ArrayBuffer.isView(candidate) || types.isModuleNamespaceObject(candidate)) continue;

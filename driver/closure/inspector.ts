@@ -114,3 +114,12 @@ export function keysBesideIndices(object: object): PropertyKey[] {
     return [...names, ...Object.getOwnPropertySymbols(object)];
   });
 }
+
+/** Every function and class in the process. */
+export function liveFunctions(): object[] {
+  return withObjectId(Function.prototype, (prototypeObjectId, objectGroup) => {
+    const params = { prototypeObjectId, objectGroup };
+    const [found] = valuesOf([post<Runtime.QueryObjectsReturnType>('Runtime.queryObjects', params).objects]);
+    return (found as unknown[]).filter(value => typeof value === 'function');
+  });
+}

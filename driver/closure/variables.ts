@@ -12,10 +12,12 @@ import {
   IMPORT_VARIABLE,
   META_VARIABLE,
   PARENT_VARIABLE,
+  TARGET_VARIABLE,
 } from '../syntax/function-syntax.js';
 import type { Import } from '../syntax/script-syntax.js';
 import { isStandardGlobal } from './built-ins.js';
 import { isDriverCode } from './driver-code.js';
+import { evaluateAtEntry } from './entry-pause.js';
 import type { FunctionSource } from './function-source.js';
 import { VITEST_IMPORT, VITEST_META, withoutViteUrl } from './vitest.js';
 import type { Visit, Walk } from './walk.js';
@@ -59,6 +61,7 @@ export function captureVariables(
     variables.push({ free: { name, uses: [], members: undefined, specifiers: [], isEager }, slot, isCell: false });
   };
   if (syntax.hasParent) add(PARENT_VARIABLE, walk.slot(Object.getPrototypeOf(source.fn), visit), true);
+  if (syntax.usesNewTarget) add(TARGET_VARIABLE, walk.slot(evaluateAtEntry(source.fn, 'new.target')?.value, visit));
   if (syntax.usesMeta) add(META_VARIABLE, capturer.meta(), true);
   if (syntax.dynamicImports) add(IMPORT_VARIABLE, capturer.loader('namespace', syntax.dynamicImports), true);
   return { variables, edits };

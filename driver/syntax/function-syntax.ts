@@ -6,6 +6,7 @@ import { identifierOf, isFunction, keyOf, stringOf, Tree, type Use } from './tre
 /** Variables that stand for what a function's text can't say away from its file. */
 export const IMPORT_VARIABLE = '__rddImport';
 export const META_VARIABLE = '__rddMeta';
+export const TARGET_VARIABLE = '__rddNewTarget';
 export const PARENT_VARIABLE = '__rddParent';
 
 /** A name that a function uses but doesn't declare. */
@@ -33,6 +34,8 @@ export interface FunctionSyntax {
   usesThis: boolean;
   usesSuper: boolean;
   usesMeta: boolean;
+  /** An arrow that uses the `new.target` around it. */
+  usesNewTarget: boolean;
   hasParent: boolean;
   isStrictSafe: boolean;
   /** The strings passed to `import()`; `undefined` if there is no such call. */
@@ -107,6 +110,7 @@ class Reader {
       usesThis: false,
       usesSuper: false,
       usesMeta: false,
+      usesNewTarget: false,
       hasParent: !this.#method && this.#skipped !== undefined,
       isStrictSafe,
       dynamicImports: undefined,
@@ -150,7 +154,9 @@ class Reader {
       syntax.usesMeta = true;
       syntax.edits.push(this.#replace(node, META_VARIABLE));
     } else if (node.type === 'MetaProperty') {
-      if (syntax.form === 'arrow' && this.#isOwn(node)) syntax.obstacle = 'new.target';
+      if (syntax.form !== 'arrow' || !this.#isOwn(node)) return;
+      syntax.usesNewTarget = true;
+      syntax.edits.push(this.#replace(node, TARGET_VARIABLE));
     } else if (node.type === 'ImportExpression') {
       const specifier = stringOf(node.source);
       syntax.dynamicImports = [...(syntax.dynamicImports ?? []), ...(specifier === undefined ? [] : [specifier])];

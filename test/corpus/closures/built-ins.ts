@@ -36,6 +36,10 @@ section('built-ins', {
     const size = Object.getOwnPropertyDescriptor(Map.prototype, 'size').get;
     return x => size.call(new Map([[x, x]]));
   },
+  'a method named by a symbol': () => {
+    const letters = String.prototype[Symbol.iterator];
+    return x => [...letters.call(`😀${x}`)];
+  },
   'constructors in a list': () => {
     const types = [Map, Set, Array, Error];
     return () => types.map(Type => new Type().constructor.name);

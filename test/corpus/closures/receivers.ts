@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { section } from '../harness.js';
 
 class Greeter {
@@ -108,6 +109,23 @@ section('this and super', {
       },
     }.make();
     return x => [read({ a: [x] }), calls.length];
+  },
+  'an arrow that starts with a loop, which capture must not run': () => {
+    const job = {
+      runs: 0,
+      rows() {
+        this.runs++;
+        return [];
+      },
+      make() {
+        return x => {
+          for (const row of this.rows()) return row;
+          return this.runs * x;
+        };
+      },
+    };
+    const closure = job.make();
+    return x => [job.runs === x - 1 || assert.fail('It ran during capture'), closure(x)];
   },
   'this in a default parameter': () => {
     const read = {
