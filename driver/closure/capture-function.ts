@@ -31,6 +31,7 @@ const PARTS = ['value', 'get', 'set'] as const;
 
 /** An arrow's `this` never changes. */
 const receivers = new WeakMap<object, { value: unknown } | undefined>();
+const enclosingClasses = new WeakMap<object, object[]>();
 
 export function captureFunction(walk: Walk, visit: Visit): GraphNode {
   const fn = visit.value as object;
@@ -181,14 +182,14 @@ function ownerOf(walk: Walk, source: FunctionSource, { parent }: Visit) {
   const holder = parent?.value;
   const receiver = typeof holder === 'function' ? walk.sourceOf(holder).internals.bound?.self : undefined;
   const nearby = [...source.internals.scopes.flatMap(Object.values), receiver, holder];
-  // Searching the heap costs a garbage collection, so it comes last.
-  return (
-    ownerAmong(nearby, source) ??
-    ownerAmong(
-      liveFunctions().filter(fn => textOf(fn).includes(source.text)),
-      source,
-    )
-  );
+  return ownerAmong(nearby, source) ?? ownerAmong(classesAround(source), source);
+}
+
+/** Searches the heap, which costs a garbage collection. */
+function classesAround({ fn, text }: FunctionSource): object[] {
+  const found = enclosingClasses.get(fn) ?? liveFunctions().filter(other => textOf(other).includes(text));
+  enclosingClasses.set(fn, found);
+  return found;
 }
 
 function ownerAmong(values: unknown[], source: FunctionSource) {
