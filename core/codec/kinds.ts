@@ -133,20 +133,21 @@ const spelt = (Class: typeof URL | typeof URLSearchParams) =>
     create: ([text]: string[]) => new Class(text),
   });
 
-const ERROR = kind<Error>({
-  is: types.isNativeError,
-  create() {
-    const error = new Error();
-    Reflect.deleteProperty(error, 'stack');
-    return error;
-  },
-  // Node marks its own errors with a hidden symbol and a hidden toString.
-  keys: error =>
-    Reflect.ownKeys(error).filter(key => {
-      const property = Object.getOwnPropertyDescriptor(error, key);
-      return property?.enumerable || (typeof key === 'string' && key !== 'toString');
-    }),
-});
+const errorOf = (Class: { prototype: object }) =>
+  kind<Error>({
+    is: types.isNativeError,
+    create() {
+      const error = new Error();
+      Reflect.deleteProperty(error, 'stack');
+      return Object.setPrototypeOf(error, Class.prototype);
+    },
+    // Node marks its own errors with a hidden symbol and a hidden toString.
+    keys: error =>
+      Reflect.ownKeys(error).filter(key => {
+        const property = Object.getOwnPropertyDescriptor(error, key);
+        return property?.enumerable || (typeof key === 'string' && key !== 'toString');
+      }),
+  });
 
 const BY_CLASS = new Map<unknown, Kind>([
   [Object, ORDINARY],
@@ -164,7 +165,8 @@ const BY_CLASS = new Map<unknown, Kind>([
 
 /** Indexed like `BUILT_INS`. */
 const KINDS = BUILT_INS.map(
-  Class => Class && (BY_CLASS.get(Class) ?? ('BYTES_PER_ELEMENT' in Class ? typedArray(Class as never) : ERROR)),
+  Class =>
+    Class && (BY_CLASS.get(Class) ?? ('BYTES_PER_ELEMENT' in Class ? typedArray(Class as never) : errorOf(Class))),
 );
 
 /** The position in `BUILT_INS` of the class whose inner state an object has. */
