@@ -36,6 +36,7 @@ export const BUILT_INS = [
   TypeError,
   URIError,
   AggregateError,
+  DOMException,
 ] as const;
 
 const positions = new Map<object, number>();

@@ -149,6 +149,14 @@ const errorOf = (Class: { prototype: object }) =>
       }),
   });
 
+// What an aborted or timed-out fetch throws. Node keeps its state under symbols or in a weak map, by version.
+const DOM_EXCEPTION = kind<DOMException>({
+  is: () => true,
+  head: exception => [inner(DOMException, 'message', exception), inner(DOMException, 'name', exception)],
+  create: ([message, name]: string[]) => new DOMException(message, name),
+  keys: Object.getOwnPropertyNames,
+});
+
 const BY_CLASS = new Map<unknown, Kind>([
   [Object, ORDINARY],
   [Array, ARRAY],
@@ -158,6 +166,7 @@ const BY_CLASS = new Map<unknown, Kind>([
   [RegExp, REGEXP],
   [ArrayBuffer, ARRAY_BUFFER],
   [DataView, DATA_VIEW],
+  [DOMException, DOM_EXCEPTION],
   [Buffer, { ...typedArray(Uint8Array), create: ([bytes]: Bytes[]) => Buffer.from(bytes.buffer) }],
   ...[Boolean, Number, String, BigInt, Symbol].map(Class => [Class, boxed(Class)] as const),
   ...[URL, URLSearchParams].map(Class => [Class, spelt(Class)] as const),

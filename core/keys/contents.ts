@@ -79,7 +79,7 @@ export function contentsOf(key: object, withSymbols: boolean): Contents {
   const isStandard = builtInPosition(family) !== undefined && !types.isNativeError(key);
   const own = isStandard ? [] : (kind.keys?.(key) ?? Reflect.ownKeys(key));
   // Where an error was thrown is no part of its value.
-  const counted = types.isNativeError(key) ? own.filter(field => field !== 'stack') : own;
+  const counted = key instanceof Error ? own.filter(field => field !== 'stack') : own;
   const fields = withoutTransient(key, counted, transientFieldsOf(family));
   if (types.isSet(key)) return { family, ordered: NONE, unordered: items, fields };
   if (types.isMap(key)) return { family, ordered: NONE, unordered: [...Map.prototype.entries.call(key)], fields };

@@ -80,6 +80,13 @@ describe('a record comes back equal', () => {
     expect([back.code, back.message, back.stack]).toEqual(['ERR_INVALID_ARG_TYPE', error.message, error.stack]);
   });
 
+  test('the reason of an aborted signal', () => {
+    const { reason } = AbortSignal.abort();
+    const back = decodeValue(encodeValue(reason));
+    expect(back).toBeInstanceOf(DOMException);
+    expect([back.name, back.code, back.message, back.stack]).toEqual(['AbortError', 20, reason.message, reason.stack]);
+  });
+
   test('100,000 levels of nesting', () => {
     const wrappers = [
       inner => [inner],
