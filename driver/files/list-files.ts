@@ -97,6 +97,10 @@ async function listS3(store: Store, folderUrl: string, selection: Selection): Pr
     if (name === INCOMPLETE_MARKER) incomplete.push(object.url.slice(0, -name.length));
     else if (!name.endsWith('_$folder$') && selection.has(names)) files.push(object);
   }
+  // A listing by prefix doesn't show the folder's own marker.
+  if (selection.namePrefix && files.length > 0 && (await store.head(childOf(folderUrl, INCOMPLETE_MARKER)))) {
+    incomplete.push(`${folderUrl}/`);
+  }
   const unfinished = incomplete.find(
     folder => folder === `${folderUrl}/` || files.some(file => file.url.startsWith(folder)),
   );
