@@ -47,7 +47,7 @@ export class Context implements AsyncDisposable {
   readonly #engine: Engine;
 
   constructor(options?: ContextOptions) {
-    this.#engine = new Engine(resolveOptions(options));
+    this.#engine = new Engine(this, resolveOptions(options));
     this.on('warning', ({ message }) => {
       if (this.#engine.events.listenerCount('warning') === 1) console.warn(`lambda-rdd: ${message}`);
     });

@@ -3,6 +3,7 @@ import { type ClassTable, encodeValue } from '../../core/codec/index.js';
 import type { Code } from '../../core/protocol/code.js';
 import { ClassRecorder } from '../../core/values.js';
 import { Shipper } from '../closure/shipper.js';
+import type { Context } from '../context.js';
 import type { Emit } from '../events.js';
 import type { FileHost } from '../files/index.js';
 import type { Settings } from '../options.js';
@@ -34,7 +35,10 @@ export class Engine {
 
   readonly emit: Emit = (name, event) => void this.events.emit(name, event);
 
-  constructor(readonly settings: Settings) {
+  constructor(
+    readonly context: Context,
+    readonly settings: Settings,
+  ) {
     const cluster = new Cluster(settings, { emit: this.emit, mapStack: stack => this.shipper.mapStack(stack) });
     const { store, defaultParallelism } = cluster;
     const folders = () => cluster.folders();

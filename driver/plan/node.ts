@@ -40,6 +40,8 @@ let nextId = 0;
  */
 export class Node {
   readonly id = nextId++;
+  /** What the user called it. */
+  name: string | undefined;
   cache: Cache | undefined;
   /** The latest batch that it descends from. */
   scope: BatchScope | undefined;

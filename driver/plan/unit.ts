@@ -68,10 +68,10 @@ export class Unit {
     return snapshot ? Array.from({ length: count }, (_, at) => snapshot.accumulatorsOf(slot + at)).flat() : [];
   }
 
-  /** The methods that made its nodes, and then the one that ends it. */
+  /** The names of its nodes or the methods that made them, and then the one that ends it. */
   nameWith(last: string): string {
-    const sites = new Set([...this.members.keys()].map(node => node.site));
-    const methods = [...sites].map(site => site.method);
+    const names = new Map([...this.members.keys()].map(({ site, name }) => [site, name ?? site.method]));
+    const methods = [...names.values()];
     if (methods.at(-1) !== last) methods.push(last);
     return (methods.length > 12 ? [...methods.slice(0, 5), '…', ...methods.slice(-5)] : methods).join(' → ');
   }

@@ -3,10 +3,12 @@ import { LambdaRddError } from '../../core/errors.js';
 import type { Operator, RowMethod } from '../../core/protocol/operator.js';
 import { CallSite } from '../call-site.js';
 import { noteRddBuilt } from '../closure/driver-code.js';
+import type { Context } from '../context.js';
 import { Action } from '../plan/action.js';
 import { Cache } from '../plan/cache.js';
 import { Checkpoint } from '../plan/checkpoint.js';
 import type { Engine } from '../plan/engine.js';
+import { lineageText } from '../plan/lineage-text.js';
 import type { Node } from '../plan/node.js';
 import { narrow } from '../plan/nodes.js';
 import type { Partitioning } from '../plan/partitioning.js';
@@ -32,6 +34,28 @@ export class RDDBase {
   /** Unique within the process. */
   get id(): number {
     return this.node.id;
+  }
+
+  /** The context that made it. */
+  get context(): Context {
+    return this.node.engine.context;
+  }
+
+  /** What `setName()` has set. */
+  get name(): string | undefined {
+    return this.node.name;
+  }
+
+  /** Names it in `toDebugString()` and in the names of stages. */
+  setName(name: string): this {
+    const rule = { expected: 'a string', accepts: (value: unknown) => typeof value === 'string' };
+    this.node.name = check(new CallSite('setName'), 'name', name, rule);
+    return this;
+  }
+
+  /** Its lineage, for people: a line for each call, with its number of partitions and its place in the code. */
+  toDebugString(): string {
+    return lineageText(this.node);
   }
 
   /** Where the keys are, if that is known. */
@@ -71,6 +95,12 @@ export class RDDBase {
    */
   checkpoint(): this {
     this.#checkpoint ??= new Checkpoint(this.node, new CallSite('checkpoint'), this.node.engine.checkpointUrl);
+    return this;
+  }
+
+  /** Like `checkpoint()`, but the rows last only until `sc.stop()`, even after `sc.setCheckpointDir()`. */
+  localCheckpoint(): this {
+    this.#checkpoint ??= new Checkpoint(this.node, new CallSite('localCheckpoint'), undefined);
     return this;
   }
 

@@ -1,6 +1,6 @@
 import { KeyIndex } from '../../core/keys/index.js';
 import type { CombinerKind, JoinKind, Operator } from '../../core/protocol/operator.js';
-import { asPair } from '../../core/values.js';
+import { asPair, synchronous } from '../../core/values.js';
 import { CallSite } from '../call-site.js';
 import { BOOLEAN, type Rule } from '../files/check-options.js';
 import { combined, joined, narrow, partitioned } from '../plan/nodes.js';
@@ -9,7 +9,7 @@ import { between, callbacks, check, seedOf } from './arguments.js';
 import { NumericActions } from './numeric.js';
 import { type Partitions, partitioningOf, rangesOf } from './partitioners.js';
 import type { RDD } from './rdd.js';
-import type { ActionOptions, Awaitable, CallbackOptions, Many, Pair, Row, Widened } from './types.js';
+import type { ActionOptions, Awaitable, CallbackOptions, Many, Merge, Numbers, Pair, Row, Widened } from './types.js';
 
 /** The receiver of a pair method. */
 type Pairs<K, V> = PairMethods<Pair<K, V>>;
@@ -18,6 +18,18 @@ export const INNER: JoinKind = { pairs: true, keepLeft: false, keepRight: false 
 export const LEFT_ONLY: JoinKind = { pairs: false, keepLeft: true, keepRight: false };
 
 const FRACTIONS: Rule = { expected: 'a Map or an object', accepts: value => typeof value === 'object' && !!value };
+
+/** Collects pairs, and merges the values of keys that are equal by value. */
+async function mapOf<K, V>(query: Query, merge: (a: V, b: V) => V): Promise<Map<K, V>> {
+  const index = new KeyIndex();
+  const values: V[] = [];
+  for (const row of concatenate(await query.collect())) {
+    const [key, value] = asPair(row) as [K, V];
+    const at = index.add(key);
+    values[at] = at < values.length ? synchronous(merge(values[at], value), 'A combining function') : value;
+  }
+  return new Map(values.map((value, at) => [index.keys[at] as K, value]));
+}
 
 /** The methods of an RDD of `[key, value]` pairs. Keys compare by value. */
 export class PairMethods<T> extends NumericActions<T> {
@@ -78,22 +90,26 @@ export class PairMethods<T> extends NumericActions<T> {
   }
 
   /** Merges the values of each key with an associative function, first within each partition. */
-  reduceByKey<K, V>(
+  reduceByKey<K, V extends Numbers>(
     this: Pairs<K, V>,
-    merge: (a: Widened<V>, b: Widened<V>) => NoInfer<Widened<V>>,
+    merge: Merge<Widened<V>>,
     partitions?: Partitions<K>,
-  ): RDD<[K, Widened<V>]> {
+  ): RDD<[K, Widened<V>]>;
+  reduceByKey<K, V>(this: Pairs<K, V>, merge: Merge<V>, partitions?: Partitions<K>): RDD<[K, V]>;
+  reduceByKey<K, V>(this: Pairs<K, V>, merge: Merge<V>, partitions?: Partitions<K>): RDD<[K, V]> {
     const site = new CallSite('reduceByKey');
     return this.#combine(site, 'reduce', callbacks(site, merge), partitions);
   }
 
   /** Like `reduceByKey`, but each key starts from a fresh copy of `zero` in each partition. */
-  foldByKey<K, V>(
+  foldByKey<K, V extends Numbers>(
     this: Pairs<K, V>,
     zero: NoInfer<Widened<V>>,
-    merge: (a: Widened<V>, b: Widened<V>) => NoInfer<Widened<V>>,
+    merge: Merge<Widened<V>>,
     partitions?: Partitions<K>,
-  ): RDD<[K, Widened<V>]> {
+  ): RDD<[K, Widened<V>]>;
+  foldByKey<K, V>(this: Pairs<K, V>, zero: NoInfer<V>, merge: Merge<V>, partitions?: Partitions<K>): RDD<[K, V]>;
+  foldByKey<K, V>(this: Pairs<K, V>, zero: NoInfer<V>, merge: Merge<V>, partitions?: Partitions<K>): RDD<[K, V]> {
     const site = new CallSite('foldByKey');
     return this.#combine(site, 'aggregate', [zero, ...callbacks(site, merge, merge)], partitions);
   }
@@ -143,12 +159,16 @@ export class PairMethods<T> extends NumericActions<T> {
     partitions?: Partitions<K>,
   ): RDD<[K, [V[], W[], X[], Y[]]]>;
   cogroup(...rest: unknown[]): RDD<unknown> {
-    const site = new CallSite('cogroup');
     const partitions = rest.length > 1 && !(rest.at(-1) instanceof PairMethods) ? rest.pop() : undefined;
-    const nodes = [this.node, ...rest.map(other => this.other(site, other as RDD<unknown>))];
-    const partitioning = partitioningOf(site, nodes, partitions as Partitions | undefined);
-    const sides = nodes.map(node => partitioned(node, site, partitioning));
-    return this.derive(narrow(sides, site, { op: 'cogroup' }, { keepsKeys: true }));
+    return this.#cogroup(new CallSite('cogroup'), rest, partitions as Partitions | undefined);
+  }
+
+  /** Like `cogroup`, with any number of RDDs. */
+  groupWith<K, V, Ws extends unknown[]>(
+    this: Pairs<K, V>,
+    ...others: { [At in keyof Ws]: RDD<Pair<K, Ws[At]>> }
+  ): RDD<[K, [V[], ...{ [At in keyof Ws]: Ws[At][] }]]> {
+    return this.#cogroup(new CallSite('groupWith'), others);
   }
 
   /** Every pairing of a value here with a value of the same key in `other`. */
@@ -211,11 +231,21 @@ export class PairMethods<T> extends NumericActions<T> {
 
   /** The pairs as a `Map`. Of equal keys, the last value wins. */
   async collectAsMap<K, V>(this: Pairs<K, V>, options?: ActionOptions): Promise<Map<K, V>> {
-    return this.run(new CallSite('collectAsMap'), options, async query => {
-      const index = new KeyIndex();
-      const pairs = concatenate(await query.collect()).map(asPair);
-      return new Map(pairs.map(([key, value]) => [index.keys[index.add(key)] as K, value as V]));
-    });
+    return this.run(new CallSite('collectAsMap'), options, query => mapOf<K, V>(query, (_, later) => later));
+  }
+
+  /** Like `reduceByKey`, but with no shuffle: the driver merges the partitions' results into a `Map`. */
+  reduceByKeyLocally<K, V extends Numbers>(
+    this: Pairs<K, V>,
+    merge: Merge<Widened<V>>,
+    options?: ActionOptions,
+  ): Promise<Map<K, Widened<V>>>;
+  reduceByKeyLocally<K, V>(this: Pairs<K, V>, merge: Merge<V>, options?: ActionOptions): Promise<Map<K, V>>;
+  async reduceByKeyLocally<K, V>(this: Pairs<K, V>, merge: Merge<V>, options?: ActionOptions): Promise<Map<K, V>> {
+    const site = new CallSite('reduceByKeyLocally');
+    const operator: Operator = { op: 'combine', combiner: 'reduce', phase: 'map' };
+    const node = narrow([this.node], site, operator, { values: callbacks(site, merge) });
+    return this.run(site, options, query => mapOf<K, V>(query, merge), { node });
   }
 
   /** The values of one key. With a partitioner, it reads only that key's partition. */
@@ -233,6 +263,13 @@ export class PairMethods<T> extends NumericActions<T> {
 
   #combine<K, U>(site: CallSite, kind: CombinerKind, values: unknown[], partitions?: Partitions<K>): RDD<U> {
     return this.derive(combined(this.node, site, partitioningOf(site, [this.node], partitions), kind, values));
+  }
+
+  #cogroup<U>(site: CallSite, others: readonly unknown[], partitions?: Partitions): RDD<U> {
+    const nodes = [this.node, ...others.map(other => this.other(site, other as RDD<unknown>))];
+    const partitioning = partitioningOf(site, nodes, partitions);
+    const sides = nodes.map(node => partitioned(node, site, partitioning));
+    return this.derive(narrow(sides, site, { op: 'cogroup' }, { keepsKeys: true }));
   }
 
   #join<K, U>(site: CallSite, other: RDD<unknown>, kind: JoinKind, partitions?: Partitions<K>): RDD<U> {

@@ -11,7 +11,7 @@ import type { RDD } from './rdd.js';
 import type { Pair } from './types.js';
 
 /** How to lay out keys: a number of partitions to hash them into, a partitioner, or another RDD's `partitioner`. */
-export type Partitions<K = unknown> = number | Partitioner<K> | Partitioning;
+export type Partitions<K = unknown> = number | Partitioner<NoInfer<K>> | Partitioning;
 
 const PARTITIONER: Rule = {
   expected: 'a number, or an object with numPartitions and getPartition(key)',

@@ -11,8 +11,16 @@ export type Awaitable<T> = T | PromiseLike<T>;
 /** What a callback returns when it makes any number of rows. */
 export type Many<T> = Awaitable<Iterable<T> | AsyncIterable<T>>;
 
-/** Lets the `1` of `[word, 1] as const` be added up. */
-export type Widened<V> = V extends number ? number : V;
+/** A number, or an array or a plain object of numbers. Naming the tuple lets a merge return one. */
+export type Numbers = number | readonly [number, number] | readonly number[] | Readonly<Record<string, number>>;
+
+/** Lets the `1` of `[word, 1] as const` or of `[key, [sum, 1]] as const` be added up. */
+export type Widened<V extends Numbers> = V extends number
+  ? number
+  : { [Field in keyof V]: V[Field] extends number ? number : V[Field] };
+
+/** Makes one value of two. It must be associative and synchronous. */
+export type Merge<V> = (a: V, b: V) => NoInfer<V>;
 
 /**
  * An order for rows. With one parameter it gives the key to compare; with two it is a comparator, as for

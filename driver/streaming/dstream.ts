@@ -9,7 +9,7 @@ import { Partitioning } from '../plan/partitioning.js';
 import { callbacks, check } from '../rdd/arguments.js';
 import { type Partitions, partitioningOf } from '../rdd/partitioners.js';
 import { RDD } from '../rdd/rdd.js';
-import type { Awaitable, CallbackOptions, Many, Pair, Row, Widened } from '../rdd/types.js';
+import type { Awaitable, CallbackOptions, Many, Merge, Numbers, Pair, Row, Widened } from '../rdd/types.js';
 import type { Flow, StreamGraph } from './batch.js';
 import { ofBatch, stateFlow, windowFlow } from './flows.js';
 
@@ -165,24 +165,39 @@ export class DStream<T> {
   }
 
   /** See `RDD.reduceByKey`. */
-  reduceByKey<K, V>(
+  reduceByKey<K, V extends Numbers>(
     this: Pairs<K, V>,
-    merge: (a: Widened<V>, b: Widened<V>) => NoInfer<Widened<V>>,
+    merge: Merge<Widened<V>>,
     partitions?: Partitions<K>,
-  ): DStream<[K, Widened<V>]> {
+  ): DStream<[K, Widened<V>]>;
+  reduceByKey<K, V>(this: Pairs<K, V>, merge: Merge<V>, partitions?: Partitions<K>): DStream<[K, V]>;
+  reduceByKey<K, V>(this: Pairs<K, V>, merge: Merge<V>, partitions?: Partitions<K>): DStream<[K, V]> {
     return this.#each('reduceByKey', rdd => rdd.reduceByKey(merge, partitions));
   }
 
   /** `reduceByKey` over a window. Each batch is reduced once, and the windows merge those results. */
-  reduceByKeyAndWindow<K, V>(
+  reduceByKeyAndWindow<K, V extends Numbers>(
     this: Pairs<K, V>,
-    merge: (a: Widened<V>, b: Widened<V>) => NoInfer<Widened<V>>,
+    merge: Merge<Widened<V>>,
     lengthMs: number,
     slideMs?: number,
     partitions?: Partitions<K>,
-  ): DStream<[K, Widened<V>]> {
-    const windows = this.reduceByKey(merge, partitions).window(lengthMs, slideMs) as Pairs<K, unknown> as Pairs<K, V>;
-    return windows.reduceByKey(merge, partitions);
+  ): DStream<[K, Widened<V>]>;
+  reduceByKeyAndWindow<K, V>(
+    this: Pairs<K, V>,
+    merge: Merge<V>,
+    lengthMs: number,
+    slideMs?: number,
+    partitions?: Partitions<K>,
+  ): DStream<[K, V]>;
+  reduceByKeyAndWindow<K, V>(
+    this: Pairs<K, V>,
+    merge: Merge<V>,
+    lengthMs: number,
+    slideMs?: number,
+    partitions?: Partitions<K>,
+  ): DStream<[K, V]> {
+    return this.reduceByKey(merge, partitions).window(lengthMs, slideMs).reduceByKey(merge, partitions);
   }
 
   /** See `RDD.combineByKey`. */
