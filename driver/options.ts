@@ -59,6 +59,8 @@ interface Rule {
 
 const MAX_ENV_BYTES = 256 * 1024;
 
+const CREDENTIALS = /^AWS_(ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN|PROFILE)$/;
+
 const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 const isName = (value: unknown) => typeof value === 'string' && value !== '';
@@ -152,6 +154,12 @@ function resolveEnv(env: NonNullable<ContextOptions['env']>): Record<string, str
   for (const [name, value] of entries) {
     if (!/^[^=\0]+$/.test(name)) {
       throw invalid(`The option env takes names, as in ['TOKEN'], or names with values, as in { TOKEN: '…' }`);
+    }
+    if (CREDENTIALS.test(name)) {
+      throw invalid(
+        `The option env can't set ${name}: the executor would keep it for other drivers' tasks. ` +
+          'Give its role the rights, or pass the value under another name',
+      );
     }
     if (value === undefined) throw invalid(`The option env names ${name}, which is not set. Set it, or leave it out`);
     if (typeof value !== 'string' || value.includes('\0')) {

@@ -26,6 +26,9 @@ import { runWork } from './run-work.js';
 
 const debug = createDebug('lambda-rdd:container');
 
+/** Ample for the runtime to send a small reply. */
+const REPLY_MS = 500;
+
 /** Nothing is read from Lambda's own context, which emulators get wrong. */
 interface HandlerContext {
   /** A local executor has a line to its driver. On Lambda, the store and the reply stand in for it. */
@@ -49,9 +52,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   const stop = driver?.stop ?? new AbortController();
   const variables = applyEnv(event.env);
   const output: Output[] = [];
-  const endCapture = captureOutput(event.debug, supervisor, line =>
-    (driver?.print ?? output.push.bind(output))({ ...line, text: variables.conceal(line.text) }),
-  );
+  const endCapture = captureOutput(event.debug, supervisor, driver?.print ?? (line => output.push(line)));
   const counted = noMetrics();
   const leftovers = new TaskLeftovers({ disk, timers, supervisor }, counted);
   const env: TaskEnvironment = {
@@ -75,9 +76,9 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   // The driver may have deleted the run already. If this fails, the bucket's lifecycle rule is left.
   if (outcome.kind === 'cancelled' && wrote) await store.deleteFolder(env.outputUrl).catch(() => {});
   leftovers.end(outcome);
-  if (outcome.kind === 'error') outcome = { ...outcome, error: variables.concealInError(outcome.error) };
   endCapture();
   variables.restore();
+  if (supervisor.retired && !driver) retire(outcome);
   const durationMs = performance.now() - startedMs;
   const billedMs = durationMs + startUpMs;
   startUpMs = 0;
@@ -108,6 +109,13 @@ async function runTask(
     if (hasCode(error, 'NOT_FOUND', 'CORRUPT_DATA', 'STORAGE_FAILED')) return { kind: 'lost', message: error.message };
     return { kind: 'error', partitionId, error: toErrorData(error) };
   }
+}
+
+/** A local executor is ended by its driver. On Lambda the process must end itself, but not before a reply that matters. */
+function retire(outcome: Outcome): void {
+  if (outcome.kind === 'cancelled') process.exit(1);
+  // Lambda freezes the container first, and so this happens at its next invocation.
+  setTimeout(() => process.exit(RETIRED_EXIT_CODE), REPLY_MS).unref();
 }
 
 function noMetrics(): WorkMetrics {

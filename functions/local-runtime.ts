@@ -1,4 +1,6 @@
 // Stands where Lambda's runtime would: takes invocations from the driver, one at a time, and calls the handler.
+import { writeSync } from 'node:fs';
+import { inspect } from 'node:util';
 import type { Reply } from '../core/protocol/invocation.js';
 import type { FromExecutor, ToExecutor } from '../core/protocol/local.js';
 import { handler } from './handler.js';
@@ -18,7 +20,7 @@ process.on('message', (message: ToExecutor) => {
   handler(message.invocation, { driver: { stop, print: output => send({ kind: 'output', output }) } }).then(
     reply => send({ kind: 'reply', reply: reply as Reply }),
     error => {
-      console.error(error);
+      writeSync(2, `${inspect(error)}\n`);
       process.exit(1);
     },
   );

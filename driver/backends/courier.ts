@@ -1,6 +1,7 @@
 import { hasCode } from '../../core/errors.js';
 import {
   type Invocation,
+  type Output,
   type Payload,
   PROTOCOL_VERSION,
   packPayload,
@@ -11,6 +12,7 @@ import type { Task } from '../../core/protocol/task.js';
 import type { PartitionResult } from '../../core/protocol/work.js';
 import type { Store } from '../../core/store/store.js';
 import { type AttemptReport, CANCELLED } from './backend.js';
+import { Secrets } from './secrets.js';
 
 interface Route {
   store: Store;
@@ -21,33 +23,33 @@ interface Route {
   json: boolean;
 }
 
+type Print = (output: Output) => void;
+
+/** Gives the executor's reply, or a report of its own when there is none. `print` is for output that comes early. */
+type Send = (invocation: Invocation, print: Print) => Promise<Reply | AttemptReport>;
+
 /** Turns tasks into invocations and replies into reports, the same way for every back end. */
 export class Courier {
   readonly #route: Route;
+  readonly #secrets: Secrets;
   #lastAttemptId = 0;
 
   constructor(route: Route) {
     this.#route = route;
+    this.#secrets = new Secrets(route.env);
   }
 
-  /** `send` gives the executor's reply, or its own report when there is none. */
-  async deliver(task: Task, send: (invocation: Invocation) => Promise<Reply | AttemptReport>): Promise<AttemptReport> {
+  async deliver(task: Task, print: Print, send: Send): Promise<AttemptReport> {
     const { store, runUrl, memoryMb, env, json } = this.#route;
     const attemptId = ++this.#lastAttemptId;
     const debug = /lambda-rdd|^\*$/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
     const payload = await packPayload(task, { json, store, overflowUrl: `${runUrl}/tasks/${attemptId}` });
+    const printSafely: Print = output => print({ ...output, text: this.#secrets.conceal(output.text) });
     try {
-      const answer = await send({
-        protocol: PROTOCOL_VERSION,
-        attemptId,
-        sentMs: Date.now(),
-        runUrl,
-        memoryMb,
-        env,
-        debug,
-        task: payload,
-      });
+      const header = { protocol: PROTOCOL_VERSION, attemptId, sentMs: Date.now() };
+      const answer = await send({ ...header, runUrl, memoryMb, env, debug, task: payload }, printSafely);
       if ('end' in answer) return answer;
+      for (const output of answer.output) printSafely(output);
       return { end: await this.#endOf(answer), metrics: answer.metrics, billedMs: answer.billedMs };
     } finally {
       await this.#discard(payload);
@@ -56,6 +58,7 @@ export class Courier {
 
   async #endOf({ outcome }: Reply): Promise<AttemptReport['end']> {
     if (outcome.kind === 'cancelled') return CANCELLED;
+    if (outcome.kind === 'error') return { ...outcome, error: this.#secrets.concealInError(outcome.error) };
     if (outcome.kind !== 'done') return outcome;
     try {
       return { kind: 'done', results: (await unpackPayload(outcome.results, this.#route.store)) as PartitionResult[] };

@@ -44,7 +44,8 @@ export class Job {
     this.runtime = runtime;
     this.meter = meter;
     this.#userSignal = userSignal;
-    setMaxListeners(0, this.signal);
+    // Many actions may share the user's signal, and Node warns at the eleventh listener.
+    setMaxListeners(0, this.signal, ...(userSignal ? [userSignal] : []));
     if (runtime.settings.maxCost < Infinity) this.#budget = new Budget(runtime.settings.maxCost, this);
     runtime.jobs.add(this);
     if (userSignal?.aborted) this.#onUserAbort();

@@ -22,6 +22,8 @@ export class Meter {
   #running = 0;
   /** Lets the time of all running attempts be summed in one step. */
   #sumOfStartsMs = 0;
+  /** Keeps that sum small enough to be exact. */
+  readonly #originMs = Date.now();
 
   constructor(prices: PriceList, parent?: Meter) {
     this.#prices = prices;
@@ -35,14 +37,14 @@ export class Meter {
   attemptStarted(startedMs: number): void {
     this.#invocations++;
     this.#running++;
-    this.#sumOfStartsMs += startedMs;
+    this.#sumOfStartsMs += startedMs - this.#originMs;
     this.#parent?.attemptStarted(startedMs);
   }
 
   /** An attempt that never answered is charged for as long as the driver waited. */
   attemptEnded(startedMs: number, report: AttemptReport | undefined): void {
     this.#running--;
-    this.#sumOfStartsMs -= startedMs;
+    this.#sumOfStartsMs -= startedMs - this.#originMs;
     if (!report || report.end.kind === 'throttled') this.#invocations--;
     else this.#billedMs += Math.ceil(report.billedMs ?? Date.now() - startedMs);
     if (report?.metrics) this.addRequests(report.metrics.requests);
@@ -57,7 +59,8 @@ export class Meter {
   /** What has been used so far, running attempts included, and with `extra` on top. */
   cost(extra = { invocations: 0, billedMs: 0 }): Cost {
     const { overrides, tariff } = this.#prices;
-    const billedMs = this.#billedMs + (this.#running * Date.now() - this.#sumOfStartsMs) + extra.billedMs;
+    const runningMs = this.#running * (Date.now() - this.#originMs) - this.#sumOfStartsMs;
+    const billedMs = this.#billedMs + runningMs + extra.billedMs;
     const invocations = this.#invocations + extra.invocations;
     const gbSeconds = ((tariff?.memoryGb ?? 0) * billedMs) / 1000;
     const { reads, writes } = this.#requests;

@@ -2,6 +2,7 @@ import createDebug from 'debug';
 
 const debug = createDebug('lambda-rdd:scheduler');
 
+const PAUSE_MS = 200;
 const RECOVERY_MS = 1000;
 const RECOVERY_FACTOR = 1.5;
 
@@ -41,8 +42,8 @@ export class Slots {
   release(throttled: boolean): void {
     this.#taken--;
     if (throttled) {
-      // What is still in flight is what the back end may have room for.
-      this.#limit = Math.max(1, Math.min(this.#limit, this.#taken));
+      // The back end has room for what is still in flight. When that is little, one throttle says little, so halve.
+      this.#limit = Math.min(this.#limit, Math.max(this.#taken, this.#limit >> 1));
       debug('throttled: %d tasks at once for now', this.#limit);
       this.#recoverLater();
     }
@@ -50,12 +51,18 @@ export class Slots {
   }
 
   #recoverLater(): void {
+    const paused = this.#limit === 0;
     clearTimeout(this.#recovery);
-    this.#recovery = setTimeout(() => {
-      this.#limit = Math.min(this.#concurrency, Math.ceil(this.#limit * RECOVERY_FACTOR));
-      if (this.#limit < this.#concurrency) this.#recoverLater();
-      this.#serve();
-    }, RECOVERY_MS).unref();
+    this.#recovery = setTimeout(
+      () => {
+        this.#limit = Math.min(this.#concurrency, Math.ceil(this.#limit * RECOVERY_FACTOR) || 1);
+        if (this.#limit < this.#concurrency) this.#recoverLater();
+        this.#serve();
+      },
+      paused ? PAUSE_MS : RECOVERY_MS,
+    );
+    // During a pause, nothing else may be keeping the script alive.
+    if (!paused) this.#recovery.unref();
   }
 
   #serve(): void {

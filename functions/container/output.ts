@@ -73,8 +73,7 @@ function replaceConsole(): void {
     new Writable({
       decodeStrings: false,
       write(text, _encoding, done) {
-        if (print) print(name, text);
-        else if (name === 'stderr' && !currentTask()) process.stderr.write(text);
+        print?.(name, text);
         done();
       },
     });

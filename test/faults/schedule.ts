@@ -5,7 +5,7 @@ const isInvoke = request => request.operation === 'Invoke';
 const isS3 = request => request.service === 's3';
 const always = () => true;
 
-/** `on` says which requests a fault can befall; `most`, how often in a schedule, so that retries can outlast it. */
+/** `on` says which requests a fault can befall; `most`, how often in a phase, so that retries can outlast it. */
 export const FAULTS = {
   throttle: { on: isInvoke, inject: () => lambdaThrottle() },
   'function not ready': { on: isInvoke, inject: () => lambdaError(502, 'ResourceNotReadyException', 'Waking') },
@@ -78,7 +78,7 @@ export const FAULTS = {
 };
 
 const NAMES = Object.keys(FAULTS);
-const MOST_FAULTS = 12;
+const MOST_FAULTS = 6;
 
 /** The faults of one run. The seed fixes every choice, but not the order in which requests arrive to meet them. */
 export class Schedule {
@@ -86,15 +86,22 @@ export class Schedule {
   readonly injected: string[] = [];
   readonly #pending = new Set();
   readonly #random;
-  readonly #rates;
+  readonly #main;
+  readonly #others;
+  #phaseStart = 0;
+  #insistent = false;
 
   constructor(seed: number) {
     this.#random = mulberry32(seed);
-    // Each kind is the main one in turn, so that even a few schedules meet them all.
-    const main = [NAMES[(2 * seed) % NAMES.length], NAMES[(2 * seed + 1) % NAMES.length]];
-    this.#rates = NAMES.map(name => [name, main.includes(name) ? 0.5 : this.#random() < 0.3 ? 0.06 : 0]).sort(
-      ([, a], [, b]) => b - a,
-    );
+    // Each kind is a main one in turn, so that even a few schedules meet them all.
+    this.#main = [NAMES[(2 * seed) % NAMES.length], NAMES[(2 * seed + 1) % NAMES.length]];
+    this.#others = NAMES.filter(() => this.#random() < 0.35);
+  }
+
+  /** Renews the allowance, so that a save and a clean-up meet as many faults as the first job. */
+  nextPhase() {
+    this.#phaseStart = this.injected.length;
+    this.#insistent = true;
   }
 
   async answer(exchange) {
@@ -112,11 +119,14 @@ export class Schedule {
   }
 
   #choose(request) {
-    if (this.injected.length >= MOST_FAULTS) return undefined;
-    return this.#rates.find(([name, rate]) => {
-      const { on, most = 3 } = FAULTS[name];
-      return on(request) && this.injected.filter(done => done === name).length < most && this.#random() < rate;
-    })?.[0];
+    const recent = this.injected.slice(this.#phaseStart);
+    const possible = name =>
+      FAULTS[name].on(request) && recent.filter(done => done === name).length < (FAULTS[name].most ?? 3);
+    const overdue = this.#insistent && this.#main.find(name => possible(name) && !this.injected.includes(name));
+    if (overdue) return overdue;
+    if (recent.length >= MOST_FAULTS) return undefined;
+    const happens = rate => name => possible(name) && this.#random() < rate;
+    return this.#main.find(happens(0.2)) ?? this.#others.find(happens(0.05));
   }
 }
 

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { DATA_BUCKET, proxiedDeployment } from './proxied-deployment.js';
 import { FAULTS, Schedule } from './schedule.js';
 
-const QUICK_SCHEDULES = 12;
+const QUICK_SCHEDULES = 10;
 const count = Number(process.env.FAULT_SCHEDULES ?? QUICK_SCHEDULES);
 const seeds = Array.from({ length: count }, (_, index) => Number(process.env.FAULT_SEED ?? 0) + index);
 
@@ -32,7 +32,7 @@ proxy.intercept = exchange => {
   return run ? run.schedule.answer(exchange) : exchange.forward();
 };
 
-async function runJobs(sc, { folder }, large) {
+async function runJobs(sc, { folder, schedule }, large) {
   const seen = sc.accumulator(0);
   const counts = sc
     .textFile(`s3://${DATA_BUCKET}/${folder}words.txt`, { partitions: 3 })
@@ -45,6 +45,7 @@ async function runJobs(sc, { folder }, large) {
   expect(await counts.collectAsMap()).toEqual(expected);
   expect(seen.value).toBe(words.length);
 
+  schedule.nextPhase();
   const saved = sc.accumulator(0);
   await counts
     .repartition(2)
@@ -56,6 +57,7 @@ async function runJobs(sc, { folder }, large) {
   expect(saved.value).toBe(expected.size);
 
   if (!large) return;
+  schedule.nextPhase();
   const text = 'abcdefg'.repeat(1e6);
   const [echoed] = await sc
     .parallelize([text], 1)
@@ -74,13 +76,14 @@ test.concurrent.for(seeds)('schedule %i is exact, and leaves nothing', { timeout
   const run = { schedule: new Schedule(seed), folder: `${seed}/`, prefix: 'not yet known' };
   runs.set(seed, run);
   await s3.send(new PutObjectCommand({ Bucket: DATA_BUCKET, Key: `${seed}/words.txt`, Body: words.join('\n') }));
-  const options = { concurrency: 2, maxAttempts: 14, taskTimeoutMs: 20_000, speculateAfterMs: 3000 };
+  const options = { concurrency: 2, maxAttempts: 10, taskTimeoutMs: 20_000, speculateAfterMs: 3000 };
   const sc = new Context({ ...options, progress: false, env: { SEED: String(seed) } });
   try {
     await runJobs(sc, run, seed % 8 === 0);
   } catch (error) {
     throw new Error(`After these faults: ${run.schedule.injected.join(', ')}`, { cause: error });
   } finally {
+    run.schedule.nextPhase();
     await sc.stop();
   }
   await run.schedule.drained();

@@ -88,11 +88,9 @@ export class LambdaBackend implements Backend {
     const run = this.#run as Run;
     const cancellation = new AbortController();
     run.control.keepFresh();
-    const report = run.courier.deliver(task, async invocation => {
+    const report = run.courier.deliver(task, print, async invocation => {
       if (cancellation.signal.aborted) return { end: CANCELLED, billedMs: 0 };
-      const answer = await this.#invoke(run, invocation, cancellation.signal);
-      if ('output' in answer) for (const output of answer.output) print(output);
-      return answer;
+      return this.#invoke(run, invocation, cancellation.signal);
     });
     const attempt = { report, cancel: () => cancellation.abort() };
     const forget = () => this.#attempts.delete(attempt);

@@ -21,6 +21,10 @@ const BROKEN_HANDLER = /^Runtime\.(ImportModuleError|HandlerNotFound|UserCodeSyn
 
 /** Sorts what a call to Lambda threw into what may pass, and the error to show for what won't. */
 export function classifyCallError(error: SdkError, target: Target): Mishap | LambdaRddError {
+  // The SDK has learnt the difference, so the next call is signed with the right time.
+  if (error.$metadata?.clockSkewCorrected) {
+    return { kind: 'lost', message: 'Lambda refused the time of a request', advice: "Set this machine's clock." };
+  }
   const account = accountError(error);
   if (account) return account;
   const status = statusOf(error) ?? 0;

@@ -149,7 +149,10 @@ export class ExecutorProcess {
 
   #diagnose(how: string): Mishap {
     if (!/JavaScript heap out of memory|Fatal (JavaScript|process) (out of memory|OOM)/.test(this.#raw.stderr)) {
-      return { kind: 'lost', message: `The executor ${how}` };
+      const advice = how.endsWith('SIGKILL')
+        ? 'If the machine ran out of memory, lower the option concurrency.'
+        : undefined;
+      return { kind: 'lost', message: `The executor ${how}`, advice };
     }
     this.#raw.stderr = '';
     return {

@@ -47,10 +47,10 @@ export class LocalBackend implements Backend {
   start(task: Task, print: (output: Output) => void): Attempt {
     let executor: ExecutorProcess | undefined;
     let cancelled = false;
-    const report = this.#courier.deliver(task, async invocation => {
+    const report = this.#courier.deliver(task, print, async (invocation, printEarly) => {
       if (cancelled || this.#halted) return { end: CANCELLED };
       executor = this.#executorFor(task.work.partitions[0]?.partitionId ?? 0);
-      const answer = await executor.invoke(invocation, this.#settings.taskTimeoutMs ?? DEFAULT_TIMEOUT_MS, print);
+      const answer = await executor.invoke(invocation, this.#settings.taskTimeoutMs ?? DEFAULT_TIMEOUT_MS, printEarly);
       executor = undefined;
       return answer;
     });

@@ -1,0 +1,28 @@
+import type { ErrorData } from '../../core/protocol/task.js';
+
+/** Shorter values, such as `true` or `prod`, are no secrets, and hiding them would garble other text. */
+const MIN_SECRET_LENGTH = 8;
+
+/** Puts the name of each value of `env` in its place, in text from executors that may end up in a log. */
+export class Secrets {
+  readonly #longestFirst: [name: string, value: string][];
+
+  constructor(env: Record<string, string>) {
+    this.#longestFirst = Object.entries(env)
+      .filter(([, value]) => value.length >= MIN_SECRET_LENGTH)
+      .sort(([, a], [, b]) => b.length - a.length);
+  }
+
+  conceal(text: string): string {
+    return this.#longestFirst.reduce((rest, [name, value]) => rest.replaceAll(value, () => `[env ${name}]`), text);
+  }
+
+  concealInError(error: ErrorData): ErrorData {
+    return {
+      ...error,
+      message: this.conceal(error.message),
+      stack: error.stack && this.conceal(error.stack),
+      cause: error.cause && this.concealInError(error.cause),
+    };
+  }
+}
