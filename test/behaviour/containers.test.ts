@@ -79,7 +79,7 @@ describe("a failed task's leftovers", () => {
     const added = sc.accumulator(0);
     await inTask(sc, async () => {
       if (TaskContext.get().attempt > 0) return sleep(600, added.add(1));
-      setTimeout(() => JSON.parse('a late throw'), 200);
+      sleep(200).then(() => setTimeout(() => JSON.parse('a late throw')));
       sleep(200).then(() => Promise.reject(new Error('a late rejection')));
       sleep(200).then(() => console.log('late'));
       sleep(200).then(() => added.add(100));
