@@ -65,7 +65,7 @@ test('a task that waits for ever after an uncaught error loses its container', a
   const sc = freshContext({ concurrency: 1 });
   const ends = eventsOf(sc, 'taskEnd');
   await sc.parallelize([0], 1).foreach(async () => {
-    if (TaskContext.get().attempt === 0) await new Promise(() => setImmediate(() => JSON.parse('never resolves')));
+    if (TaskContext.get().attempt === 0) await new Promise(() => setTimeout(() => JSON.parse('never resolves'), 200));
   });
   expect(reasonsOf(ends)).toEqual(['error', 'done']);
   expect(ends[1].metrics.cold).toBe(true);
