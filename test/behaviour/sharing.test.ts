@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Socket } from 'node:net';
-import { lazy, NotSerializableError, serializable, singleton, TaskContext, transient } from 'lambda-rdd';
+import { lazy, NotSerializableError, serializable, singleton, StreamingContext, TaskContext, transient } from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
 import { eventsOf, sharedContext } from '../support/context.js';
 import { ordersPoolId } from './fixtures/orders.js';
@@ -10,23 +10,34 @@ import { usersPoolId } from './fixtures/users.js';
 const sc = sharedContext({ concurrency: 1 });
 const inTask = callback => sc.parallelize([1], 1).map(callback).first();
 
-/** Stamps the object that each of ten jobs sees, unless an earlier job has. */
-async function instancesOverTenJobs(objectOf) {
-  const stamps = new Set();
-  for (let job = 0; job < 10; job++) stamps.add(await inTask(() => (objectOf().stamp ??= randomUUID())));
-  return stamps.size;
+/** Runs `use` in the one partition of each of ten micro-batches, and gives what it returned. */
+async function overTenBatches(use) {
+  const ssc = new StreamingContext(sc, { batchMs: 1 });
+  const results = sc.collectionAccumulator();
+  ssc.queueStream(Array.from({ length: 10 }, (_, batch) => sc.parallelize([batch]))).foreachRDD(async rdd => {
+    await rdd.foreachPartition(async rows => results.add(use(...(await rows.toArray()))));
+    if (results.value.length === 10) await ssc.stop();
+  });
+  ssc.start();
+  await ssc.awaitTermination();
+  return results.value;
+}
+
+/** Stamps the object that each batch sees, unless an earlier batch has. */
+async function instancesOverTenBatches(objectOf) {
+  return new Set(await overTenBatches(() => (objectOf().stamp ??= randomUUID()))).size;
 }
 
 describe('how many instances', () => {
-  test('1: an object made on the driver is copied for every job', async () => {
+  test('1: an object made on the driver is copied for every batch', async () => {
     const made = { name: 'local' };
-    expect(await instancesOverTenJobs(() => made)).toBe(10);
+    expect(await instancesOverTenBatches(() => made)).toBe(10);
     expect(made).toEqual({ name: 'local' });
   });
 
   test("2: a module's export is one instance, also through a local alias", async () => {
     const alias = pool;
-    expect(await instancesOverTenJobs(() => alias)).toBe(1);
+    expect(await instancesOverTenBatches(() => alias)).toBe(1);
     expect(await inTask(() => [alias === pool, typeof pool.stamp])).toEqual([true, 'string']);
     expect(await inTask(() => pool.id)).not.toBe(pool.id);
   });
@@ -41,11 +52,10 @@ describe('how many instances', () => {
       }
     }
     const keyed = singleton(key => ({ key, id: randomUUID() }));
-    const ids = [];
-    for (let job = 0; job < 10; job++) {
-      const key = job % 2;
-      ids.push(await inTask(() => [getInstance(key).id, Connection.getInstance(key).id, keyed.get([key]).id]));
-    }
+    const ids = await overTenBatches(batch => {
+      const key = batch % 2;
+      return [getInstance(key).id, Connection.getInstance(key).id, keyed.get([key]).id];
+    });
     expect([0, 1, 2].map(kind => new Set(ids.map(row => row[kind])).size)).toEqual([2, 2, 2]);
   });
 
@@ -63,16 +73,17 @@ describe('how many instances', () => {
     }
     const account = new Account(7);
     const plain = { host: 'db', port: 5432 };
-    const copies = sc.range(0, 2, 1, 2).flatMap(() => [Object.assign(account, { stamp: randomUUID() }), plain]);
+    const batches = await overTenBatches(() => [Object.assign(account, { stamp: randomUUID() }), plain]);
+    const copies = sc.parallelize(batches.flat(), 2);
     expect(await copies.distinct(1).count()).toBe(2);
     const counts = await copies.countByValue();
-    expect([...counts.values()]).toEqual([2, 2]);
+    expect([...counts.values()]).toEqual([10, 10]);
     expect([...counts.keys()].some(key => key instanceof Account)).toBe(true);
   });
 
   test("5: a broadcast is one instance per container, with the driver's value", async () => {
     const shared = sc.broadcast(pool);
-    expect(await instancesOverTenJobs(() => shared.value)).toBe(1);
+    expect(await instancesOverTenBatches(() => shared.value)).toBe(1);
     expect(await inTask(() => [shared.value.id, shared.value === pool])).toEqual([pool.id, false]);
   });
 
