@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
-import { type FileHandle, mkdir, open, readdir, rename, rm, stat, unlink } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { type FileHandle, mkdir, open, readdir, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
 import { LambdaRddError } from '../errors.js';
 import { changed, notFound } from './errors.js';
 import { sequentialWriter } from './sequential-writer.js';
@@ -71,6 +71,7 @@ export class DiskStore implements Store {
         await this.copy(fromPath, toPath);
         await unlink(fromPath);
       }
+      await removeEmptyFolders([fromPath]);
     });
   }
 
@@ -79,6 +80,7 @@ export class DiskStore implements Store {
     for (let at = 0; at < paths.length; at += FILES_AT_ONCE) {
       await Promise.all(paths.slice(at, at + FILES_AT_ONCE).map(deleteOne));
     }
+    await removeEmptyFolders(paths);
   }
 
   async deleteFolder(folder: string): Promise<void> {
@@ -96,6 +98,12 @@ export class DiskStore implements Store {
       await writer.abort();
     }
   }
+}
+
+/** Each task writes in a folder of its own below `out`, which must go with its last object, as it would on S3. */
+async function removeEmptyFolders(paths: readonly string[]): Promise<void> {
+  const folders = [...new Set(paths.map(path => dirname(path)))].filter(folder => basename(dirname(folder)) === 'out');
+  await Promise.all(folders.map(folder => rmdir(folder).catch(() => {})));
 }
 
 async function* read(path: string, options: ReadOptions, chunkBytes: number): AsyncIterable<Uint8Array> {

@@ -68,6 +68,11 @@ export class SpilledRows {
     if (this.#writer.sizeBytes >= FRAME_BYTES) this.flush();
   }
 
+  writePair(key: unknown, value: unknown): void {
+    this.#writer.writePair(key, value);
+    if (this.#writer.sizeBytes >= FRAME_BYTES) this.flush();
+  }
+
   flush(): void {
     if (this.#writer.rowCount > 0) this.#frames.push(this.file.append(this.#writer.finish()));
   }
@@ -90,7 +95,7 @@ export class SpilledBuckets {
     this.buckets = Array.from({ length: BUCKETS }, () => new SpilledRows(space));
   }
 
-  write(pair: readonly [unknown, unknown]): void {
-    this.buckets[scramble(hashKey(pair[0]) + this.depth + 1) % BUCKETS].write(pair);
+  write(key: unknown, value: unknown): void {
+    this.buckets[scramble(hashKey(key) + this.depth + 1) % BUCKETS].writePair(key, value);
   }
 }

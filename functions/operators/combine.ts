@@ -1,6 +1,6 @@
 import { KeyIndex } from '../../core/keys/index.js';
 import type { CombinerKind } from '../../core/protocol/operator.js';
-import { asPair, copierOf, synchronous } from '../../core/values.js';
+import { copierOf, synchronous } from '../../core/values.js';
 import { MemoryShare } from '../memory/budget.js';
 import { estimateBytes } from '../memory/estimate.js';
 import { SpilledBuckets } from '../memory/spill.js';
@@ -68,6 +68,7 @@ const merging = ({ merge }: Combiner): Combiner => ({ create: same, add: merge, 
 
 /** The combined value of each key so far. It pauses the loop when it holds too much. */
 class CombineTable implements Sink {
+  readonly takesPairs = true;
   index = new KeyIndex();
   combined: unknown[] = [];
   readonly share: MemoryShare;
@@ -80,12 +81,11 @@ class CombineTable implements Sink {
     this.add = combiner.add;
   }
 
-  accept(row: unknown): boolean {
-    const pair = asPair(row);
+  accept(key: unknown, value: unknown): boolean {
     const { combined, create, add } = this;
-    const at = this.index.add(pair[0]);
-    if (at === combined.length) combined.push(synchronous(create(pair[1]), 'A combining function'));
-    else combined[at] = synchronous(add(combined[at], pair[1]), 'A combining function');
+    const at = this.index.add(key);
+    if (at === combined.length) combined.push(synchronous(create(value), 'A combining function'));
+    else combined[at] = synchronous(add(combined[at], value), 'A combining function');
     return this.share.isDue() && this.isFull(at);
   }
 
@@ -121,7 +121,7 @@ async function* combineWholly(space: Workspace, rows: Rows, combiner: Combiner, 
   let spilled: SpilledBuckets | undefined;
   function spill(): void {
     spilled ??= new SpilledBuckets(space, depth);
-    for (const batch of table.empty()) for (const pair of batch) spilled.write(pair);
+    for (const batch of table.empty()) for (const [key, value] of batch) spilled.write(key, value);
   }
   for await (const _ of rows.pump(table)) if (depth < MAX_DEPTH) spill();
   if (!spilled) return yield* table.empty();

@@ -42,9 +42,9 @@ class JoinTable {
 
   /** Returns true when the table is full. */
   add(row: unknown): boolean {
-    const [key, value] = asPair(row);
-    const slot = this.index.add(key);
-    const at = this.values.push(value) - 1;
+    const pair = asPair(row);
+    const slot = this.index.add(pair[0]);
+    const at = this.values.push(pair[1]) - 1;
     this.next.push(-1);
     if (slot === this.first.length) this.first.push(at);
     else this.next[this.last[slot]] = at;
@@ -143,17 +143,17 @@ async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSi
   let built: SpilledBuckets | undefined;
   for await (const batch of build.batches()) {
     for (const row of batch) {
-      if (built) built.write(asPair(row));
+      if (built) built.write(...asPair(row));
       else if (table.add(row)) {
         built = new SpilledBuckets(space, 0);
-        for (const pair of table.pairs()) built.write(pair);
+        for (const pair of table.pairs()) built.write(...pair);
         table = new JoinTable(share);
       }
     }
   }
   if (built) {
     const probed = new SpilledBuckets(space, 0);
-    for await (const batch of probe.batches()) for (const row of batch) probed.write(asPair(row));
+    for await (const batch of probe.batches()) for (const row of batch) probed.write(...asPair(row));
     const [left, right] = buildSide === 'left' ? [built, probed] : [probed, built];
     for (const [at, rows] of left.buckets.entries()) {
       yield* joinBucket(share, { left: rows, right: right.buckets[at] }, kind);

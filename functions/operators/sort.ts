@@ -50,13 +50,14 @@ async function* sorted(space: Workspace, rows: Rows, ascending: boolean): AsyncG
 
   function spill(): void {
     const run = new SpilledRows(space);
-    for (const batch of sortedBatches(keys, values, ascending)) for (const pair of batch) run.write(pair);
+    for (const batch of sortedBatches(keys, values, ascending))
+      for (const pair of batch) run.writePair(pair[0], pair[1]);
     run.flush();
     [keys, values] = [[], []];
     share.release();
     if (runs.push(run) < MAX_OPEN_RUNS) return;
     const longRun = new SpilledRows(space);
-    for (const pair of merged(runs, direction)) longRun.write(pair);
+    for (const pair of merged(runs, direction)) longRun.writePair(pair[0], pair[1]);
     runs = [longRun];
   }
 

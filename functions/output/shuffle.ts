@@ -4,7 +4,6 @@ import type { Block, MapOutput, Output } from '../../core/protocol/work.js';
 import { Random } from '../../core/random.js';
 import { customRoute, hashRoute, type Partitioner, rangeRoute } from '../../core/routing.js';
 import type { ByteRange } from '../../core/store/store.js';
-import { asPair } from '../../core/values.js';
 import { MemoryShare } from '../memory/budget.js';
 import { SpillFile } from '../memory/spill.js';
 import type { Sink } from '../rows/loop.js';
@@ -65,6 +64,8 @@ class PartitionedBytes {
 
 class ShuffleSink implements Sink {
   digest = 0;
+  readonly flavour: string;
+  readonly takesPairs: boolean;
   readonly writers: (RowWriter | undefined)[];
   /** In the writers' unfinished frames. */
   openBytes = 0;
@@ -72,19 +73,22 @@ class ShuffleSink implements Sink {
   constructor(
     readonly space: Workspace,
     readonly bytes: PartitionedBytes,
-    readonly partitionOf: (row: unknown) => number,
-    partitions: number,
+    readonly partitionOf: (key: unknown) => number,
+    { partitions, route }: ShuffleOutput,
   ) {
     this.writers = new Array(partitions);
+    this.flavour = route.kind;
+    this.takesPairs = route.kind !== 'round-robin' && route.kind !== 'fixed';
   }
 
-  accept(row: unknown): boolean {
-    const partition = this.partitionOf(row);
+  accept(rowOrKey: unknown, value: unknown): boolean {
+    const partition = this.partitionOf(rowOrKey);
     this.digest = (Math.imul(this.digest, 31) + partition + 1) | 0;
     this.writers[partition] ??= new RowWriter(this.space.classes);
     const writer = this.writers[partition];
     const before = writer.sizeBytes;
-    writer.write(row);
+    if (this.takesPairs) writer.writePair(rowOrKey, value);
+    else writer.write(rowOrKey);
     const after = writer.sizeBytes;
     this.openBytes += after - before;
     if (after >= FRAME_BYTES) {
@@ -109,16 +113,16 @@ class ShuffleSink implements Sink {
   }
 }
 
-function router(space: Workspace, { route, partitions }: ShuffleOutput, roots: unknown[]): (row: unknown) => number {
+function router(space: Workspace, { route, partitions }: ShuffleOutput, roots: unknown[]): (key: unknown) => number {
   switch (route.kind) {
     case 'hash':
-      return row => hashRoute(asPair(row)[0], partitions);
+      return key => hashRoute(key, partitions);
     case 'range': {
       const bounds = decodeValue(route.bounds, space.classes) as unknown[];
-      return row => rangeRoute(asPair(row)[0], bounds, route.ascending);
+      return key => rangeRoute(key, bounds, route.ascending);
     }
     case 'custom':
-      return row => customRoute(asPair(row)[0], roots[0] as Partitioner, partitions);
+      return key => customRoute(key, roots[0] as Partitioner, partitions);
     case 'round-robin': {
       let next = new Random(0, space.task.partitionId).below(partitions);
       return () => next++ % partitions;
@@ -137,7 +141,7 @@ export async function writeShuffle(
   object: TaskObject,
 ): Promise<MapOutput> {
   const bytes = new PartitionedBytes(space);
-  const sink = await rows.drain(new ShuffleSink(space, bytes, router(space, output, roots), output.partitions));
+  const sink = await rows.drain(new ShuffleSink(space, bytes, router(space, output, roots), output));
   sink.finishFrames();
   return bytes.writeTo(object, output.inlineBytes, sink.digest);
 }

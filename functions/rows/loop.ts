@@ -5,7 +5,9 @@ import { type Step, takesValue } from './step.js';
 /** Takes the rows of a loop. */
 export interface Sink {
   /** Returns true to pause the loop after this row. */
-  accept(row: unknown): boolean;
+  accept(rowOrKey: unknown, value?: unknown): boolean;
+  /** Has each pair's key and value passed apart, so that V8 needn't build the pair. */
+  readonly takesPairs?: boolean;
   /** Runs at each pause. Returns true when no more rows are wanted. */
   paused?(): boolean | undefined | Promise<boolean | undefined>;
   /** Tells sinks apart that call different user code, so that each gets a loop of its own. */
@@ -40,14 +42,18 @@ export function loopFor(steps: readonly Step[], level: number, overRange: boolea
   const callbacks = steps.slice(level).map(step => `${step.method} ${Function.prototype.toString.call(step.fn)}`);
   const key = [level, overRange, sink.constructor.name, sink.flavour, ...callbacks].join('\0');
   // The counter keeps V8's compilation cache from sharing type feedback between loops of one shape.
-  const loop = loops.get(key) ?? new Function('asPair', `${source(steps, level, overRange)}//${compiled++}`)(asPair);
+  const loop =
+    loops.get(key) ?? new Function('asPair', `${source(steps, level, overRange, sink)}//${compiled++}`)(asPair);
   loops.delete(key);
   loops.set(key, loop);
   if (loops.size > KEPT_LOOPS) loops.delete(loops.keys().next().value as string);
   return loop;
 }
 
-function source(steps: readonly Step[], level: number, overRange: boolean): string {
+/** The check is spelt out, since a shared function would have seen every kind of array, and be slow for all. */
+const pair = (row: string) => `(Array.isArray(${row}) && ${row}.length === 2 ? ${row} : asPair(${row}))`;
+
+function source(steps: readonly Step[], level: number, overRange: boolean, sink: Sink): string {
   const head = steps.slice(level).map((_, at) => `const f${level + at} = steps[${level + at}].fn;`);
   const body: string[] = [];
   let closers = '}';
@@ -61,7 +67,7 @@ function source(steps: readonly Step[], level: number, overRange: boolean): stri
     const result = `r${at}`;
     const next = `v${at}`;
     const defer = `{ ${leave} pending.push({ kind: 'result', level: ${at}, row: ${row}, result: ${result} }); return false; }`;
-    body.push(`const ${result} = f${at}(${takesValue(method) ? `asPair(${row})[1]` : row});`);
+    body.push(`const ${result} = f${at}(${takesValue(method) ? `${pair(row)}[1]` : row});`);
 
     if (method === 'flatMap' || method === 'flatMapValues') {
       const keyed = (value: string) => (method === 'flatMap' ? value : `[${row}[0], ${value}]`);
@@ -86,7 +92,7 @@ function source(steps: readonly Step[], level: number, overRange: boolean): stri
     return function fusedLoop(input, from, end, steps, sink, pending) {
       ${head.join('\n')}
       ${body.join('\n')}
-      if (sink.accept(${row})) { ${leave} return true; }
+      if (sink.accept(${sink.takesPairs ? `${pair(row)}[0], ${row}[1]` : row})) { ${leave} return true; }
       ${closers}
       return false;
     };`;

@@ -48,8 +48,9 @@ export async function* pump(source: Source, steps: readonly Step[], sink: Sink):
 
   function feed(level: number, rows: RowIterable): void {
     if (Array.isArray(rows)) stack.push({ kind: 'rows', level, input: rows, from: 0, end: rows.length });
-    else if (Symbol.iterator in rows) stack.push({ kind: 'iterator', level, iterator: rows[Symbol.iterator]() });
-    else stack.push({ kind: 'async-iterator', level, iterator: rows[Symbol.asyncIterator]() });
+    else if (Symbol.asyncIterator in rows) {
+      stack.push({ kind: 'async-iterator', level, iterator: rows[Symbol.asyncIterator]() });
+    } else stack.push({ kind: 'iterator', level, iterator: rows[Symbol.iterator]() });
   }
 
   function pull(work: Extract<Work, { kind: 'iterator' }>): unknown[] {

@@ -46,7 +46,7 @@ export function asIterable(result: unknown, method: string): RowIterable {
 }
 
 function withKey(key: unknown, values: RowIterable): RowIterable {
-  if (Symbol.iterator in values) {
+  if (!(Symbol.asyncIterator in values)) {
     return (function* () {
       for (const value of values) yield [key, value];
     })();
