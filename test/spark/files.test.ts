@@ -78,7 +78,7 @@ const typedRows = [
 const only = names => typedRows.map(row => Object.fromEntries(names.map(name => [name, row[name]])));
 const CODECS = ['none', 'snappy', 'gzip', 'zstd'];
 
-let sparkRead;
+let sparkRead = {};
 beforeAll(async () => {
   for (const compression of ['none', 'gzip']) {
     await sc.parallelize(lines, 1).saveAsTextFile(ours(`text-${compression}`), { compression });

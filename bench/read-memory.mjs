@@ -15,10 +15,9 @@ const WRITERS = {
   csvFile: 'saveAsCsv',
   parquetFile: 'saveAsParquet',
   objectFile: 'saveAsObjectFile',
-} as const;
-type Reader = keyof typeof WRITERS;
+};
 
-async function write(reader: Reader, path: string, rows: number): Promise<void> {
+async function write(reader, path, rows) {
   const sc = new Context({ concurrency: 1, progress: false });
   const records = sc
     .range(0, rows, 1, 1)
@@ -27,7 +26,7 @@ async function write(reader: Reader, path: string, rows: number): Promise<void> 
   await sc.stop();
 }
 
-async function read(reader: Reader, path: string): Promise<void> {
+async function read(reader, path) {
   const sc = new Context({ concurrency: 1, progress: false });
   let executorBytes = 0;
   sc.on('taskEnd', ({ metrics }) => {
@@ -38,13 +37,13 @@ async function read(reader: Reader, path: string): Promise<void> {
   console.log(JSON.stringify({ rows, executorBytes, driverBytes: process.resourceUsage().maxRSS * 1024 }));
 }
 
-async function measure(reader: Reader, sizeBytes: number) {
+async function measure(reader, sizeBytes) {
   const dir = mkdtempSync(join(tmpdir(), 'lambda-rdd-bench-'));
   try {
     const [path, rows] = [join(dir, 'data'), sizeBytes / ROW_BYTES];
     await write(reader, path, rows);
     const fileBytes = readdirSync(path).reduce((sum, name) => sum + statSync(join(path, name)).size, 0);
-    const args = [...process.execArgv, fileURLToPath(import.meta.url), '--read', reader, path];
+    const args = [fileURLToPath(import.meta.url), '--read', reader, path];
     const result = JSON.parse(execFileSync(process.execPath, args, { encoding: 'utf8' }));
     if (result.rows !== rows) throw new Error(`${reader} gave ${result.rows} rows of ${rows}`);
     return { ...result, fileBytes };
@@ -54,15 +53,15 @@ async function measure(reader: Reader, sizeBytes: number) {
 }
 
 const args = process.argv.slice(2);
-if (args[0] === '--read') await read(args[1] as Reader, args[2]);
+if (args[0] === '--read') await read(args[1], args[2]);
 else {
   const unknown = args.find(name => !Object.hasOwn(WRITERS, name));
   if (unknown) throw new Error(`There is no reader ${unknown}. Choose from: ${Object.keys(WRITERS).join(', ')}`);
   console.log('| Reader | File, MB | Executor, MB | Ratio | Driver, MB | Ratio |\n|---|---|---|---|---|---|');
-  for (const reader of (args.length > 0 ? args : Object.keys(WRITERS)) as Reader[]) {
+  for (const reader of args.length > 0 ? args : Object.keys(WRITERS)) {
     const [small, large] = [await measure(reader, SIZES_BYTES[0]), await measure(reader, SIZES_BYTES[1])];
-    const both = (key: string) => `${Math.round(small[key] / 1e6)} → ${Math.round(large[key] / 1e6)}`;
-    const compared = (key: string) => `${both(key)} | ${(large[key] / small[key]).toFixed(2)}`;
+    const both = key => `${Math.round(small[key] / 1e6)} → ${Math.round(large[key] / 1e6)}`;
+    const compared = key => `${both(key)} | ${(large[key] / small[key]).toFixed(2)}`;
     console.log(`| \`${reader}\` | ${both('fileBytes')} | ${compared('executorBytes')} | ${compared('driverBytes')} |`);
   }
 }
