@@ -101,6 +101,7 @@ export interface ClassPart {
   id: string;
   /** Names its one definition in a container. */
   key: string;
+  hasInitialisers: boolean;
   /** The variables that computed keys and static initialisers may read. */
   eagerVariables: number[];
   prototypeParent: Slot;
@@ -121,15 +122,20 @@ export type GraphNode =
   | ObjectNode
   | FunctionNode
   | { kind: 'bound'; target: Slot; self: Slot; arguments: Slot[]; properties: Properties }
+  /** A whole broadcast of plain data, in the record codec. */
+  | { kind: 'data'; bytes: Uint8Array }
   | { kind: 'symbol'; description: string | undefined; id?: string }
-  /** What the executor has already. `expected` names it, if it was recognised by identity and so must be there. */
-  | { kind: 'reference'; origin: Origin; path: string[]; expected?: string }
+  /**
+   * What the executor has already. With `enclosed`, the path leads to a function and the value is that variable around
+   * it. `expected` names the value, if it was recognised by identity and so must be there.
+   */
+  | { kind: 'reference'; origin: Origin; path: string[]; enclosed?: string; expected?: string }
   /** A part of a class that travels: its prototype, or a method that works only inside it. */
   | { kind: 'member'; holder: Slot; key: Slot; part: 'value' | 'get' | 'set' }
   /** A module's variable or export, read at each use. */
   | { kind: 'binding'; origin: Origin; exportName?: string }
   /** A variable that several functions share. */
-  | { kind: 'box'; value: Slot }
+  | { kind: 'box'; value: Slot; isConstant?: true }
   /** `require`, or `import()`, for the specifiers that a function spells out. */
   | { kind: 'loader'; view: ModuleView; modules: [specifier: string, module: number][] }
   | { kind: 'declaration'; prototype: Slot; hooks: Slot; transient: Slot[] }

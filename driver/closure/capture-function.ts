@@ -1,14 +1,13 @@
 import { types } from 'node:util';
 import type { ClassPart, FunctionNode, GraphNode, Slot } from '../../core/protocol/code.js';
-import { isObject } from '../../core/sharing/property-path.js';
 import type { Edit } from '../syntax/edits.js';
 import type { FunctionSyntax } from '../syntax/function-syntax.js';
 import { type BuiltInMember, builtInMember, isStandardGlobal } from './built-ins.js';
-import { captureDeclaration, captureProperties, textOf } from './capture-object.js';
+import { captureDeclaration, captureProperties } from './capture-object.js';
 import { valueClassName } from './class-names.js';
-import { evaluateAtEntry } from './entry-pause.js';
-import { classOfPrototype, type FunctionSource, prototypeOfClass } from './function-source.js';
-import { liveFunctions } from './inspector.js';
+import type { FunctionSource } from './function-source.js';
+import { homeOfArrow, ownerOf } from './home-object.js';
+import { classOfPrototype, PARTS, prototypeOfClass, textOf } from './members.js';
 import { type CapturedVariable, captureVariables } from './variables.js';
 import type { Visit, Walk } from './walk.js';
 
@@ -27,11 +26,6 @@ const STANDARD_KEYS = new Set<PropertyKey>(['length', 'name', 'prototype', 'argu
 const FUNCTION_PROTOTYPES = new Set(
   [() => {}, async () => {}, function* () {}, async function* () {}].map(Object.getPrototypeOf),
 );
-const PARTS = ['value', 'get', 'set'] as const;
-
-/** An arrow's `this` never changes. */
-const receivers = new WeakMap<object, { value: unknown } | undefined>();
-const enclosingClasses = new WeakMap<object, object[]>();
 
 export function captureFunction(walk: Walk, visit: Visit): GraphNode {
   const fn = visit.value as object;
@@ -95,8 +89,7 @@ export function captureFunction(walk: Walk, visit: Visit): GraphNode {
   let home = owner?.holder;
   if (syntax.form === 'method') node.isMethod = true;
   if (syntax.form === 'arrow' && syntax.usesThis) {
-    if (!receivers.has(fn)) receivers.set(fn, evaluateAtEntry(fn, 'this'));
-    const receiver = receivers.get(fn);
+    const receiver = source.evaluateAbout('this', 'this');
     if (!receiver) return refuse("a function whose `this` can't be read", 'Copy the fields that it needs to locals.');
     node.self = walk.slot(receiver.value, visit, 'variable', 'this');
     if (syntax.usesSuper) home = homeOfArrow(source.text, receiver.value);
@@ -160,56 +153,9 @@ function captureClassPart(walk: Walk, visit: Visit, syntax: FunctionSyntax): Cla
   captureDeclaration(walk, visit, prototype);
   return {
     ...valueClassName(Class),
+    hasInitialisers: syntax.hasInitialisers,
     eagerVariables: [],
     prototypeParent: walk.slot(Object.getPrototypeOf(prototype), visit) as Slot,
     prototypeProperties: captureProperties(walk, visit, prototype, keys),
   };
-}
-
-function* chainOf(start: unknown): Iterable<object> {
-  for (let link = start; isObject(link) && !types.isProxy(link); link = Object.getPrototypeOf(link)) yield link;
-}
-
-function* methodsOf(holder: object): Iterable<{ key: PropertyKey; part: (typeof PARTS)[number]; method: object }> {
-  for (const key of Reflect.ownKeys(holder)) {
-    const descriptor = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
-    for (const part of PARTS) if (typeof descriptor[part] === 'function') yield { key, part, method: descriptor[part] };
-  }
-}
-
-/** The object that a method was written in, looked for among the objects and classes near it. */
-function ownerOf(walk: Walk, source: FunctionSource, { parent }: Visit) {
-  const holder = parent?.value;
-  const receiver = typeof holder === 'function' ? walk.sourceOf(holder).internals.bound?.self : undefined;
-  const nearby = [...source.internals.scopes.flatMap(Object.values), receiver, holder];
-  return ownerAmong(nearby, source) ?? ownerAmong(classesAround(source), source);
-}
-
-/** Searches the heap, which costs a garbage collection. */
-function classesAround({ fn, text }: FunctionSource): object[] {
-  const found = enclosingClasses.get(fn) ?? liveFunctions().filter(other => textOf(other).includes(text));
-  enclosingClasses.set(fn, found);
-  return found;
-}
-
-function ownerAmong(values: unknown[], source: FunctionSource) {
-  for (const candidate of values.flatMap(value =>
-    typeof value === 'function' ? [value, prototypeOfClass(value)] : [value],
-  )) {
-    if (Array.isArray(candidate) || ArrayBuffer.isView(candidate) || types.isModuleNamespaceObject(candidate)) continue;
-    // From the far end, since an instance may hold its class's method in a field.
-    for (const link of [...chainOf(candidate)].reverse()) {
-      for (const { key, part, method } of methodsOf(link)) if (method === source.fn) return { holder: link, key, part };
-    }
-  }
-  return undefined;
-}
-
-/** The object whose method or class an arrow was written in: its `super` looks above that. */
-function homeOfArrow(text: string, receiver: unknown): object | undefined {
-  const encloses = (fn: unknown) => textOf(fn).length > text.length && textOf(fn).includes(text);
-  for (const link of chainOf(receiver)) {
-    if (encloses(link) || Array.from(methodsOf(link)).some(({ method }) => encloses(method))) return link;
-  }
-  return undefined;
 }

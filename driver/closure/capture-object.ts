@@ -1,4 +1,4 @@
-import { inspect, types } from 'node:util';
+import { types } from 'node:util';
 import { BUILT_INS, builtInPosition } from '../../core/codec/built-ins.js';
 import { classNameOf, withArticle } from '../../core/codec/class-name.js';
 import { kindAt, kindPositionOf } from '../../core/codec/kinds.js';
@@ -14,11 +14,11 @@ import {
   type Ref,
   WRITABLE,
 } from '../../core/protocol/code.js';
+import { keysBesideIndices } from '../../core/sharing/inspector.js';
 import { isObject } from '../../core/sharing/property-path.js';
 import { hooksFor, ownHooks, saveInstance } from '../../core/sharing/serializable.js';
 import { ownTransientFields, transientFieldsOf } from '../../core/sharing/transient.js';
-import { classOfPrototype } from './function-source.js';
-import { keysBesideIndices } from './inspector.js';
+import { classOfPrototype, textOf } from './members.js';
 import type { Visit, Walk } from './walk.js';
 
 const MAX_INDICES_LISTED = 4096;
@@ -107,10 +107,6 @@ export function captureDeclaration(walk: Walk, visit: Visit, prototype: object):
   return ref;
 }
 
-export function textOf(fn: unknown): string {
-  return typeof fn === 'function' ? Function.prototype.toString.call(fn) : '';
-}
-
 function isNative(fn: unknown): boolean {
   return textOf(fn).endsWith('{ [native code] }');
 }
@@ -147,9 +143,13 @@ function captureContents(walk: Walk, visit: Visit, node: ObjectNode): PropertyKe
   node.items = kind.items?.(object).map((item, at, items) => {
     if (!isObject(item)) return walk.slot(item, visit);
     if (!isMap || at % 2 === 0) return walk.slot(item, visit, 'property', isMap ? 'keys()' : 'values()');
-    return walk.slot(item, visit, 'property', `get(${isObject(items[at - 1]) ? '…' : inspect(items[at - 1])})`);
+    return walk.slot(item, visit, 'property', getCall(items[at - 1]));
   });
   return kind.keys?.(object) ?? Reflect.ownKeys(object);
+}
+
+function getCall(key: unknown): string {
+  return typeof key === 'string' ? `get('${key}')` : typeof key === 'number' ? `get(${key})` : 'get(…)';
 }
 
 /** Unlike a record's, an element may be a getter, which must not run. */

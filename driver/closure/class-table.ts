@@ -8,8 +8,9 @@ import { followPath, isObject, ownValues } from '../../core/sharing/property-pat
 import type { Bundler } from '../bundle/bundler.js';
 import { isLibraryFile, portablePath } from '../bundle/packages.js';
 import { valueClassById, valueClassName } from './class-names.js';
-import { classOfPrototype, FunctionSource, prototypeOfClass } from './function-source.js';
+import { FunctionSource } from './function-source.js';
 import { type Home, Homes } from './homes.js';
+import { classOfPrototype, prototypeOfClass } from './members.js';
 
 const MAX_OBJECTS_SEARCHED = 10_000;
 

@@ -1,7 +1,15 @@
 // An arrow's `this`, and the identity of a variable, show only in a running frame. So the function is called, paused
 // before its first statement, asked, and ended there.
 import type { Debugger, InspectorNotification } from 'node:inspector';
-import { inspectFunction, MAILBOX, post, session, valuesOf, withMailbox, withObjectId } from './inspector.js';
+import {
+  inspectFunction,
+  MAILBOX,
+  post,
+  session,
+  valuesOf,
+  withMailbox,
+  withObjectId,
+} from '../../core/sharing/inspector.js';
 import { enableDebugger } from './scripts.js';
 
 const INERT_ITEMS = 64;

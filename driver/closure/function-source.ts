@@ -1,14 +1,17 @@
-import { constructorOf } from '../../core/codec/class-name.js';
-import { isObject } from '../../core/sharing/property-path.js';
+import { type FunctionInternals, inspectFunction, lookUp } from '../../core/sharing/inspector.js';
 import { EditedText, insertion } from '../syntax/edits.js';
 import { type FunctionSyntax, functionSyntax } from '../syntax/function-syntax.js';
+import type { LoweredMembers } from '../syntax/lowered-members.js';
 import type { Declaration } from '../syntax/script-syntax.js';
 import { isDriverCode } from './driver-code.js';
-import { type FunctionInternals, inspectFunction } from './inspector.js';
+import { evaluateAtEntry } from './entry-pause.js';
+import { methodsOf, prototypeOfClass, textOf } from './members.js';
 import { type Script, scriptById } from './scripts.js';
 
 export type Location = NonNullable<FunctionInternals['location']>;
 
+/** What is asked never changes: an arrow's `this`, a function's own name, a variable's setter. */
+const evaluated = new WeakMap<object, Map<string, { value: unknown } | undefined>>();
 let libraryScriptId: string | undefined;
 
 /** One function as of now: its text, its file and its variables. Whatever needs the debugger is read on demand. */
@@ -18,7 +21,7 @@ export class FunctionSource {
   #start: number | undefined;
 
   constructor(readonly fn: object) {
-    this.text = Function.prototype.toString.call(fn);
+    this.text = textOf(fn);
     this.internals = inspectFunction(fn);
   }
 
@@ -27,15 +30,19 @@ export class FunctionSource {
     return this.internals.location && functionSyntax(this.text);
   }
 
-  /** Its syntax as it travels: a class takes along the static fields that a compiler moved out of it. */
+  /** Its syntax as it travels: a class takes along the members that a compiler moved out of it. */
   get movableSyntax(): FunctionSyntax {
     const { expansion } = this;
     return ((expansion && functionSyntax(expansion.text)) ?? this.syntax) as FunctionSyntax;
   }
 
+  get loweredMembers(): LoweredMembers | undefined {
+    return this.syntax?.form === 'class' ? this.script?.syntax.loweredMembers(this.start) : undefined;
+  }
+
   /** That class's text, from which offsets lead back to the script's. */
   get expansion(): EditedText | undefined {
-    const fields = this.syntax?.form === 'class' ? this.script?.syntax.loweredStaticFields(this.start) : undefined;
+    const fields = this.loweredMembers;
     if (!fields) return undefined;
     const original = this.script?.source.slice(this.start, fields.end) as string;
     const opening = { start: this.text.length - 1, end: fields.start - this.start, text: ';static {' };
@@ -96,8 +103,19 @@ export class FunctionSource {
 
   /** The value of a variable around the function. Globals are not among them. */
   lookUp(name: string): { value: unknown } | undefined {
-    const scope = this.internals.scopes.find(variables => Object.hasOwn(variables, name));
-    return scope && { value: scope[name] };
+    return lookUp(this.internals, name);
+  }
+
+  /** The value of an expression about one of its variables, which the function must be paused for. */
+  evaluateAbout(name: string, expression: string): { value: unknown } | undefined {
+    const known = evaluated.get(this.fn) ?? new Map<string, { value: unknown } | undefined>();
+    evaluated.set(this.fn, known);
+    if (!known.has(expression)) {
+      // A constructor runs field initialisers before it can be paused, so a class is entered through a method.
+      const entry = this.syntax?.form === 'class' ? this.#methodUsing(name) : this.fn;
+      known.set(expression, entry && evaluateAtEntry(entry, expression));
+    }
+    return known.get(expression);
   }
 
   /** `offset` is into the function's text. */
@@ -120,19 +138,17 @@ export class FunctionSource {
     return [...constants];
   }
 
+  #methodUsing(name: string): object | undefined {
+    const methods = [this.fn, prototypeOfClass(this.fn) ?? {}].flatMap(holder => [...methodsOf(holder)]);
+    return methods.find(({ method }) => {
+      const { syntax } = new FunctionSource(method);
+      return (
+        syntax?.form === 'method' && this.text.includes(syntax.text) && syntax.free.some(free => free.name === name)
+      );
+    })?.method;
+  }
+
   get #anyScript(): Script | undefined {
     return this.internals.location && scriptById(this.internals.location.scriptId);
   }
-}
-
-/** A function's `prototype`, if that points back at the function. */
-export function prototypeOfClass(fn: object): object | undefined {
-  const prototype: unknown = Object.getOwnPropertyDescriptor(fn, 'prototype')?.value;
-  return isObject(prototype) && constructorOf(prototype) === fn ? prototype : undefined;
-}
-
-/** The class whose `prototype` this object is. */
-export function classOfPrototype(object: object): object | undefined {
-  const Class = constructorOf(object);
-  return Class && prototypeOfClass(Class) === object ? Class : undefined;
 }

@@ -1,18 +1,30 @@
 import { types } from 'node:util';
 import type { ModuleView } from '../../core/protocol/code.js';
+import { inspectFunction, lookUp } from '../../core/sharing/inspector.js';
 import { findPath, isObject, ownValues } from '../../core/sharing/property-path.js';
 import { isLibraryFile, packageOf } from '../bundle/packages.js';
+import type { Declaration } from '../syntax/script-syntax.js';
 import { builtInHome, indexBuiltIns } from './built-ins.js';
 import { isDriverCode } from './driver-code.js';
 import type { FunctionSource } from './function-source.js';
 import { type LoadedModule, loadedModules } from './loaded-modules.js';
+import { textOf } from './members.js';
 
 /** Where an executor finds its own instance of a value, so that nothing is copied. */
-export type Home = { path: string[] } & (
+export type Home = {
+  path: string[];
+  /** The path leads to a function, and the value is this variable around it. */
+  enclosed?: string;
+} & (
   | { in: 'global' | 'library' }
   | { in: 'exports'; file: string; view: ModuleView }
   | { in: 'variable'; file: string; name: string }
 );
+
+interface Witness {
+  home: Home;
+  lookUp(name: string): { value: unknown } | undefined;
+}
 
 const SEARCH_DEPTH = 3;
 
@@ -33,6 +45,7 @@ export class Homes {
   readonly #projectExports = new Map<unknown, Home>();
   readonly #driverModules: LoadedModule[] = [];
   readonly #privates = new Map<unknown, Home>();
+  readonly #witnesses = new Map<string, Witness | undefined>();
   readonly #metFiles = new Set<string>();
 
   constructor() {
@@ -81,6 +94,18 @@ export class Homes {
     return searched.get(source.fn);
   }
 
+  /**
+   * A constant of a function that ran while its module was evaluated, as all of lodash is. The executor finds its own
+   * around an exported function that shares it.
+   */
+  enclosedHome(source: FunctionSource, name: string, declaration: Declaration, value: unknown): Home | undefined {
+    const file = source.moduleFile;
+    if (!file || declaration.isTopLevel || declaration.isReassigned || declaration.isFunctionName) return undefined;
+    if (!hasIdentity(value) || this.publicHome(value)) return undefined;
+    const witness = this.#witnessOf(source, file, declaration);
+    return witness && witness.lookUp(name)?.value === value ? { ...witness.home, enclosed: name } : undefined;
+  }
+
   isDriverExports(value: unknown): boolean {
     return this.#driverModules.some(({ exports }) => exports === value);
   }
@@ -92,6 +117,19 @@ export class Homes {
         ([name, held]) => name === exportName && Object.is(held, value),
       ),
     );
+  }
+
+  /** An exported function that was written inside a declaration's scope. */
+  #witnessOf({ script }: FunctionSource, file: string, { scope }: Declaration): Witness | undefined {
+    const key = `${file}:${scope.start}`;
+    if (!this.#witnesses.has(key)) {
+      const text = script?.source.slice(scope.start, scope.end) ?? '';
+      const exported = this.modules.filter(module => module.file === file).flatMap(exportsOf);
+      const found = exported.find(([fn]) => textOf(fn) && textOf(fn).length < text.length && text.includes(textOf(fn)));
+      const internals = found && inspectFunction(found[0] as object);
+      this.#witnesses.set(key, internals && { home: found[1], lookUp: name => lookUp(internals, name) });
+    }
+    return this.#witnesses.get(key);
   }
 
   #search(source: FunctionSource, file: string): Home | undefined {

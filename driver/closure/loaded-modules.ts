@@ -1,8 +1,8 @@
 import Module from 'node:module';
 import { LambdaRddError } from '../../core/errors.js';
 import type { ModuleView } from '../../core/protocol/code.js';
+import { inspectFunction } from '../../core/sharing/inspector.js';
 import { isObject, markNamespace } from '../../core/sharing/property-path.js';
-import { inspectFunction } from './inspector.js';
 import { fileOfUrl } from './scripts.js';
 import { vitestModules } from './vitest.js';
 

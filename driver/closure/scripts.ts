@@ -2,9 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import type { Debugger } from 'node:inspector';
 import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { post, session } from '../../core/sharing/inspector.js';
 import { lineStarts, offsetAt, type Position, positionAt } from '../syntax/positions.js';
 import { ScriptSyntax } from '../syntax/script-syntax.js';
-import { post, session } from './inspector.js';
 import { withoutTsxWrapper } from './tsx.js';
 import { withoutVitestWrapper } from './vitest.js';
 

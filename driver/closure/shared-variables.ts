@@ -1,7 +1,5 @@
-import { isObject } from '../../core/sharing/property-path.js';
 import type { CapturedFunction } from './capture-function.js';
-import { evaluateAtEntry } from './entry-pause.js';
-import { FunctionSource, prototypeOfClass } from './function-source.js';
+import { FunctionSource } from './function-source.js';
 import type { CapturedVariable } from './variables.js';
 import type { Walk } from './walk.js';
 
@@ -11,8 +9,6 @@ interface User {
 }
 
 type Setter = (value: unknown) => void;
-
-const setters = new WeakMap<object, Map<string, Setter | undefined>>();
 
 /**
  * Each function is compiled alone, with variables of its own. Where one of them assigns to a variable that another
@@ -83,27 +79,7 @@ function byMarking(users: User[]): User[][] {
   return [...groups];
 }
 
-function setterOf({ captured: { source, syntax }, variable }: User): Setter | undefined {
+function setterOf({ captured: { source }, variable }: User): Setter | undefined {
   const { name } = variable.free;
-  const known = setters.get(source.fn) ?? new Map<string, Setter | undefined>();
-  setters.set(source.fn, known);
-  if (!known.has(name)) {
-    const entry = syntax.form === 'class' ? methodUsing(source, name) : source.fn;
-    known.set(name, entry && (evaluateAtEntry(entry, `__rddValue => { ${name} = __rddValue }`)?.value as Setter));
-  }
-  return known.get(name);
-}
-
-/** A constructor runs field initialisers before it can be paused, so a class is entered through a method. */
-function methodUsing({ fn, text }: FunctionSource, name: string): object | undefined {
-  const descriptors = [fn, prototypeOfClass(fn) ?? {}].flatMap(holder =>
-    Reflect.ownKeys(holder).map(key => Object.getOwnPropertyDescriptor(holder, key)),
-  );
-  return descriptors
-    .flatMap(descriptor => [descriptor?.value, descriptor?.get, descriptor?.set])
-    .filter(isObject)
-    .find(member => {
-      const syntax = typeof member === 'function' ? new FunctionSource(member).syntax : undefined;
-      return syntax?.form === 'method' && text.includes(syntax.text) && syntax.free.some(free => free.name === name);
-    });
+  return source.evaluateAbout(name, `__rddValue => { ${name} = __rddValue }`)?.value as Setter | undefined;
 }

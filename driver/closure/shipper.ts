@@ -18,7 +18,8 @@ import { valueClassById } from './class-names.js';
 import { DriverClasses } from './class-table.js';
 import { refusal } from './diagnostics.js';
 import { accumulatorsReached, type Footprint, footprintOf } from './footprint.js';
-import { classOfPrototype } from './function-source.js';
+import { classOfPrototype } from './members.js';
+import { isPlainData } from './plain-data.js';
 import { boxSharedVariables } from './shared-variables.js';
 import { mapStack } from './stack-map.js';
 import { templateOf } from './templates.js';
@@ -90,7 +91,8 @@ export class Shipper {
   broadcast<T>(value: T, site: CallSite): Broadcast<T> {
     const broadcast = new Broadcast(value);
     const walk = new Walk(true);
-    const draft = this.#finish(walk, [walk.root(value, site)], 'Broadcast');
+    const root = isPlainData(value) ? walk.add({ kind: 'data', bytes: encodeValue(value) }) : walk.root(value, site);
+    const draft = this.#finish(walk, [root], 'Broadcast');
     const classes = walk.functions.filter(({ node }) => node.class).map(({ source }) => source.fn);
     storedBroadcasts.set(broadcast, { id: uniqueId(), classes, owner: this, ship: this.#shipLater(draft, site) });
     return broadcast;
@@ -156,7 +158,9 @@ export class Shipper {
       if (!node.class) continue;
       this.classes.keep(source.fn);
       if (captured.syntax.form !== 'class') continue;
-      node.class.eagerVariables = variables.flatMap(({ free }, index) => (free.isEager ? [index] : []));
+      node.class.eagerVariables = variables.flatMap(({ free }, index) =>
+        free.isEager || captured.syntax.hasInitialisers ? [index] : [],
+      );
     }
     // In the order of the text, which is the order in which static initialisers may need one another.
     const classes = walk.functions.filter(({ node }) => node.class).sort((a, b) => a.source.start - b.source.start);

@@ -28,7 +28,8 @@ export function templateOf({ source, syntax, isStrict, variables, edits, node }:
   const names = variables.map(localName);
   const setters = names.map(name => `__rddValue => { ${name} = __rddValue }`);
   const [open, close] = node.isMethod ? ['{', '}'] : ['(', ')'];
-  const head = `${isStrict ? "'use strict'; " : ''}${names.length > 0 ? `var ${names.join(', ')}; ` : ''}`;
+  const declared = [...names, ...(source.loweredMembers?.variables ?? [])];
+  const head = `${isStrict ? "'use strict'; " : ''}${declared.length > 0 ? `var ${declared.join(', ')}; ` : ''}`;
   const edited = new EditedText(syntax.text, [
     insertion(0, `${head}return [[${setters.join(', ')}], { make() { return ${open}\n`),
     ...edits,

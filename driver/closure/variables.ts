@@ -14,11 +14,11 @@ import {
   PARENT_VARIABLE,
   TARGET_VARIABLE,
 } from '../syntax/function-syntax.js';
-import type { Import } from '../syntax/script-syntax.js';
+import type { Declaration, Import } from '../syntax/script-syntax.js';
 import { isStandardGlobal } from './built-ins.js';
 import { isDriverCode } from './driver-code.js';
-import { evaluateAtEntry } from './entry-pause.js';
 import type { FunctionSource } from './function-source.js';
+import { methodsOf, textOf } from './members.js';
 import { VITEST_IMPORT, VITEST_META, withoutViteUrl } from './vitest.js';
 import type { Visit, Walk } from './walk.js';
 
@@ -47,7 +47,7 @@ export function captureVariables(
   syntax: FunctionSyntax,
 ): { variables: CapturedVariable[]; edits: Edit[] } {
   const capturer = new Capturer(walk, visit, source);
-  const names = [...syntax.free];
+  const names = syntax.free.filter(({ name }) => !source.loweredMembers?.variables.includes(name));
   const edits = [...syntax.edits];
   const { ownName } = syntax;
   // After `fib = memoize(fib)`, the name in the body is no longer the function itself.
@@ -61,7 +61,14 @@ export function captureVariables(
     variables.push({ free: { name, uses: [], members: undefined, specifiers: [], isEager }, slot, isCell: false });
   };
   if (syntax.hasParent) add(PARENT_VARIABLE, walk.slot(Object.getPrototypeOf(source.fn), visit), true);
-  if (syntax.usesNewTarget) add(TARGET_VARIABLE, walk.slot(evaluateAtEntry(source.fn, 'new.target')?.value, visit));
+  for (const { variable, text, isStatic } of syntax.computedMethods) {
+    // The engine doesn't keep what a key was computed from, but the class shows the result.
+    const methods = [...methodsOf(isStatic ? source.fn : Reflect.get(source.fn, 'prototype'))];
+    const key = methods.find(({ method }) => text.endsWith(textOf(method)))?.key;
+    add(variable, walk.slot(key ?? Symbol('replaced'), visit), true);
+  }
+  if (syntax.usesNewTarget)
+    add(TARGET_VARIABLE, walk.slot(source.evaluateAbout('new.target', 'new.target')?.value, visit));
   if (syntax.usesMeta) add(META_VARIABLE, capturer.meta(), true);
   if (syntax.dynamicImports) add(IMPORT_VARIABLE, capturer.loader('namespace', syntax.dynamicImports), true);
   return { variables, edits };
@@ -78,16 +85,16 @@ class Capturer {
   variable(free: FreeName): CapturedVariable | undefined {
     const { walk, source } = this;
     const { name } = free;
-    const held = source.lookUp(name);
+    const declaration = source.declarationAt(free.uses[0].start);
+    const held = this.#held(name, declaration);
     const value = held ? held.value : Object.getOwnPropertyDescriptor(globalThis, name)?.value;
-    if (!held && (isStandardGlobal(name) || !Object.hasOwn(globalThis, name))) return undefined;
+    if (!held && !declaration && (isStandardGlobal(name) || !Object.hasOwn(globalThis, name))) return undefined;
     const plain = (slot: Slot) => ({ free, slot, isCell: false });
 
     if (name === VITEST_META) return plain(this.meta());
     if (name === VITEST_IMPORT) return plain(this.loader('interop', free.specifiers));
     if (isRequire(value)) return plain(this.loader('exports', free.specifiers));
 
-    const declaration = held && source.declarationAt(free.uses[0].start);
     const imported = declaration?.import;
     const isOfDriverCode = imported ? this.#isOfDriverCode(imported, value) : false;
     if (imported && !isOfDriverCode) return this.#import(free, imported);
@@ -101,6 +108,13 @@ class Capturer {
       return { free, slot: walk.add({ kind: 'binding', origin }), isCell: true };
     }
 
+    if (declaration && !held) return this.#unreadable(name, declaration);
+    const home = declaration && walk.homes.enclosedHome(source, name, declaration, value);
+    if (home) return plain(walk.referTo(value, home));
+    if (declaration?.isConstant && free.uses.some(use => use.isWrite)) {
+      const slot = walk.add({ kind: 'box', value: walk.slot(value, this.visit, 'variable', name), isConstant: true });
+      return { free, slot, isCell: true };
+    }
     // A class travels whole, so the method that starts the job comes along with those that tasks call.
     if (isObject(value) && whyUnserializable(value)?.kind === 'driver' && this.#isPartOfClass) {
       return plain(walk.add({ kind: 'driver-only', name: classNameOf(Object.getPrototypeOf(value)) }));
@@ -129,6 +143,25 @@ class Capturer {
       return [written, this.walk.moduleIndex({ specifier, importer: this.#importer, kind }, true)];
     });
     return this.walk.add({ kind: 'loader', view, modules });
+  }
+
+  #held(name: string, declaration: Declaration | undefined): { value: unknown } | undefined {
+    if (declaration?.isFunctionName) return this.source.evaluateAbout(name, name);
+    // The engine keeps only what an inner function uses. A look-up of anything else might find a namesake further out.
+    const isKept = !declaration || declaration.isCaptured || declaration.isTopLevel;
+    return (
+      (isKept ? this.source.lookUp(name) : undefined) ?? (declaration?.isCaptured ? undefined : declaration?.literal)
+    );
+  }
+
+  /** One that the engine would have kept isn't initialised yet, and is as unusable on the executor as here. */
+  #unreadable(name: string, declaration: Declaration): undefined {
+    if (declaration.isCaptured && !declaration.isFunctionName) return undefined;
+    this.walk.refuse(this.visit, {
+      what: `a class that needs '${name}', whose value the engine hasn't kept,`,
+      kind: 'function',
+      remedy: 'Set the fields with computed names in the constructor, or move the class into a module.',
+    });
   }
 
   get #isPartOfClass(): boolean {

@@ -8,8 +8,9 @@ import type { CallSite } from '../call-site.js';
 import { type CapturedFunction, captureFunction } from './capture-function.js';
 import { captureHandle, captureSymbol, type StoredBroadcast } from './capture-handle.js';
 import { captureObject } from './capture-object.js';
-import { classOfPrototype, FunctionSource } from './function-source.js';
+import { FunctionSource } from './function-source.js';
 import { type Home, Homes, packageEntryOf } from './homes.js';
+import { classOfPrototype } from './members.js';
 
 /** How a value was reached. `inside` is by a link that the user never wrote, such as a prototype. */
 export type Via = 'variable' | 'property' | 'inside';
@@ -120,7 +121,14 @@ export class Walk {
           ? { in: 'variable', module: this.moduleIndex({ file: home.file }), name: home.name }
           : { in: home.in };
     const expected = [...(home.in === 'variable' ? [home.name] : []), ...home.path].join('.');
-    return { kind: 'reference', origin, path: home.path, expected };
+    return { kind: 'reference', origin, path: home.path, enclosed: home.enclosed, expected };
+  }
+
+  /** From now on the value goes by reference, however it is reached. */
+  referTo(value: unknown, home: Home): Ref {
+    const ref = this.#refs.get(value) ?? this.add(this.reference(home));
+    this.#refs.set(value, ref);
+    return ref;
   }
 
   #slot(value: unknown, site: CallSite, parent: Visit | undefined, via: Via, key: PropertyKey | undefined): Slot {

@@ -6,8 +6,8 @@ import { placeInScript } from './stack-map.js';
 import type { Walk } from './walk.js';
 
 const LARGE_BYTES = 1024 * 1024;
-// The scratch variables of compilers.
-const TEMPORARY = /^_[a-z]\d*$/;
+// The scratch variables of compilers, and one in a helper of tsc's.
+const TEMPORARY = /^(?:_[a-z]\d*|ownKeys)$/;
 
 /** Points out captures that work, but probably not as meant. Each place is named once. */
 export class Warnings {

@@ -17,7 +17,7 @@ export interface FreeName {
   members: string[] | undefined;
   /** The strings that it is called with, as `require` is. */
   specifiers: string[];
-  /** A class may read it while it is being defined. */
+  /** It is used outside every method, so a class reads it while it is being defined. */
   isEager: boolean;
 }
 
@@ -37,6 +37,8 @@ export interface FunctionSyntax {
   /** An arrow that uses the `new.target` around it. */
   usesNewTarget: boolean;
   hasParent: boolean;
+  /** A class's methods with computed keys, and the variable that stands for each key. */
+  computedMethods: { variable: string; text: string; isStatic: boolean }[];
   isStrictSafe: boolean;
   /** The strings passed to `import()`; `undefined` if there is no such call. */
   dynamicImports: string[] | undefined;
@@ -44,6 +46,8 @@ export interface FunctionSyntax {
   outerPrivateName?: string;
   /** Syntax that can't be moved at all. */
   obstacle?: string;
+  /** A class has code that runs when it is defined. */
+  hasInitialisers: boolean;
   /** A class's static fields, declared or assigned in its body; `undefined` stands for a computed one. */
   staticFields: Set<string | undefined>;
 }
@@ -83,8 +87,8 @@ function parseAlone(text: string): FunctionSyntax | undefined {
 
 class Reader {
   readonly #root: AnyNode;
-  /** Code that ran when the function was made, and must not run again: a method's key, a class's parent. */
-  readonly #skipped: AnyNode | undefined;
+  /** Code that ran when the function was made, and must not run again: a class's parent, and the keys of methods. */
+  readonly #skipped: AnyNode[] = [];
   readonly #method: Property | undefined;
 
   constructor(
@@ -95,8 +99,6 @@ class Reader {
     const whole = [...tree.nodes()].find(node => node.start === shift && node.end === shift + text.length) as AnyNode;
     this.#method = 'key' in whole ? (whole as Property) : undefined;
     this.#root = this.#method?.value ?? whole;
-    const parent = whole.type === 'ClassExpression' && whole.superClass?.type !== 'Literal' && whole.superClass;
-    this.#skipped = this.#method?.key ?? (parent || undefined);
   }
 
   read(isStrictSafe: boolean): FunctionSyntax {
@@ -111,15 +113,15 @@ class Reader {
       usesSuper: false,
       usesMeta: false,
       usesNewTarget: false,
-      hasParent: !this.#method && this.#skipped !== undefined,
+      hasParent: false,
+      hasInitialisers: false,
+      computedMethods: [],
       isStrictSafe,
       dynamicImports: undefined,
       staticFields: new Set(),
     };
-    if (this.#skipped) {
-      const key = this.#method?.computed ? '0' : 'method';
-      syntax.edits.push(this.#replace(this.#skipped, this.#method ? key : PARENT_VARIABLE));
-    }
+    if (this.#method) this.#skip(this.#method.key, this.#method.computed ? '0' : 'method', syntax);
+    if (root.type === 'ClassExpression') this.#readClassHead(root, syntax);
     for (const node of this.tree.nodes()) if (!this.#isSkipped(node)) this.#note(node, syntax);
 
     const byName = new Map<string, Reference[]>();
@@ -139,6 +141,25 @@ class Reader {
       syntax.ownName = { ...this.#freeName(id.name, recursion), declaration: this.#replace(id, '') };
     }
     return syntax;
+  }
+
+  #readClassHead({ superClass, body }: ClassExpression, syntax: FunctionSyntax): void {
+    syntax.hasParent = Boolean(superClass && superClass.type !== 'Literal');
+    if (superClass && syntax.hasParent) this.#skip(superClass, PARENT_VARIABLE, syntax);
+    for (const member of body.body) {
+      syntax.hasInitialisers ||=
+        member.type === 'StaticBlock' || (member.type === 'PropertyDefinition' && member.static);
+      if (member.type !== 'MethodDefinition' || !member.computed) continue;
+      const variable = `__rddKey${syntax.computedMethods.length}`;
+      const text = this.text.slice(member.start - this.shift, member.end - this.shift);
+      syntax.computedMethods.push({ variable, text, isStatic: member.static });
+      this.#skip(member.key, variable, syntax);
+    }
+  }
+
+  #skip(node: AnyNode, standIn: string, syntax: FunctionSyntax): void {
+    this.#skipped.push(node);
+    syntax.edits.push(this.#replace(node, standIn));
   }
 
   #note(node: AnyNode, syntax: FunctionSyntax): void {
@@ -193,12 +214,6 @@ class Reader {
 
   #freeName(name: string, references: Reference[]): FreeName {
     const free: FreeName = { name, uses: [], members: [], specifiers: [], isEager: false };
-    const root = this.#root;
-    const hasInitialisers =
-      root.type === 'ClassExpression' &&
-      root.body.body.some(
-        member => member.type === 'StaticBlock' || (member.type === 'PropertyDefinition' && member.static),
-      );
     for (const reference of references) {
       const node = identifierOf(reference);
       const parent = this.tree.parentOf(node);
@@ -210,8 +225,7 @@ class Reader {
       else free.members?.push(member);
       const specifier = parent?.type === 'CallExpression' && parent.callee === node && stringOf(parent.arguments[0]);
       if (specifier) free.specifiers.push(specifier);
-      // An initialiser can call any method.
-      free.isEager ||= hasInitialisers || !this.tree.closest(node, isFunction);
+      free.isEager ||= !this.tree.closest(node, isFunction);
     }
     return free;
   }
@@ -229,7 +243,7 @@ class Reader {
   }
 
   #isSkipped(node: AnyNode): boolean {
-    return this.#skipped !== undefined && node.start >= this.#skipped.start && node.end <= this.#skipped.end;
+    return this.#skipped.some(({ start, end }) => node.start >= start && node.end <= end);
   }
 
   #replace(range: { start: number; end: number }, text: string): Edit {

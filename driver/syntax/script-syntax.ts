@@ -1,6 +1,7 @@
 import type { AnyNode, ImportDeclaration } from 'acorn';
 import type { Scope, Variable } from 'eslint-scope';
 import type { ModuleView } from '../../core/protocol/code.js';
+import { type LoweredMembers, loweredMembers } from './lowered-members.js';
 import { identifierOf, keyOf, stringOf, Tree } from './tree.js';
 
 /** A variable that holds a module, or one of its exports. */
@@ -20,6 +21,13 @@ export interface Declaration {
   isReassigned: boolean;
   /** An inner function uses it, so the engine keeps it. */
   isCaptured: boolean;
+  isConstant: boolean;
+  /** The name of a function expression, as seen from inside it. */
+  isFunctionName: boolean;
+  /** The text in which it is visible. */
+  scope: { start: number; end: number };
+  /** Its value, if that is spelled out and never changes. */
+  literal?: { value: unknown };
   import?: Import;
 }
 
@@ -32,6 +40,7 @@ export class ScriptSyntax {
   readonly #variablesByUse = new Map<number, Variable | null>();
   readonly #declarations = new Map<Variable, Declaration>();
   readonly #definitions = new Map<number, AnyNode>();
+  readonly #loweredMembers = new Map<number, LoweredMembers | undefined>();
 
   constructor(source: string, sourceType: 'module' | 'commonjs') {
     this.#tree = new Tree(source, sourceType);
@@ -77,31 +86,22 @@ export class ScriptSyntax {
     )?.name;
   }
 
-  /**
-   * The assignments `Class.field = …` that directly follow a class, which is how compilers write static fields for
-   * old targets. The range covers them all.
-   */
-  loweredStaticFields(start: number): { start: number; end: number } | undefined {
+  /** The members that a compiler has moved out of the class at an offset. */
+  loweredMembers(start: number): LoweredMembers | undefined {
     const definition = this.#definitions.get(start);
     if (definition?.type !== 'ClassDeclaration' || !definition.id) return undefined;
-    const isNative = (member: AnyNode) => member.type === 'PropertyDefinition' || member.type === 'StaticBlock';
-    if (definition.body.body.some(isNative)) return undefined;
-
-    const parent = this.#tree.parentOf(definition);
-    const statement = parent?.type.startsWith('Export') ? parent : definition;
-    const block = this.#tree.parentOf(statement);
-    const siblings: AnyNode[] = block && 'body' in block && Array.isArray(block.body) ? block.body : [];
-    const found: AnyNode[] = [];
-    for (const node of siblings.slice(siblings.indexOf(statement) + 1)) {
-      const assignment = node.type === 'ExpressionStatement' ? node.expression : undefined;
-      if (assignment?.type !== 'AssignmentExpression' || assignment.left.type !== 'MemberExpression') break;
-      const { object } = assignment.left;
-      const owner = object.type === 'Identifier' ? object.name : undefined;
-      if (owner === 'exports' && found.length === 0) continue;
-      if (owner !== definition.id.name || keyOf(assignment.left) === undefined) break;
-      found.push(node);
-    }
-    return found.length > 0 ? { start: found[0].start, end: found[found.length - 1].end } : undefined;
+    const canRunAgain = (statement: AnyNode, ownNames: string[]) =>
+      [...this.#variablesByUse].every(([offset, variable]) => {
+        if (!variable || offset < statement.start || offset >= statement.end) return true;
+        const [{ node, parent } = { node: undefined, parent: undefined }] = variable.defs;
+        if (ownNames.includes(variable.name)) return parent?.type === 'VariableDeclaration' && parent.kind === 'var';
+        const declaration = this.#declarationOf(variable);
+        const isLocal = node === definition || declaration.offset > statement.start;
+        return isLocal || declaration.isCaptured || declaration.literal || declaration.import;
+      });
+    if (!this.#loweredMembers.has(start))
+      this.#loweredMembers.set(start, loweredMembers(this.#tree, definition, canRunAgain));
+    return this.#loweredMembers.get(start);
   }
 
   #declarationOf(variable: Variable): Declaration {
@@ -110,8 +110,17 @@ export class ScriptSyntax {
       const isTopLevel = variable.scope === this.#tree.top;
       const isReassigned = variable.references.some(reference => reference.isWrite() && !reference.init);
       const name = variable.identifiers[0] as AnyNode | undefined;
+      const parent = name && this.#tree.parentOf(name);
+      const init = parent?.type === 'VariableDeclarator' && !isReassigned ? parent.init : undefined;
+      const { start, end } = variable.scope.block as AnyNode;
       declaration = {
-        offset: (name ?? (variable.scope.block as AnyNode)).start,
+        isConstant: variable.defs.some(
+          ({ parent }) => parent?.type === 'VariableDeclaration' && parent.kind === 'const',
+        ),
+        isFunctionName: variable.scope.type === 'function-expression-name',
+        scope: { start, end },
+        literal: init?.type === 'Literal' && !init.regex ? { value: init.value } : undefined,
+        offset: name?.start ?? start,
         isTopLevel,
         isReassigned,
         isCaptured: variable.references.some(({ from }) => from.variableScope !== variable.scope.variableScope),

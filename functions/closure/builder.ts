@@ -1,4 +1,5 @@
 import { Accumulator } from '../../core/accumulator.js';
+import { decodeValue } from '../../core/codec/index.js';
 import { kindAt } from '../../core/codec/kinds.js';
 import {
   type FunctionNode,
@@ -135,6 +136,8 @@ export class Builder {
           this.#shell(node.self),
           ...this.#shells(node.arguments),
         );
+      case 'data':
+        return decodeValue(node.bytes);
       case 'symbol':
         if (node.id === undefined) return Symbol.for(node.description as string);
         return container.symbols.get(node.id) ?? container.symbols.set(node.id, Symbol(node.description));
@@ -190,6 +193,7 @@ export class Builder {
     else if (node.kind === 'box') assign('value', node.value);
     else if (node.kind === 'singleton' || node.kind === 'lazy') assign('factory', node.factory);
     if (node.kind === 'lazy') assign('dispose', node.dispose);
+    if (node.kind === 'box' && node.isConstant) Object.freeze(value);
     // What a shell was made from may have been left unfilled by a walk further out.
     if (node.kind === 'member') this.#shell(node.holder);
   }
@@ -227,12 +231,11 @@ export class Builder {
 
   /** Once per container. Later tasks only give its variables their own values. */
   #defineClass(node: FunctionNode, index: number): Made {
-    const { id, key, eagerVariables } = node.class as NonNullable<FunctionNode['class']>;
+    const { id, key, hasInitialisers, eagerVariables } = node.class as NonNullable<FunctionNode['class']>;
     const template = this.program.templates[node.template].key;
     const parent = this.#shell(node.parent);
     let made = this.container.classes.get(key);
     if (made?.template !== template || made.parent !== parent) {
-      const hasInitialisers = eagerVariables.length > (node.parent === undefined ? 0 : 1);
       if (hasInitialisers && this.#classesUnderway > 0 && this.#needsWhatIsUnderway(index)) throw NOT_YET;
       const prepare = (setters: Setter[]) => {
         for (const position of eagerVariables)

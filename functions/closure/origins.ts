@@ -1,5 +1,6 @@
 import { LambdaRddError } from '../../core/errors.js';
 import type { GraphNode, Origin, Program } from '../../core/protocol/code.js';
+import { type FunctionInternals, inspectFunction, lookUp } from '../../core/sharing/inspector.js';
 import { LIBRARY } from '../../core/sharing/library.js';
 import { followPath, isObject } from '../../core/sharing/property-path.js';
 import { importRecord, requireRecord } from '../modules/bundled.js';
@@ -9,6 +10,7 @@ import { Binding, type Setter } from './functions.js';
 
 type NodeOf<Kind> = Extract<GraphNode, { kind: Kind }>;
 
+const inspected = new WeakMap<object, FunctionInternals>();
 const variableBindings = new WeakMap<ModuleRecord, Map<string, Binding>>();
 
 /** Finds what a program refers to, and doesn't carry. */
@@ -18,8 +20,9 @@ export class Origins {
     readonly modules: Program['modules'],
   ) {}
 
-  reference({ origin, path, expected }: NodeOf<'reference'>): unknown {
-    const value = followPath(this.#root(origin), path);
+  reference({ origin, path, enclosed, expected }: NodeOf<'reference'>): unknown {
+    const found = followPath(this.#root(origin), path);
+    const value = enclosed !== undefined && isObject(found) ? enclosedValue(found, enclosed) : found;
     if (expected === undefined || isObject(value) || typeof value === 'symbol') return value;
     const owner = 'module' in origin ? this.#record(origin.module).name : 'the runtime';
     throw new LambdaRddError(
@@ -56,6 +59,12 @@ export class Origins {
   #record(index: number): ModuleRecord {
     return this.registry.record(this.modules[index].target);
   }
+}
+
+function enclosedValue(fn: object, name: string): unknown {
+  const internals = inspected.get(fn) ?? inspectFunction(fn);
+  inspected.set(fn, internals);
+  return lookUp(internals, name)?.value;
 }
 
 function variableBinding(record: ModuleRecord, name: string): Binding {

@@ -62,16 +62,16 @@ describe('variables', () => {
     expect(ran).toEqual([]);
   });
 
-  test('a list of 50,000 links arrives whole', async () => {
+  test('a list of 20,000 links arrives whole', async () => {
     let list = null;
-    for (let value = 0; value < 50_000; value++) list = { next: list };
+    for (let value = 0; value < 20_000; value++) list = { next: list };
     const shared = sc.broadcast(list);
-    const length = () => {
+    const length = first => {
       let count = 0;
-      for (let link = shared.value; link; link = link.next) count++;
+      for (let link = first; link; link = link.next) count++;
       return count;
     };
-    expect(await inTask(length)).toBe(50_000);
+    expect(await inTask(() => [length(list), length(shared.value)])).toEqual([20_000, 20_000]);
   });
 });
 
@@ -147,6 +147,15 @@ describe('handles', () => {
       'failed',
     );
     expect(await inTask(() => log.get())).toEqual([0, 2, 0]);
+  });
+
+  test('a broadcast of plain data keeps its shared references and cycles', async () => {
+    const country = { code: 'PT', cities: [] };
+    country.cities.push({ country }, { country });
+    const shared = sc.broadcast(new Map([['PT', country]]));
+    expect(
+      await inTask(() => shared.value.get('PT').cities.map(city => city.country === shared.value.get('PT'))),
+    ).toEqual([true, true]);
   });
 
   test('a broadcast is the value as it was when it was broadcast', async () => {

@@ -1,11 +1,10 @@
 import type { Runtime, Session } from 'node:inspector';
-import { LambdaRddError } from '../../core/errors.js';
-import type { Position } from '../syntax/positions.js';
+import { LambdaRddError } from '../errors.js';
 
 /** What the engine knows of a function and JavaScript doesn't tell. */
 export interface FunctionInternals {
   /** Missing for native and bound functions. */
-  location?: Position & { scriptId: string };
+  location?: { scriptId: string; line: number; column: number };
   /** The variables around it as of now, innermost first, without the global object. */
   scopes: Record<string, unknown>[];
   bound?: { target: unknown; self: unknown; arguments: unknown[] };
@@ -122,4 +121,10 @@ export function liveFunctions(): object[] {
     const [found] = valuesOf([post<Runtime.QueryObjectsReturnType>('Runtime.queryObjects', params).objects]);
     return (found as unknown[]).filter(value => typeof value === 'function');
   });
+}
+
+/** The variable of this name that a function sees, unless it is a global. */
+export function lookUp({ scopes }: FunctionInternals, name: string): { value: unknown } | undefined {
+  const scope = scopes.find(variables => Object.hasOwn(variables, name));
+  return scope && { value: scope[name] };
 }
