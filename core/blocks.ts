@@ -43,8 +43,9 @@ export async function fetchBlock(store: BlockSource, block: Block): Promise<Uint
   return bytes;
 }
 
-/** Reads blocks in order, fetching ahead so that requests overlap with each other and with computing. */
+/** Reads blocks in order, adjacent ones as one. It fetches ahead, so requests overlap with each other and with computing. */
 export class BlockReader {
+  readonly #blocks: Block[] = [];
   readonly #pieces: Block[] = [];
   readonly #ahead: Promise<Uint8Array>[] = [];
   #requested = 0;
@@ -52,9 +53,15 @@ export class BlockReader {
 
   constructor(
     private readonly store: BlockSource,
-    private readonly blocks: readonly Block[],
+    blocks: readonly Block[],
   ) {
     for (const block of blocks) {
+      const last = this.#blocks.at(-1);
+      if (last && isStored(last) && isStored(block) && last.url === block.url && last.end === block.start) {
+        this.#blocks[this.#blocks.length - 1] = { ...last, end: block.end };
+      } else this.#blocks.push(block);
+    }
+    for (const block of this.#blocks) {
       const size = sizeOf(block);
       for (let at = 0; at < size; at += PIECE_BYTES) {
         this.#pieces.push(sliceBlock(block, at, Math.min(size, at + PIECE_BYTES)));
@@ -63,11 +70,11 @@ export class BlockReader {
   }
 
   async *chunks(): AsyncGenerator<Uint8Array> {
-    for (const block of this.blocks) yield* this.#chunksOf(block);
+    for (const block of this.#blocks) yield* this.#chunksOf(block);
   }
 
   async *batches(classes: ClassTable): AsyncGenerator<unknown[]> {
-    for (const block of this.blocks) {
+    for (const block of this.#blocks) {
       try {
         yield* decodeFrames(this.#chunksOf(block), classes);
       } catch (error) {
