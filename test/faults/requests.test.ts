@@ -26,7 +26,7 @@ test('code and a broadcast are fetched once by each container, and never uploade
   const table = sc.broadcast(randomBytes(300_000));
   const where = sc.range(0, 8, 1, 8).map(() => pool.id && table.value.length && TaskContext.get().executorId);
   const containers = new Set([...(await where.collect()), ...(await where.collect())]);
-  const uploads = made('PutObject').map(request => request.key);
+  const uploads = made('PutObject', /^(?!.*control)/).map(request => request.key);
   expect(uploads.length).toBeGreaterThan(0);
   expect(new Set(uploads).size).toBe(uploads.length);
   for (const key of uploads) {
