@@ -30,6 +30,11 @@ export class CallSite {
     return this.#place;
   }
 
+  /** Formats the stack now. Until then it holds each frame's `this`, and so the RDD that the method was called on. */
+  detach(): void {
+    void this.place;
+  }
+
   toString(): string {
     return `${this.method} (${this.place})`;
   }

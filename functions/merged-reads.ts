@@ -1,10 +1,13 @@
 import { type BlockSource, fetchBlock, isStored } from '../core/blocks.js';
 import type { Plan, StoredBlock } from '../core/protocol/work.js';
 
-function* storedBlocksOf(plan: Plan): Generator<StoredBlock> {
-  if (plan.kind === 'blocks') yield* plan.blocks.filter(isStored);
-  else if (plan.kind === 'unit') yield* storedBlocksOf(plan.parent);
-  else if (plan.kind === 'apply') for (const parent of plan.parents) yield* storedBlocksOf(parent);
+function* storedBlocksOf(last: Plan): Generator<StoredBlock> {
+  const plans = new Set([last]);
+  for (const plan of plans) {
+    if (plan.kind === 'blocks') yield* plan.blocks.filter(isStored);
+    else if (plan.kind === 'unit') plans.add(plan.parent);
+    else if (plan.kind === 'apply') for (const parent of plan.parents) plans.add(parent);
+  }
 }
 
 /** Serves the small partitions of one task, whose ranges lie side by side, with one request for each object. */

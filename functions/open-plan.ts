@@ -11,6 +11,16 @@ import type { Workspace } from './workspace.js';
 
 /** No operator has more captured values. */
 const MAX_VALUES = 3;
+/** Asking for a batch is a call through every operator above, so a long chain is broken after this many. */
+const MAX_DEPTH = 64;
+
+async function* onFreshStack(rows: Rows): AsyncGenerator<unknown[]> {
+  await undefined;
+  for await (const batch of rows.batches()) {
+    yield batch;
+    await undefined;
+  }
+}
 
 export async function rootsOf(code: Code | undefined): Promise<unknown[]> {
   return code ? revive(code) : [];
@@ -29,7 +39,8 @@ export class PlanOpener {
     private readonly blockStore: BlockSource,
   ) {}
 
-  async open(plan: Plan, roots: unknown[]): Promise<Rows> {
+  async open(plan: Plan, roots: unknown[], depth = 0): Promise<Rows> {
+    if (depth === MAX_DEPTH) return new Rows(onFreshStack(await Promise.resolve().then(() => this.open(plan, roots))));
     const { space } = this;
     const { metrics } = space.task;
     switch (plan.kind) {
@@ -44,19 +55,19 @@ export class PlanOpener {
       case 'cached':
         return this.#counted(readPartition(space, plan.cacheId, plan.block));
       case 'unit':
-        return this.#openUnit(plan);
+        return this.#openUnit(plan, depth);
       case 'apply': {
         const inputs: Rows[] = [];
-        for (const parent of plan.parents) inputs.push(await this.open(parent, roots));
+        for (const parent of plan.parents) inputs.push(await this.open(parent, roots, depth + 1));
         const values = roots.slice(plan.slot, plan.slot + MAX_VALUES);
         return applyOperator({ space, inputs, values, index: plan.index }, plan.operator);
       }
     }
   }
 
-  async #openUnit({ code, parent, store }: Extract<Plan, { kind: 'unit' }>): Promise<Rows> {
+  async #openUnit({ code, parent, store }: Extract<Plan, { kind: 'unit' }>, depth: number): Promise<Rows> {
     const { space } = this;
-    if (!store) return this.open(parent, await rootsOf(code));
+    if (!store) return this.open(parent, await rootsOf(code), depth + 1);
     const { cacheId, index } = store;
     let report = this.cached.find(other => other.cacheId === cacheId && other.index === index);
     if (!report) {

@@ -50,7 +50,8 @@ async function runPartition(
   const disposers: (() => unknown)[] = [];
   const onEnd = (dispose: () => unknown) => void disposers.push(dispose);
   const task: TaskScope = { ...env, stageId, partitionId, attempt, codeUrl, accumulated: new Map(), onEnd };
-  const space = { task, classes: new ClassRecorder(executorClasses), memory: new MemoryPool(env.memoryBytes) };
+  const classes = new ClassRecorder(executorClasses);
+  const space = { task, classes, memory: new MemoryPool(env.memoryBytes), unreadInputs: 0 };
   const opener = new PlanOpener(space, blockStore);
   const failures: unknown[] = [];
   setCurrentTask(task);
@@ -63,7 +64,8 @@ async function runPartition(
     }
     if (!output || failures.length > 0) throw failures[0];
     const accumulated = encodeAccumulated(space);
-    return { partitionId, output, accumulated, cached: opener.cached, classIds: [...space.classes.ids] };
+    const stoppedEarly = space.unreadInputs > 0;
+    return { partitionId, output, accumulated, stoppedEarly, cached: opener.cached, classIds: [...classes.ids] };
   } finally {
     setCurrentTask(undefined);
   }

@@ -9,6 +9,8 @@ export interface Workspace {
   task: TaskScope;
   classes: ClassRecorder;
   memory: MemoryPool;
+  /** The inputs that a callback or a command has not read to their end. */
+  unreadInputs: number;
 }
 
 /** One use of an operator. */

@@ -19,7 +19,7 @@ export interface NumberRange {
   count: number;
 }
 
-/** How to compute one partition: a tree with the sources at its leaves. */
+/** How to compute one partition: a tree with the sources at its leaves. Uses of one cached partition share its plan. */
 export type Plan =
   | { kind: 'range'; range: NumberRange }
   | { kind: 'files'; read: FileRead }
@@ -92,5 +92,7 @@ export interface PartitionResult {
   /** The classes that anything encoded here may name. */
   classIds: string[];
   accumulated: Accumulated;
+  /** Whether a callback or a command left some of its input unread. */
+  stoppedEarly: boolean;
   cached: CacheReport[];
 }

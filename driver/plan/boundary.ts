@@ -25,8 +25,13 @@ export abstract class Boundary {
   /** Deletes its blocks. */
   async release(): Promise<void> {}
 
-  /** The stages that a task reads through it. */
+  /** The stages that a task reads from it. */
   get stageIds(): number[] {
+    return [];
+  }
+
+  /** The boundaries above it that the same task reads. */
+  get seenThrough(): Iterable<Boundary> {
     return [];
   }
 

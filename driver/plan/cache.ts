@@ -18,7 +18,8 @@ export class Cache extends Boundary implements BlockOwner {
   readonly #urls: Set<string>;
   #released = false;
 
-  constructor(readonly node: Node) {
+  /** A checkpoint moves it to a copy of the node that still has the lineage. */
+  constructor(public node: Node) {
     super();
     this.#urls = node.engine.urlsOf(this);
     node.scope?.boundaries.add(this);
@@ -28,8 +29,8 @@ export class Cache extends Boundary implements BlockOwner {
     return this.blocks.size > 0 && this.blocks.size === this.node.count.value;
   }
 
-  override get stageIds(): number[] {
-    return this.complete ? [] : (this.unit?.parentStageIds ?? []);
+  override get seenThrough(): Iterable<Boundary> {
+    return this.complete ? [] : (this.unit?.boundaries ?? []);
   }
 
   protected override get hasResult(): boolean {
@@ -47,7 +48,7 @@ export class Cache extends Boundary implements BlockOwner {
     if (!this.complete) await this.captured.prepare(action);
   }
 
-  plan(index: number, planner: Planner): Plan {
+  plan(index: number, planner: Planner, uncached: (unit: Unit) => Plan): Plan {
     const block = this.blocks.get(index);
     if (block) {
       planner.reads(this, this.classIds);
@@ -55,14 +56,13 @@ export class Cache extends Boundary implements BlockOwner {
       return { kind: 'cached', cacheId: this.id, block };
     }
     const { captured: unit } = this;
-    if (this.#released) return { kind: 'unit', code: unit.code, parent: planner.plan(unit, this.node, index) };
-    // What it adds to accumulators is reported with the block, not with the task.
-    const { feeders } = planner;
-    planner.feeders = [];
-    const parent = planner.plan(unit, this.node, index);
-    planner.feeders = feeders;
-    planner.toCache.push({ cache: this, index });
-    return { kind: 'unit', code: unit.code, parent, store: { cacheId: this.id, index } };
+    if (this.#released) return { kind: 'unit', code: unit.code, parent: uncached(unit) };
+    return {
+      kind: 'unit',
+      code: unit.code,
+      parent: planner.store(this, unit, index),
+      store: { cacheId: this.id, index },
+    };
   }
 
   /** Returns whether this is the first time that the partition was computed. */

@@ -47,6 +47,7 @@ export class Checkpoint extends Boundary implements BlockOwner {
     if (cache?.isFree === false) this.#oldCache = cache;
     this.node = new Node(engine, target.site, target.count, target.recipe);
     this.node.cache = this.#oldCache;
+    if (this.#oldCache) this.#oldCache.node = this.node;
     target.cache = cache && new Cache(target);
     target.recipe = { boundary: this, plan: (index, { planner }) => this.plan(index, planner) };
   }
@@ -66,6 +67,7 @@ export class Checkpoint extends Boundary implements BlockOwner {
       async () => {
         const query = new Query(action, this.captured, this.captured.node, this.site.method);
         this.#saved = await (this.url ? this.#saveFiles(query, this.url) : this.#saveBlocks(query));
+        this.node?.site.detach();
         this.unit = undefined;
         this.node = undefined;
         void this.#oldCache?.release();

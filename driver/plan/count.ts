@@ -1,3 +1,6 @@
+/** The driver keeps a record for each partition, and each costs an invocation. */
+export const MAX_PARTITIONS = 1_000_000;
+
 /** A number of partitions. It is known at once unless it depends on files, which take a listing. */
 export class Count {
   /** Set only if it was known from the start, so that the plan doesn't depend on which jobs have run. */
@@ -6,6 +9,7 @@ export class Count {
   /** The counts that this is the largest of. */
   #maxOf: readonly Count[] = [this];
   #value: number | undefined;
+  #loading: Promise<number> | undefined;
 
   private constructor(known: number | undefined, load: () => Promise<number>) {
     this.known = known;
@@ -41,8 +45,15 @@ export class Count {
   }
 
   async resolve(): Promise<number> {
-    this.#value ??= await this.#load();
-    return this.#value;
+    if (this.#value !== undefined) return this.#value;
+    // Shared and deferred, so that a long or forking lineage is walked once, and doesn't grow the stack.
+    this.#loading ??= Promise.resolve().then(() => this.#load());
+    try {
+      this.#value = await this.#loading;
+      return this.#value;
+    } finally {
+      this.#loading = undefined;
+    }
   }
 
   get value(): number {

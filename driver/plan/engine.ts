@@ -33,7 +33,16 @@ export class Engine {
   readonly #unreachable = new FinalizationRegistry<Set<string>>(urls => void this.discardAll(urls));
   #stopped = false;
 
-  readonly emit: Emit = (name, event) => void this.events.emit(name, event);
+  /** A listener that throws is an uncaught exception, as elsewhere in Node, but never in the midst of a job's own work. */
+  readonly emit: Emit = (name, event) => {
+    try {
+      this.events.emit(name, event);
+    } catch (error) {
+      process.nextTick(() => {
+        throw error;
+      });
+    }
+  };
 
   constructor(
     readonly context: Context,

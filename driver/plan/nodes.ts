@@ -1,7 +1,7 @@
 import { LambdaRddError } from '../../core/errors.js';
 import type { CombinerKind, JoinKind, Operator } from '../../core/protocol/operator.js';
 import type { CallSite } from '../call-site.js';
-import { Count } from './count.js';
+import { Count, MAX_PARTITIONS } from './count.js';
 import type { Encoded, Engine } from './engine.js';
 import { Node, type Recipe } from './node.js';
 import type { Partitioning } from './partitioning.js';
@@ -86,6 +86,14 @@ export function joined(left: Node, right: Node, site: CallSite, partitioning: Pa
   return narrow(sides, site, operator, { keepsKeys: true });
 }
 
+function limited(site: CallSite, partitions: number): number {
+  if (partitions <= MAX_PARTITIONS) return partitions;
+  throw new LambdaRddError(
+    'INVALID_USE',
+    `${site} would make ${partitions} partitions, and the most is ${MAX_PARTITIONS}. Call coalesce() on its inputs.`,
+  );
+}
+
 export function unioned(engine: Engine, site: CallSite, parents: readonly Node[]): Node {
   const layout = parents[0]?.partitioning;
   if (parents.every(parent => layout?.sameAs(parent.partitioning)) && layout) {
@@ -93,7 +101,11 @@ export function unioned(engine: Engine, site: CallSite, parents: readonly Node[]
   }
   const count = Count.from(
     parents.map(parent => parent.count),
-    counts => counts.reduce((sum, each) => sum + each, 0),
+    counts =>
+      limited(
+        site,
+        counts.reduce((sum, each) => sum + each, 0),
+      ),
   );
   return new Node(engine, site, count, {
     parents,
@@ -124,7 +136,7 @@ export function coalesced(parent: Node, site: CallSite, partitions: number): Nod
 }
 
 export function crossed(left: Node, right: Node, site: CallSite): Node {
-  const count = Count.from([left.count, right.count], ([a, b]) => a * b);
+  const count = Count.from([left.count, right.count], ([a, b]) => limited(site, a * b));
   return new Node(left.engine, site, count, {
     parents: [left, right],
     plan(index, { of, apply }) {

@@ -19,7 +19,8 @@ export class RangeBounds extends Boundary {
   readonly #turns = new Turns();
 
   constructor(
-    readonly node: Node,
+    /** Let go once it is sampled, or every RDD with these ranges would keep its lineage past a checkpoint. */
+    public node: Node | undefined,
     private readonly count: Count,
     readonly ascending: boolean,
     private readonly site: CallSite,
@@ -32,7 +33,7 @@ export class RangeBounds extends Boundary {
   }
 
   cut(): Unit {
-    return new Unit(this.node);
+    return new Unit(this.node as Node);
   }
 
   prepare(action: Action): Promise<void> {
@@ -44,13 +45,16 @@ export class RangeBounds extends Boundary {
         this.keys = partitions > 1 ? await this.#choose(action, partitions) : [];
         this.encoded = action.engine.encode(this.keys);
         this.unit = undefined;
+        this.node = undefined;
+        this.site.detach();
       },
     );
   }
 
   async #choose(action: Action, partitions: number): Promise<unknown[]> {
-    const query = new Query(action, this.captured, this.node, `sample for ${this.site.method}`);
-    const sampled = Math.max(1, await this.node.count.resolve());
+    const { node } = this.captured;
+    const query = new Query(action, this.captured, node, `sample for ${this.site.method}`);
+    const sampled = Math.max(1, await node.count.resolve());
     const count = Math.ceil(Math.min(MAX_KEYS, KEYS_PER_PARTITION * Math.max(partitions, sampled)) / sampled);
     type Sample = { seen: number; keys: unknown[] };
     const resultBytes = action.resultBytes;

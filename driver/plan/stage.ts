@@ -90,9 +90,10 @@ export class Stage {
       await this.action.engine.learnClasses(end.results.flatMap(result => result.classIds));
       for (const result of end.results) this.#keepCached(result, planners);
       await accept(end.results);
-      for (const [at, { partitionId, accumulated }] of end.results.entries()) {
+      for (const [at, { partitionId, accumulated, stoppedEarly }] of end.results.entries()) {
         const { feeders } = planners[at];
-        if (this.spec.counts(partitionId)) this.#contributions.push({ partitionId, accumulated, feeders });
+        if (this.spec.counts(partitionId))
+          this.#contributions.push({ partitionId, accumulated, feeders, stoppedEarly });
       }
     } catch (error) {
       if (error instanceof MissingBlockError) return error.url;

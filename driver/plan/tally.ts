@@ -10,6 +10,8 @@ export interface Contribution {
   partitionId: number;
   accumulated: Accumulated;
   feeders: readonly Feeder[];
+  /** Whether some rows may not have been computed, so that it can't stand for another run of its feeders. */
+  stoppedEarly?: boolean;
 }
 
 /** Counts one job's contributions, each once. */
@@ -20,8 +22,12 @@ export class Tally {
 
   /** In partition order, so that the total doesn't depend on which task ended first. */
   add(contributions: Contribution[]): void {
-    for (const { accumulated, feeders } of contributions.sort((a, b) => a.partitionId - b.partitionId)) {
-      const repeated = this.#repeatedIn(feeders);
+    const ordered = contributions.sort((a, b) => a.partitionId - b.partitionId);
+    const wholeFirst = ordered.toSorted((a, b) => Number(a.stoppedEarly ?? false) - Number(b.stoppedEarly ?? false));
+    const repeats = new Map(wholeFirst.map(each => [each, this.#repeatedIn(each)]));
+    for (const contribution of ordered) {
+      const { accumulated, feeders } = contribution;
+      const repeated = repeats.get(contribution) as Set<string>;
       this.#noteComputed(feeders.filter(feeder => !repeated.has(feeder.accumulatorId)));
       if (!accumulated) continue;
       const parts = decodeValue(accumulated, this.engine.shipper.classes) as Map<string, unknown>;
@@ -30,13 +36,16 @@ export class Tally {
   }
 
   /** The accumulators that the very same partitions have fed already in this job, as both sides of a self-join do. */
-  #repeatedIn(feeders: readonly Feeder[]): Set<string> {
+  #repeatedIn({ feeders, stoppedEarly }: Contribution): Set<string> {
     const keys = new Map<string, string>();
     for (const { accumulatorId: id, node, index } of feeders) {
       keys.set(id, `${keys.get(id) ?? id} ${node?.id ?? `own-${this.#seen.size}`}:${index}`);
     }
     const repeated = new Set<string>();
-    for (const [id, key] of keys) this.#seen.has(key) ? repeated.add(id) : this.#seen.add(key);
+    for (const [id, key] of keys) {
+      if (this.#seen.has(key)) repeated.add(id);
+      else if (!stoppedEarly) this.#seen.add(key);
+    }
     return repeated;
   }
 

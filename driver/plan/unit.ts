@@ -77,7 +77,9 @@ export class Unit {
   }
 
   get parentStageIds(): number[] {
-    return [...new Set([...this.boundaries].flatMap(boundary => boundary.stageIds))];
+    const read = new Set(this.boundaries);
+    for (const boundary of read) for (const above of boundary.seenThrough) read.add(above);
+    return [...new Set([...read].flatMap(boundary => boundary.stageIds))];
   }
 
   #add(node: Node, cache: Cache | undefined): void {

@@ -2,10 +2,8 @@ import { randomInt } from 'node:crypto';
 import { inspect } from 'node:util';
 import type { CallSite } from '../call-site.js';
 import { checkOptions, invalid, type Rule, wholeNumber } from '../files/check-options.js';
+import { MAX_PARTITIONS } from '../plan/count.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
-
-/** The driver keeps a record for each partition, and each costs an invocation. */
-export const MAX_PARTITIONS = 1_000_000;
 
 export const FUNCTION: Rule = { expected: 'a function', accepts: value => typeof value === 'function' };
 export const PARTITIONS = wholeNumber(1, MAX_PARTITIONS);

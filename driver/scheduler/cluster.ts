@@ -55,7 +55,7 @@ export class Cluster {
       slots,
       throttling: new Throttling(slots, settings.throttleTimeoutMs),
       jobs: new Set(),
-      emit: (name, event) => emitSafely(hooks, name, event),
+      emit: hooks.emit,
       mapStack: stack => hooks.mapStack(stack),
       open: () => this.folders(),
       prepare: tasks => this.#backend?.prepare(tasks),
@@ -161,17 +161,6 @@ export class Cluster {
     Object.assign(this.#charged, { reads, writes });
     jobMeter?.addRequests(fresh);
     this.#meter.addRequests(fresh);
-  }
-}
-
-/** A listener that throws is an uncaught exception, as elsewhere in Node, but never in the midst of scheduling. */
-function emitSafely(hooks: Hooks, ...event: Parameters<Emit>): void {
-  try {
-    hooks.emit(...event);
-  } catch (error) {
-    process.nextTick(() => {
-      throw error;
-    });
   }
 }
 

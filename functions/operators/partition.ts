@@ -4,12 +4,21 @@ import { estimateBytes } from '../memory/estimate.js';
 import { SpilledRows } from '../memory/spill.js';
 import { Rows } from '../rows/rows.js';
 import { asIterable } from '../rows/step.js';
-import type { Call, Callback, Operators } from '../workspace.js';
+import type { Call, Callback, Operators, Workspace } from '../workspace.js';
 import { PartitionReader } from './partition-reader.js';
 import { piped } from './pipe.js';
 
-async function* called({ inputs, values, index }: Call, withIndex: boolean, discard: boolean) {
-  const readers = inputs.map(rows => new PartitionReader(rows.batches()));
+/** The batches for a reader that may stop before their end, or never start. */
+function watched(space: Workspace, rows: Rows): AsyncGenerator<unknown[]> {
+  space.unreadInputs++;
+  return (async function* () {
+    yield* rows.batches();
+    space.unreadInputs--;
+  })();
+}
+
+async function* called({ inputs, values, index, space }: Call, withIndex: boolean, discard: boolean) {
+  const readers = inputs.map(rows => new PartitionReader(watched(space, rows)));
   const callback = values[0] as Callback;
   try {
     const result = await (withIndex ? callback(index, ...readers) : callback(...readers));
@@ -84,5 +93,6 @@ export const partitionOperators: Operators<'partitions' | 'concat' | 'glom' | 'z
   glom: ({ inputs: [rows] }) => Rows.lazy(async () => [await rows.toArray()]),
   zip: call => new Rows(zipped(call)),
   cartesian: call => flattened(crossed(call)),
-  pipe: ({ inputs: [rows], space }, { command, env }) => new Rows(piped(rows, command, env, space.task.signal)),
+  pipe: ({ inputs: [rows], space }, { command, env }) =>
+    new Rows(piped(watched(space, rows), command, env, space.task.signal)),
 };

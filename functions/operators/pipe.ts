@@ -1,6 +1,5 @@
 import { LambdaRddError } from '../../core/errors.js';
 import { typeName } from '../../core/values.js';
-import type { Rows } from '../rows/rows.js';
 
 const KEPT_STDERR_CHARS = 2000;
 
@@ -14,7 +13,7 @@ function lineOf(row: unknown): string {
 
 /** Writes rows to a command as lines, and yields the lines that it prints. Rows never become part of the command. */
 export async function* piped(
-  rows: Rows,
+  batches: AsyncIterable<unknown[]>,
   command: string | string[],
   env: Record<string, string>,
   signal: AbortSignal,
@@ -38,7 +37,7 @@ export async function* piped(
 
   async function feed(): Promise<{ error: unknown } | undefined> {
     try {
-      for await (const batch of rows.batches()) {
+      for await (const batch of batches) {
         const text = batch.map(lineOf).join('');
         if (await new Promise(resolve => child.stdin.write(text, resolve))) break;
       }
