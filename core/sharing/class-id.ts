@@ -9,6 +9,10 @@ export interface ModuleClass {
 
 export const LIBRARY_NAME = 'lambda-rdd';
 
+export function isIdentifier(text: unknown): text is string {
+  return typeof text === 'string' && /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(text);
+}
+
 export function moduleClassId({ module, variable, path }: ModuleClass): string {
   return JSON.stringify([module, variable ?? null, ...path]);
 }
@@ -18,7 +22,10 @@ export function parseModuleClassId(id: string): ModuleClass | undefined {
   try {
     const [module, variable, ...path] = JSON.parse(id) as [string, string | null, ...string[]];
     const isSound = [module, variable ?? '', ...path].every(part => typeof part === 'string');
-    return isSound ? { module, variable: variable ?? undefined, path } : undefined;
+    // An id may come from a file, and an executor evaluates the variable: it must never be more than a name.
+    return isSound && (variable === null || isIdentifier(variable))
+      ? { module, variable: variable ?? undefined, path }
+      : undefined;
   } catch {
     return undefined;
   }

@@ -1,6 +1,7 @@
 import { promisify, types } from 'node:util';
 import { type ModuleTarget, type ModuleView, type PackedModule, packUrl } from '../../core/protocol/code.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
+import type { Store } from '../../core/store/store.js';
 import { loadedModules } from '../closure/loaded-modules.js';
 import type { ModuleOrigin } from '../closure/stack-map.js';
 import { type Compiled, compile } from './compile.js';
@@ -9,7 +10,6 @@ import { packageOf, portablePath } from './packages.js';
 import { hostTarget, type ModuleRequest } from './request.js';
 import { type Edge, type ScannedFile, scan } from './scan.js';
 import { shippableFiles } from './unshippable.js';
-import type { Uploads } from './uploads.js';
 
 /** What an executor needs in order to load some requests. */
 export interface Bundle {
@@ -42,7 +42,7 @@ export class Bundler {
 
   constructor(
     external: readonly string[],
-    readonly uploads: Uploads,
+    readonly store: Store,
     readonly codeUrl: () => Promise<string>,
   ) {
     const escaped = external.map(name => name.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*'));
@@ -155,7 +155,7 @@ export class Bundler {
           const modules = group.map(module => describe(module, file => ids.get(file) ?? this.#files.get(file)?.id));
           const bytes = await promisify(process.getBuiltinModule('node:zlib').gzip)(JSON.stringify(modules));
           const pack = contentHash(bytes);
-          await this.uploads.put(packUrl(await this.codeUrl(), pack), bytes);
+          await this.store.put(packUrl(await this.codeUrl(), pack), bytes);
           return group.map(origin => ({
             id: ids.get(origin.file) as string,
             pack,

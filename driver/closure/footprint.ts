@@ -61,7 +61,7 @@ export function footprintOf(walk: Walk, root: Slot): Footprint {
         named.push(...namedParts(captured));
         const { variables: _, self: __, ...rest } = captured.node;
         refsOf(rest, pending);
-        if (!captured.source.isLibrary && name) copy.sizeBytes += captured.syntax.text.length;
+        if (!captured.source.isLibrary && name && isNamed) copy.sizeBytes += captured.syntax.text.length;
         for (const field of captured.syntax.staticFields) {
           if (field && field !== captured.node.name)
             footprint.singletons.push({ name: `${captured.node.name}.${field}`, from: 'a static field' });

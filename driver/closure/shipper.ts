@@ -4,12 +4,10 @@ import { encodeValue } from '../../core/codec/index.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Code, Payload, Program, Slot, Template } from '../../core/protocol/code.js';
 import { Broadcast } from '../../core/sharing/broadcast.js';
-import { contentHash } from '../../core/sharing/content-hash.js';
 import { declaredClasses } from '../../core/sharing/declared-classes.js';
 import { uniqueId } from '../../core/sharing/unique-id.js';
 import type { Store } from '../../core/store/store.js';
 import { Bundler } from '../bundle/bundler.js';
-import { once, Uploads } from '../bundle/uploads.js';
 import { CallSite } from '../call-site.js';
 import type { CapturedFunction } from './capture-function.js';
 import { storedBroadcasts } from './capture-handle.js';
@@ -19,6 +17,7 @@ import { DriverClasses } from './class-table.js';
 import { refusal } from './diagnostics.js';
 import { accumulatorsReached, type Footprint, footprintOf } from './footprint.js';
 import { classOfPrototype } from './members.js';
+import { Payloads } from './payloads.js';
 import { isPlainData } from './plain-data.js';
 import { boxSharedVariables } from './shared-variables.js';
 import { mapStack } from './stack-map.js';
@@ -52,21 +51,18 @@ export interface ShipperOptions {
 /** What a walk found, without the driver's objects: enough to build a `Program` later. */
 type Draft = Pick<Program, 'nodes' | 'roots' | 'setup' | 'templates'> & Pick<Walk, 'modules' | 'broadcasts'>;
 
-const MAX_INLINE_BYTES = 64 * 1024;
-
 /** Gets a context's closures, classes and broadcasts to its executors. */
 export class Shipper {
   readonly classes: DriverClasses;
-  readonly #options: ShipperOptions;
-  readonly #uploads: Uploads;
+  readonly #payloads: Payloads;
   readonly #bundler: Bundler;
   readonly #warnings: Warnings;
   readonly #changeable = new Set<string>();
 
   constructor(options: ShipperOptions) {
-    this.#options = options;
-    this.#uploads = new Uploads(options.store);
-    this.#bundler = new Bundler(options.external ?? [], this.#uploads, async () => (await options.folders()).codeUrl);
+    const { store, folders } = options;
+    this.#payloads = new Payloads(store, async () => (await folders()).runUrl);
+    this.#bundler = new Bundler(options.external ?? [], store, async () => (await folders()).codeUrl);
     this.#warnings = new Warnings(options.warn);
     this.classes = new DriverClasses(this.#bundler);
   }
@@ -82,7 +78,7 @@ export class Shipper {
     );
     this.#warnings.check(walk, slots);
     return {
-      ship: once(() => this.#ship(draft, roots[0]?.site)),
+      ship: this.#shipLater(draft, roots[0]?.site),
       accumulatorsOf: rootIndex => accumulatorsReached(walk, slots[rootIndex].slot),
       describe: () => slots.map(({ slot, site }) => ({ site, ...footprintOf(walk, slot) })),
     };
@@ -131,9 +127,27 @@ export class Shipper {
     return mapStack(stack, id => this.#bundler.originOf(id));
   }
 
-  /** In a method of its own, so that the closure keeps the draft alone alive, and only until it is shipped. */
-  #shipLater(draft: Draft, site: CallSite): () => Promise<Code> {
-    return once(() => this.#ship(draft, site));
+  close(): void {
+    this.#payloads.close();
+  }
+
+  /** Ships at the first call, and again only if that failed. The draft, which may be large, is then let go. */
+  #shipLater(draft: Draft, site: CallSite | undefined): () => Promise<Code> {
+    // A broadcast stays in the store while something refers to it.
+    const state: { draft?: Draft; code?: Promise<Code>; broadcasts: unknown } = { draft, broadcasts: draft.broadcasts };
+    return () => {
+      state.code ??= this.#ship(state.draft as Draft, site).then(
+        code => {
+          state.draft = undefined;
+          return code;
+        },
+        error => {
+          state.code = undefined;
+          throw error;
+        },
+      );
+      return state.code;
+    };
   }
 
   #finish(walk: Walk, roots: Slot[], subject: string): Draft {
@@ -207,12 +221,7 @@ export class Shipper {
       packs: bundle.packs,
       broadcasts: shippedBroadcasts,
     };
-    const bytes = encodeValue(program);
-    const hash = contentHash(bytes);
-    if (bytes.length <= MAX_INLINE_BYTES) return { payload: { hash, bytes }, files: bundle.files };
-    const url = `${(await this.#options.folders()).runUrl}/captured/${hash}`;
-    await this.#uploads.put(url, bytes);
-    return { payload: { hash, url }, files: bundle.files };
+    return { payload: await this.#payloads.of(encodeValue(program)), files: bundle.files };
   }
 }
 

@@ -1,6 +1,12 @@
 import { constructorOf } from '../../core/codec/class-name.js';
 import type { ClassTable } from '../../core/codec/index.js';
-import { LIBRARY_NAME, type ModuleClass, moduleClassId, parseModuleClassId } from '../../core/sharing/class-id.js';
+import {
+  isIdentifier,
+  LIBRARY_NAME,
+  type ModuleClass,
+  moduleClassId,
+  parseModuleClassId,
+} from '../../core/sharing/class-id.js';
 import { LIBRARY } from '../../core/sharing/library.js';
 import { findPath, followPath, isObject } from '../../core/sharing/property-path.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
@@ -8,7 +14,6 @@ import type { ModuleRecord } from '../modules/records.js';
 import { type Container, containerOf } from './container.js';
 
 const SEARCH_DEPTH = 3;
-const IDENTIFIER = /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u;
 
 /** The classes that the driver shipped, and those of the container's modules, which the driver finds by their place. */
 export const executorClasses: ClassTable = {
@@ -54,9 +59,7 @@ function locate(container: Container, prototype: object): ModuleClass | undefine
   const text = Class ? Function.prototype.toString.call(Class) : undefined;
   const definers = records.filter(record => text && Reflect.get(record, 'packed')?.source.includes(text));
   // A compiler may put an underscore before a class's inner name.
-  const names = [...new Set([Class?.name, Class?.name?.replace?.(/^_/, '')])].filter(
-    name => name && IDENTIFIER.test(name),
-  ) as string[];
+  const names = [...new Set([Class?.name, Class?.name?.replace?.(/^_/, '')])].filter(isIdentifier);
 
   // The module that defines it first; then any, since a function of one module may make a class for another.
   for (const [candidates, depth] of [
@@ -75,8 +78,7 @@ function locate(container: Container, prototype: object): ModuleClass | undefine
 
 function variableOf(record: ModuleRecord, name: string): unknown {
   try {
-    // The name may come from a file, and must never be more than a name.
-    return IDENTIFIER.test(name) ? record.evaluateInside?.(name) : undefined;
+    return record.evaluateInside?.(name);
   } catch {
     return undefined;
   }

@@ -1,0 +1,57 @@
+import type { Payload } from '../../core/protocol/code.js';
+import { contentHash } from '../../core/sharing/content-hash.js';
+import type { Store } from '../../core/store/store.js';
+
+const MAX_INLINE_BYTES = 64 * 1024;
+/** So many outlive their jobs, since the next job may well capture the same again. */
+const KEPT = 8;
+
+/** Gets encoded captures to executors. A stored one is deleted when nothing needs it, so a long stream stays flat. */
+export class Payloads {
+  readonly #uploads = new Map<string, Promise<Payload>>();
+  readonly #stored = new Map<string, WeakRef<Payload>>();
+  readonly #latest = new Set<Payload>();
+  readonly #unreachable = new FinalizationRegistry<{ hash: string; url: string }>(({ hash, url }) => {
+    if (!this.#stored.get(hash)?.deref()) this.#stored.delete(hash);
+    // A failure does no harm: stop() deletes the whole run.
+    if (!this.#isClosed) this.store.delete([url]).catch(() => {});
+  });
+  #count = 0;
+  #isClosed = false;
+
+  constructor(
+    readonly store: Store,
+    readonly runUrl: () => Promise<string>,
+  ) {}
+
+  async of(bytes: Uint8Array): Promise<Payload> {
+    const hash = contentHash(bytes);
+    if (bytes.length <= MAX_INLINE_BYTES) return { hash, bytes };
+    const payload =
+      this.#stored.get(hash)?.deref() ?? (await (this.#uploads.get(hash) ?? this.#startUpload(hash, bytes)));
+    this.#latest.delete(payload);
+    this.#latest.add(payload);
+    for (const oldest of this.#latest) if (this.#latest.size > KEPT) this.#latest.delete(oldest);
+    return payload;
+  }
+
+  close(): void {
+    this.#isClosed = true;
+  }
+
+  #startUpload(hash: string, bytes: Uint8Array): Promise<Payload> {
+    const upload = this.#upload(hash, bytes).finally(() => this.#uploads.delete(hash));
+    this.#uploads.set(hash, upload);
+    return upload;
+  }
+
+  async #upload(hash: string, bytes: Uint8Array): Promise<Payload> {
+    // Numbered, so that deleting an earlier copy can't hit this one.
+    const url = `${await this.runUrl()}/captured/${this.#count++}-${hash}`;
+    await this.store.put(url, bytes);
+    const payload = { hash, url };
+    this.#stored.set(hash, new WeakRef(payload));
+    this.#unreachable.register(payload, { hash, url });
+    return payload;
+  }
+}
