@@ -42,7 +42,7 @@ export class Courier {
   async deliver(task: Task, print: Print, send: Send): Promise<AttemptReport> {
     const { store, runUrl, memoryMb, env, json } = this.#route;
     const attemptId = ++this.#lastAttemptId;
-    const debug = /lambda-rdd|^\*$/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
+    const debug = /lambda-rdd|(^|[\s,])\*/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
     const payload = await packPayload(task, { json, store, overflowUrl: `${runUrl}/tasks/${attemptId}` });
     const printSafely: Print = output => print({ ...output, text: this.#secrets.conceal(output.text) });
     try {

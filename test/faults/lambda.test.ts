@@ -187,6 +187,29 @@ describe('stopping', () => {
     expect(jobs[0].cost.dollars.total).toBeGreaterThan(maxCost / 5);
   });
 
+  test("a task that won't stop loses its container, and is billed no longer", async () => {
+    const sc = freshContext({ concurrency: 1 });
+    const controller = new AbortController();
+    const stuck = sc.parallelize([1], 1).mapPartitions(() => new Promise(() => {}));
+    intercept('Invoke', ({ forward }) => {
+      controller.abort();
+      return forward();
+    });
+    await expect(stuck.collect({ signal: controller.signal })).rejects.toMatchObject({ name: 'AbortError' });
+    await expect.poll(() => requestsOf('Invoke')[0].status, { timeout: 30_000 }).toBe(200);
+    expect(await sc.range(0, 3, 1, 1).count()).toBe(3);
+  });
+
+  test('a task that waits for ever after an uncaught error reports it, and is tried in another container', async () => {
+    const sc = freshContext();
+    const ends = eventsOf(sc, 'taskEnd');
+    await sc.parallelize([1], 1).foreach(async () => {
+      if (TaskContext.get().attempt === 0) await new Promise(() => setTimeout(() => JSON.parse('{'), 200));
+    });
+    expect(ends[0].message).toContain('SyntaxError');
+    expect(ends.at(-1).metrics.executorId).not.toBe(ends[0].metrics.executorId);
+  });
+
   test('Ctrl-C stops the running tasks and empties the run', async () => {
     const { child, ended } = await startDriver('waiting', process.env);
     expect((await keysIn(workBucket, 'runs/')).length).toBeGreaterThan(1);
