@@ -2,6 +2,7 @@ import { Accumulator, type AccumulatorFunctions } from '../core/accumulator.js';
 import { markDriverOnly } from '../core/codec/unserializable.js';
 import type { Broadcast } from '../core/sharing/broadcast.js';
 import { CallSite } from './call-site.js';
+import { display } from './display/index.js';
 import type { ContextEvents, Cost } from './events.js';
 import { invalid, type Rule } from './files/check-options.js';
 import {
@@ -34,6 +35,7 @@ import { nodeOf } from './rdd/base.js';
 import { type FileRDD, fileSource } from './rdd/file-source.js';
 import { RDD } from './rdd/rdd.js';
 import type { Row } from './rdd/types.js';
+import { Reporter } from './report/reporter.js';
 
 const ITERABLE: Rule = { expected: 'an array or another iterable', accepts: value => Symbol.iterator in Object(value) };
 const STEP: Rule = { expected: 'a finite number other than 0', accepts: step => Number.isFinite(step) && step !== 0 };
@@ -45,12 +47,12 @@ const SUMMABLE: Rule = {
 /** The way in: it makes RDDs and shared variables, and owns the executors. Nothing starts before the first action. */
 export class Context implements AsyncDisposable {
   readonly #engine: Engine;
+  readonly #reporter: Reporter;
 
   constructor(options?: ContextOptions) {
     this.#engine = new Engine(this, resolveOptions(options));
-    this.on('warning', ({ message }) => {
-      if (this.#engine.events.listenerCount('warning') === 1) console.warn(`lambda-rdd: ${message}`);
-    });
+    this.#reporter = new Reporter(this.#engine);
+    display(this.#engine);
   }
 
   /** Where tasks run. */
@@ -172,7 +174,15 @@ export class Context implements AsyncDisposable {
     return this.#engine.cluster.cost();
   }
 
-  /** Listens to an event. A listener for `warning` takes the place of the line on stderr. */
+  /** One HTML page about the jobs so far, which is also written to `path` if one is given. It works after `stop()` too. */
+  async report(path?: FilePath): Promise<string> {
+    const url = path === undefined ? undefined : resolvePath('report', path);
+    const page = this.#reporter.page();
+    if (url) await this.#engine.cluster.store.put(url, Buffer.from(page));
+    return page;
+  }
+
+  /** Listens to an event. A listener for `warning` or `console` takes the place of the printed lines. */
   on<Name extends keyof ContextEvents>(name: Name, listener: (event: ContextEvents[Name]) => void): this {
     this.#engine.events.on(name, listener);
     return this;

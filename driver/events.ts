@@ -67,7 +67,10 @@ export type TaskEndReason =
 export interface TaskEndEvent extends TaskStartEvent {
   reason: TaskEndReason;
   startedMs: number;
+  /** What went wrong. It may quote the job's data. */
   message?: string;
+  /** The kind of error that the task threw, such as `TypeError`, and its `code` if it has one. */
+  error?: { name: string; code?: string };
   /** Missing when the executor didn't answer. */
   metrics?: TaskMetrics;
 }
@@ -100,4 +103,11 @@ export interface ContextEvents {
   warning: WarningEvent;
 }
 
+/** @internal */
+export interface Events {
+  on<Name extends keyof ContextEvents>(name: Name, listener: (event: ContextEvents[Name]) => void): unknown;
+  listenerCount(name: keyof ContextEvents): number;
+}
+
+/** @internal */
 export type Emit = <Name extends keyof ContextEvents>(name: Name, event: ContextEvents[Name]) => void;

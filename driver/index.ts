@@ -2,6 +2,7 @@ export type { Accumulator, AccumulatorFunctions } from '../core/accumulator.js';
 export { type ErrorCode, LambdaRddError, NotSerializableError, TaskFailedError } from '../core/errors.js';
 export type { Partition } from '../core/partition.js';
 export type { CsvType, SkippedRecord, SkippedRecords } from '../core/protocol/files.js';
+export type { TaskMetrics } from '../core/protocol/task.js';
 export { HashPartitioner, type Partitioner } from '../core/routing.js';
 export type { Broadcast } from '../core/sharing/broadcast.js';
 export { type Lazy, type LazyOptions, lazy } from '../core/sharing/lazy.js';

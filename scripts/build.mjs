@@ -31,6 +31,16 @@ await buildCommonJs({
   serverless: 'infra/deploy/plugin.ts',
 });
 
+await build({
+  absWorkingDir: root,
+  entryPoints: { 'report-script': 'driver/report/page/timeline.ts', 'report-style': 'driver/report/page/style.css' },
+  outdir: dist,
+  bundle: true,
+  minify: true,
+  target: 'es2022',
+  logLevel: 'warning',
+});
+
 const names = Object.keys(require('../dist/index.cjs')).join(', ');
 writeFileSync(join(dist, 'index.mjs'), `import sdk from './index.cjs';\nexport const { ${names} } = sdk;\n`);
 

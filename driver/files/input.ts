@@ -54,6 +54,11 @@ export class FileInput {
     return this.#plan;
   }
 
+  /** Keeps no listing, and reads no local file for its hash. */
+  async countPartitions(host: FileHost): Promise<number> {
+    return (await (this.#plan ?? this.#makePlan({ ...host, remote: false }))).partitions.length;
+  }
+
   /** Uploads local input for remote executors. */
   async stage(host: FileHost, signal?: AbortSignal): Promise<void> {
     await this.plan(host);

@@ -94,7 +94,7 @@ export class Action {
 }
 
 /** Reports the culprits of all stages at once. */
-function captureAll(units: readonly Unit[]): void {
+export function captureAll(units: readonly Pick<Unit, 'capture'>[]): void {
   const refusals = new Map<string, NotSerializableError>();
   for (const unit of units) {
     try {

@@ -1,17 +1,23 @@
 /** The driver keeps a record for each partition, and each costs an invocation. */
 export const MAX_PARTITIONS = 1_000_000;
 
+/** What a look at a plan has found so far. */
+export type Previews = Map<Count, Promise<number>>;
+
+/** With `previews`, it only looks: it settles nothing for later jobs, and opens no back end. */
+type Load = (previews?: Previews) => Promise<number>;
+
 /** A number of partitions. It is known at once unless it depends on files, which take a listing. */
 export class Count {
   /** Set only if it was known from the start, so that the plan doesn't depend on which jobs have run. */
   readonly known: number | undefined;
-  readonly #load: () => Promise<number>;
+  readonly #load: Load;
   /** The counts that this is the largest of. */
   #maxOf: readonly Count[] = [this];
   #value: number | undefined;
   #loading: Promise<number> | undefined;
 
-  private constructor(known: number | undefined, load: () => Promise<number>) {
+  private constructor(known: number | undefined, load: Load) {
     this.known = known;
     this.#value = known;
     this.#load = load;
@@ -21,13 +27,15 @@ export class Count {
     return new Count(value, async () => value);
   }
 
-  static later(load: () => Promise<number>): Count {
+  static later(load: Load): Count {
     return new Count(undefined, load);
   }
 
   static from(parts: readonly Count[], compute: (values: number[]) => number): Count {
     if (parts.every(part => part.known !== undefined)) return Count.of(compute(parts.map(part => part.value)));
-    return Count.later(async () => compute(await Promise.all(parts.map(part => part.resolve()))));
+    return Count.later(async previews =>
+      compute(await Promise.all(parts.map(part => (previews ? part.preview(previews) : part.resolve())))),
+    );
   }
 
   /** The largest of the counts, and at least 1. */
@@ -54,6 +62,13 @@ export class Count {
     } finally {
       this.#loading = undefined;
     }
+  }
+
+  /** What `resolve()` would give now. */
+  async preview(previews: Previews): Promise<number> {
+    if (this.#value !== undefined) return this.#value;
+    if (!previews.has(this)) previews.set(this, Promise.resolve(previews).then(this.#load));
+    return previews.get(this) as Promise<number>;
   }
 
   get value(): number {

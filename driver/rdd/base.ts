@@ -4,6 +4,7 @@ import type { Operator, RowMethod } from '../../core/protocol/operator.js';
 import { CallSite } from '../call-site.js';
 import { noteRddBuilt } from '../closure/driver-code.js';
 import type { Context } from '../context.js';
+import { explain } from '../explain/index.js';
 import { Action } from '../plan/action.js';
 import { Cache } from '../plan/cache.js';
 import { Checkpoint } from '../plan/checkpoint.js';
@@ -66,6 +67,14 @@ export class RDDBase {
   /** It is async because the count of a file source takes a listing. */
   getNumPartitions(): Promise<number> {
     return this.node.count.resolve();
+  }
+
+  /**
+   * Describes the stages that an action would run, and what each closure has copied, shared or left behind. It runs no
+   * task. It rejects, as the action would, if something can't leave the driver.
+   */
+  explain(): Promise<string> {
+    return explain(this.node);
   }
 
   /** Keeps each partition when it is first computed: whole in the store, and in the memory of warm executors. */

@@ -21,7 +21,8 @@ export function fileSource<T>(engine: Engine, input: FileInput, classes: [string
   const skips = input.skipsBadRecords ? skipCounter(engine, site) : undefined;
   let reads: FileRead[] = [];
   let classIds: [name: string, id: string][] = [];
-  const count = Count.later(async () => {
+  const count = Count.later(async previews => {
+    if (previews) return input.countPartitions(engine.files);
     reads = (await input.plan(engine.files)).partitions;
     return reads.length;
   });

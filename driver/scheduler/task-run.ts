@@ -113,7 +113,8 @@ export class TaskRun {
     this.#attempts.delete(attempt);
     this.#job.meter.attemptEnded(start.timeMs, report);
     const reason = !wanted ? 'cancelled' : end.kind === 'cancelled' ? 'lost' : end.kind;
-    this.#announce(start, { reason, metrics, ...(wanted && !accepted && { message: summaryOf(end) }) });
+    const thrown = end.kind === 'error' && { error: { name: end.error.name, code: end.error.code } };
+    this.#announce(start, { reason, metrics, ...(wanted && !accepted && { message: summaryOf(end), ...thrown }) });
     if (end.kind !== 'throttled') this.#job.runtime.throttling.ended();
     if (!this.#settled) {
       if (accepted) {
@@ -174,7 +175,7 @@ export class TaskRun {
     this.fail(finalError(failure, task, this.#job.runtime.mapStack));
   }
 
-  #announce(start: TaskStartEvent, end: Pick<TaskEndEvent, 'reason' | 'message' | 'metrics'>): void {
+  #announce(start: TaskStartEvent, end: Pick<TaskEndEvent, 'reason' | 'message' | 'error' | 'metrics'>): void {
     debug('stage %d, partition %d, attempt %d: %s', start.stageId, start.partitionId, start.attempt, end.reason);
     this.#job.runtime.emit('taskEnd', { ...start, ...end, startedMs: start.timeMs, timeMs: Date.now() });
   }

@@ -1,0 +1,87 @@
+import type { CallSite } from '../call-site.js';
+import type { Footprint } from '../closure/footprint.js';
+import { inertLine } from '../display/style.js';
+import { counted, formatBytes } from '../display/units.js';
+import type { Boundary } from '../plan/boundary.js';
+import { Cache } from '../plan/cache.js';
+import { Checkpoint } from '../plan/checkpoint.js';
+import type { Previews } from '../plan/count.js';
+import type { Node } from '../plan/node.js';
+import { RangeBounds } from '../plan/range-bounds.js';
+import { Shuffle } from '../plan/shuffle.js';
+import { type Outline, outline, type PlannedStage } from './stages.js';
+
+/** One call of a method, however many nodes it made. */
+interface Step {
+  notes: Set<string>;
+  captures: Set<string>;
+}
+
+/** The text of `rdd.explain()`. It names what closures capture, and never shows a value. */
+export async function explain(node: Node): Promise<string> {
+  const { stages, snapshots } = outline(node);
+  const numbers = new Map(stages.map(({ boundary }, number) => [boundary, number]));
+  const bodies = stages.map(stage => stepLines(stepsOf(stage, snapshots, numbers)));
+  const previews: Previews = new Map();
+  const counts = await Promise.all(stages.map(({ unit }) => unit.node.count.preview(previews)));
+  const paragraphs = stages.map(({ boundary }, number) => {
+    const heading = `Stage ${number}: ${counted(counts[number], 'partition')}, ${purposeOf(boundary)}`;
+    return [heading, ...bodies[number]].map(inertLine).join('\n');
+  });
+  return paragraphs.join('\n\n');
+}
+
+function purposeOf(boundary: Boundary | undefined): string {
+  if (boundary instanceof Shuffle) return `shuffled for ${boundary.site.method}`;
+  if (boundary instanceof RangeBounds) return 'sampled to choose ranges of keys';
+  return boundary instanceof Checkpoint ? 'saved as a checkpoint' : 'for the action';
+}
+
+function stepsOf(
+  { units }: PlannedStage,
+  snapshots: Outline['snapshots'],
+  numbers: Map<Boundary | undefined, number>,
+): Map<CallSite, Step> {
+  const steps = new Map<CallSite, Step>();
+  const stepAt = (site: CallSite): Step => {
+    if (!steps.has(site)) steps.set(site, { notes: new Set(), captures: new Set() });
+    return steps.get(site) as Step;
+  };
+  for (const unit of units) {
+    for (const [{ site }, member] of unit.members) {
+      const { notes } = stepAt(site);
+      const boundary = 'cache' in member ? member.cache : member.recipe.boundary;
+      if (boundary) notes.add(noteOn(boundary, numbers.get(boundary)));
+      if (site.method === 'zipWithIndex') notes.add('counts the rows first, in a pass of its own');
+    }
+    for (const { site, ...footprint } of snapshots.get(unit)?.describe() ?? []) {
+      for (const line of captureLines(footprint)) stepAt(site).captures.add(line);
+    }
+  }
+  return steps;
+}
+
+function noteOn(boundary: Boundary, stageNumber: number | undefined): string {
+  if (boundary instanceof Cache) {
+    const { size } = boundary.blocks;
+    if (boundary.complete) return 'reads the cache';
+    return size > 0 ? `fills the cache, which has ${counted(size, 'partition')}` : 'fills the cache';
+  }
+  if (stageNumber !== undefined) return `reads stage ${stageNumber}`;
+  return boundary instanceof Checkpoint ? 'reads the checkpoint' : "reads an earlier job's shuffle";
+}
+
+function captureLines({ copied, singletons, leftBehind }: Footprint): string[] {
+  return [
+    ...copied.map(({ name, sizeBytes }) => `copied       ${name} (${formatBytes(sizeBytes)})`),
+    ...singletons.map(({ name, from }) => `singleton    ${name} (from ${from})`),
+    ...leftBehind.map(({ name, why }) => `left behind  ${name} (${why})`),
+  ];
+}
+
+function stepLines(steps: Map<CallSite, Step>): string[] {
+  return [...steps].flatMap(([site, { notes, captures }]) => [
+    `  ${site}${notes.size > 0 ? `: ${[...notes].join(', ')}` : ''}`,
+    ...[...captures].map(line => `      ${line}`),
+  ]);
+}
