@@ -103,11 +103,9 @@ export interface ContextEvents {
   warning: WarningEvent;
 }
 
-/** @internal */
 export interface Events {
   on<Name extends keyof ContextEvents>(name: Name, listener: (event: ContextEvents[Name]) => void): unknown;
   listenerCount(name: keyof ContextEvents): number;
 }
 
-/** @internal */
 export type Emit = <Name extends keyof ContextEvents>(name: Name, event: ContextEvents[Name]) => void;

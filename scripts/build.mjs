@@ -1,5 +1,5 @@
 // Builds dist/. The SDK is one CommonJS file with an ES module in front, so both kinds of user share one instance.
-import { rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -23,9 +23,13 @@ const buildCommonJs = entryPoints =>
     logLevel: 'warning',
   });
 
-rmSync(dist, { recursive: true, force: true });
+// The types are scripts/types.mjs's.
+mkdirSync(dist, { recursive: true });
+for (const name of readdirSync(dist)) if (name !== 'types') rmSync(join(dist, name), { recursive: true });
 await buildCommonJs({
   index: 'driver/index.ts',
+  cli: 'driver/cli/main.ts',
+  'module-hooks': 'driver/cli/module-hooks.ts',
   'delete-run': 'driver/backends/lambda/delete-run.ts',
   'handler-build': 'infra/handler-build.ts',
   serverless: 'infra/deploy/plugin.ts',

@@ -174,6 +174,7 @@ export class RDDBase {
 
 markDriverOnly(RDDBase);
 
+/** @internal */
 export function nodeOf(engine: Engine, site: CallSite, rdd: RDDBase): Node {
   const { node } = check(site, 'argument', rdd, { expected: 'an RDD', accepts: value => value instanceof RDDBase });
   if (node.engine === engine) return node;

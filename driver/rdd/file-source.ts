@@ -16,6 +16,7 @@ export interface FileRDD<T> extends RDD<T> {
 
 type SkippedByPartition = Map<number, SkippedRecords>;
 
+/** @internal */
 export function fileSource<T>(engine: Engine, input: FileInput, classes: [string, RowClass][] = []): FileRDD<T> {
   const site = new CallSite(input.name);
   const skips = input.skipsBadRecords ? skipCounter(engine, site) : undefined;

@@ -29,6 +29,7 @@ export class RangePartitioner extends Partitioning {
   }
 }
 
+/** @internal */
 export function rangesOf(site: CallSite, node: Node, ascending: boolean, partitions?: number): Partitioning {
   const count =
     partitions === undefined
@@ -38,6 +39,7 @@ export function rangesOf(site: CallSite, node: Node, ascending: boolean, partiti
   return new Partitioning({ kind: 'range', bounds }, count, partitions !== undefined);
 }
 
+/** @internal */
 export function partitioningOf<K>(site: CallSite, nodes: readonly Node[], partitions?: Partitions<K>): Partitioning {
   if (partitions === undefined) return Partitioning.forAll(nodes);
   if (partitions instanceof Partitioning) return partitions;

@@ -1,6 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { Socket } from 'node:net';
-import { lazy, NotSerializableError, serializable, singleton, StreamingContext, TaskContext, transient } from 'lambda-rdd';
+import {
+  lazy,
+  NotSerializableError,
+  StreamingContext,
+  serializable,
+  singleton,
+  TaskContext,
+  transient,
+} from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
 import { eventsOf, sharedContext } from '../support/context.js';
 import { ordersPoolId } from './fixtures/orders.js';

@@ -27,7 +27,12 @@ test('a long stream keeps only its last batches, in the store and in the driver'
     .reduceByKeyAndWindow((a, b) => a + b, 3)
     .updateStateByKey((counts, total = 0) => total + counts[0], 1)
     .foreachRDD(async state => {
-      totals.push(await state.join(names).map(([, [total]]) => total).max());
+      totals.push(
+        await state
+          .join(names)
+          .map(([, [total]]) => total)
+          .max(),
+      );
       sizes.push(folder.size());
       feed();
       if (sizes.length < 40) return;

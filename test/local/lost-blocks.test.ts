@@ -38,7 +38,11 @@ describe('a shuffle block', () => {
   test('is made again through every earlier shuffle, from the values of its first capture', async () => {
     const { sc, pairs, folder } = await setUp();
     let factor = 2;
-    const values = pairs.partitionBy(2).map(([key, x]) => [key, x * factor]).sortByKey(true, 2).values();
+    const values = pairs
+      .partitionBy(2)
+      .map(([key, x]) => [key, x * factor])
+      .sortByKey(true, 2)
+      .values();
     expect(await values.sum()).toBe(2 * TOTAL);
     factor = 5;
     for (const path of folder.blocks()) rmSync(path);
@@ -65,7 +69,12 @@ test('a cached block that no container holds is computed again', async () => {
   const tasks = eventsOf(sc, 'taskEnd');
   expect([await values.sum(), seen.value]).toEqual([TOTAL, ROWS]);
   const done = tasks.filter(task => task.reason === 'done').map(({ metrics }) => metrics);
-  expect(done.map(metrics => `${metrics.cacheStoreHits}${metrics.cacheMisses}`).sort()).toEqual(['01', '10', '10', '10']);
+  expect(done.map(metrics => `${metrics.cacheStoreHits}${metrics.cacheMisses}`).sort()).toEqual([
+    '01',
+    '10',
+    '10',
+    '10',
+  ]);
   await values.unpersist();
   expect(folder.blocks()).toEqual([]);
 });

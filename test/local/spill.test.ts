@@ -35,7 +35,9 @@ describe('a partition larger than memory', () => {
 
   test('is grouped, with each group in order', async () => {
     const groups = numbers.map(x => [x % 5000, padded(x)]).groupByKey(1);
-    const right = groups.filter(([key, texts]) => texts.length === 40 && texts.every((text, at) => +text === key + at * 5000));
+    const right = groups.filter(
+      ([key, texts]) => texts.length === 40 && texts.every((text, at) => +text === key + at * 5000),
+    );
     expect(await spilling(() => right.count())).toBe(5000);
   });
 
@@ -50,7 +52,9 @@ describe('a partition larger than memory', () => {
   test('is joined, also when both sides are large and one key is most of each bucket', async () => {
     // Key -1 is huge on the left and -2 on the right; -3 and -4 have no match.
     const side = (hot, cold, lone) =>
-      sc.range(0, ROWS + 1003, 1, 1).map(x => [x < ROWS ? hot : x < ROWS + 2 ? cold : x > ROWS + 2 ? x : lone, padded(x)]);
+      sc
+        .range(0, ROWS + 1003, 1, 1)
+        .map(x => [x < ROWS ? hot : x < ROWS + 2 ? cold : x > ROWS + 2 ? x : lone, padded(x)]);
     const joined = side(-1, -2, -3).fullOuterJoin(side(-2, -1, -4), 1);
     const kinds = joined.map(([key, [a, b]]) => `${Math.min(key, 0)} ${a !== undefined} ${b !== undefined}`);
     const tasks = eventsOf(sc, 'taskEnd');

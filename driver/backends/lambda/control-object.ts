@@ -1,8 +1,8 @@
 import { controlUrl, type RunControl } from '../../../core/protocol/invocation.js';
 import type { Store } from '../../../core/store/store.js';
 
-/** Well under a day, the soonest that the bucket's lifecycle rule could take the object from a run that goes on. */
-const REFRESH_MS = 3600_000;
+/** How often a run, even an idle one, shows `lambda-rdd clean` and the bucket's lifecycle rule that it goes on. */
+export const HEARTBEAT_MS = 300_000;
 
 /**
  * The one object through which a driver talks to running tasks, since Lambda can't cancel an invocation. It lists
@@ -17,7 +17,7 @@ export class ControlObject {
   #latest: Promise<void> = Promise.resolve();
   #queued = false;
   #deleted = false;
-  #writtenMs = 0;
+  #heartbeat: NodeJS.Timeout | undefined;
 
   constructor(store: Store, runUrl: string) {
     this.#store = store;
@@ -27,8 +27,8 @@ export class ControlObject {
   async write(): Promise<void> {
     const control: RunControl = { unwanted: [...this.#unwanted] };
     this.writes++;
-    this.#writtenMs = Date.now();
     await this.#store.put(this.#url, Buffer.from(JSON.stringify(control)));
+    this.#heartbeat ??= setInterval(() => this.rewrite(), HEARTBEAT_MS).unref();
   }
 
   stopAttempt(attemptId: number): void {
@@ -40,10 +40,6 @@ export class ControlObject {
   /** For an attempt that is known to have ended. Returns whether it had been told to stop. */
   forget(attemptId: number): boolean {
     return this.#unwanted.delete(attemptId);
-  }
-
-  keepFresh(): void {
-    if (Date.now() - this.#writtenMs > REFRESH_MS) this.rewrite();
   }
 
   /** Many changes make one request. If it fails, the attempts run to their end, and their results are ignored. */
@@ -60,6 +56,7 @@ export class ControlObject {
 
   async delete(): Promise<void> {
     this.#deleted = true;
+    clearInterval(this.#heartbeat);
     await this.#latest;
     await this.#store.delete([this.#url]);
   }

@@ -26,6 +26,7 @@ import {
 import { Courier } from '../courier.js';
 import { ControlObject } from './control-object.js';
 import type { ExecutorFunction, NoReply } from './executor-function.js';
+import { announceDriver } from './presence.js';
 
 const debug = createDebug('lambda-rdd:lambda');
 
@@ -55,6 +56,7 @@ export class LambdaBackend implements Backend {
   readonly #attempts = new Set<Attempt>();
   #executor: ExecutorFunction | undefined;
   #run: Run | undefined;
+  #endPresence: (() => void) | undefined;
   #executorsWrote = false;
   /** By then, an attempt that was lost has either ended or will find for itself that the run is over. */
   #quietAtMs = 0;
@@ -73,10 +75,12 @@ export class LambdaBackend implements Backend {
     const { ExecutorFunction } = await import('./executor-function.js');
     this.#executor ??= new ExecutorFunction(functionName);
     const { bucket, memoryMb, timeoutMs, arm } = await this.#executor.describe();
-    const folders = foldersUnder(`s3://${bucket}`, randomUUID());
+    const runId = randomUUID();
+    const folders = foldersUnder(`s3://${bucket}`, runId);
     const { runUrl } = folders;
     const control = new ControlObject(this.#store, runUrl);
     await control.write();
+    this.#endPresence = announceDriver(runId);
     debug('%s has %d MB and %d s; the run is at %s', functionName, memoryMb, timeoutMs / 1000, runUrl);
     const courier = new Courier({ store: this.#store, runUrl, memoryMb, env, json: true });
     this.#run = { executor: this.#executor, runUrl, control, courier, deadline: deadlineFor(timeoutMs, taskTimeoutMs) };
@@ -87,7 +91,6 @@ export class LambdaBackend implements Backend {
   start(task: Task, print: (output: Output) => void): Attempt {
     const run = this.#run as Run;
     const cancellation = new AbortController();
-    run.control.keepFresh();
     const report = run.courier.deliver(task, print, async invocation => {
       if (cancellation.signal.aborted) return { end: CANCELLED, billedMs: 0 };
       return this.#invoke(run, invocation, cancellation.signal);
@@ -114,6 +117,7 @@ export class LambdaBackend implements Backend {
     if (run && (this.#executorsWrote || this.#store.requests.writes > run.control.writes)) {
       await this.#store.deleteFolder(run.runUrl);
     }
+    this.#endPresence?.();
   }
 
   /** The SDK can't work synchronously, but another process can be waited for. */
@@ -124,6 +128,7 @@ export class LambdaBackend implements Backend {
       stdio: 'ignore',
       timeout: EXIT_CLEAN_UP_MS,
     });
+    this.#endPresence?.();
   }
 
   async #invoke(run: Run, invocation: Invocation, cancelled: AbortSignal): Promise<Reply | AttemptReport> {

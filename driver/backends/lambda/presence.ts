@@ -1,0 +1,41 @@
+// Tells `lambda-rdd clean` for certain whether a driver of this machine lives. While it does, even when it is suspended,
+// the system accepts connections to its socket; once it is killed, the file stays and they are refused.
+import { rm } from 'node:fs/promises';
+import { connect, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+/** Some systems cut a longer socket path short. */
+const MAX_PATH_BYTES = 103;
+
+function socketPath(runId: string): string | undefined {
+  const path = join(tmpdir(), `lambda-rdd-${runId}`);
+  return process.platform !== 'win32' && Buffer.byteLength(path) <= MAX_PATH_BYTES ? path : undefined;
+}
+
+/** Returns the function that ends it. Where it can't be done, `clean` goes by the run's age. */
+export function announceDriver(runId: string): () => void {
+  const path = socketPath(runId);
+  if (!path) return () => {};
+  const server = createServer(connection => connection.destroy()).on('error', () => {});
+  server.listen({ path, exclusive: true }).unref();
+  return () => void server.close();
+}
+
+/** Nothing, if the driver wasn't on this machine. */
+export async function driverState(runId: string): Promise<'running' | 'dead' | undefined> {
+  const path = socketPath(runId);
+  if (!path) return undefined;
+  return new Promise(resolve => {
+    const socket = connect(path, () => {
+      socket.destroy();
+      resolve('running');
+    });
+    socket.on('error', (error: NodeJS.ErrnoException) => resolve(error.code === 'ECONNREFUSED' ? 'dead' : undefined));
+  });
+}
+
+export async function forgetDriver(runId: string): Promise<void> {
+  const path = socketPath(runId);
+  if (path) await rm(path, { force: true }).catch(() => {});
+}
