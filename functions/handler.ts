@@ -50,6 +50,8 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   const startedMs = performance.now();
   const requestsBefore = { ...store.requests };
   const stop = driver?.stop ?? new AbortController();
+  const outputUrl = `${event.runUrl}/out/${executorId}-${invocations}`;
+  const control = driver ? undefined : new ControlWatch(event, outputUrl, store, stop);
   const variables = applyEnv(event.env);
   const output: Output[] = [];
   const endCapture = captureOutput(event.debug, supervisor, driver?.print ?? (line => output.push(line)));
@@ -59,7 +61,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     executorId,
     envId: variables.id,
     store,
-    outputUrl: `${event.runUrl}/out/${executorId}-${invocations}`,
+    outputUrl,
     scratchDir: () => disk.scratchDir(),
     memoryBytes: event.memoryMb * 2 ** 20,
     signal: stop.signal,
@@ -68,13 +70,12 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   };
   const cold = invocations++ === 0;
   debug('%s starts a task %s', executorId, cold ? 'cold' : 'warm');
-  const control = driver ? undefined : new ControlWatch(event, store, stop);
 
   let outcome = await runTask(event, env, stop, !driver);
   const wrote = store.requests.writes > requestsBefore.writes;
   if (await control?.end(wrote)) outcome = { kind: 'cancelled' };
   // The driver may have deleted the run already. If this fails, the bucket's lifecycle rule is left.
-  if (outcome.kind === 'cancelled' && wrote) await store.deleteFolder(env.outputUrl).catch(() => {});
+  if (outcome.kind === 'cancelled' && wrote) await store.deleteFolder(outputUrl).catch(() => {});
   leftovers.end(outcome);
   endCapture();
   variables.restore();

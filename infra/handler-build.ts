@@ -2,7 +2,11 @@ import { join } from 'node:path';
 import type { BuildOptions } from 'esbuild';
 
 /** How the executor is built, for Lambda and for local processes alike. `entries` name files in `functions/`. */
-export function handlerBuildOptions(packageDir: string, outdir: string, entries = ['handler']): BuildOptions {
+export function handlerBuildOptions(
+  packageDir: string,
+  outdir: string,
+  entries = ['handler', 'watchdog'],
+): BuildOptions {
   return {
     entryPoints: entries.map(name => join(packageDir, 'functions', `${name}.ts`)),
     outdir,

@@ -49,4 +49,4 @@ const names = Object.keys(require('../dist/index.cjs')).join(', ');
 writeFileSync(join(dist, 'index.mjs'), `import sdk from './index.cjs';\nexport const { ${names} } = sdk;\n`);
 
 const { handlerBuildOptions } = require('../dist/handler-build.cjs');
-await build(handlerBuildOptions(root, join(dist, 'executor'), ['handler', 'local-runtime']));
+await build(handlerBuildOptions(root, join(dist, 'executor'), ['handler', 'watchdog', 'local-runtime']));

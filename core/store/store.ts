@@ -54,6 +54,11 @@ export interface Store {
   deleteFolder(folderUrl: string): Promise<void>;
 }
 
+/** A store that keeps running totals of its requests, retries included. */
+export interface MeteredStore extends Store {
+  readonly requests: RequestCounts;
+}
+
 export function isS3Url(url: string): boolean {
   return url.startsWith('s3://');
 }

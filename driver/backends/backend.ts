@@ -1,8 +1,5 @@
 import type { Output } from '../../core/protocol/invocation.js';
 import type { Task, TaskEnd, TaskMetrics } from '../../core/protocol/task.js';
-import type { RequestCounts, Store } from '../../core/store/store.js';
-
-export type MeteredStore = Store & { readonly requests: RequestCounts };
 
 /** Where a context keeps things in the store. */
 export interface Folders {

@@ -1,5 +1,6 @@
+import type { MeteredStore } from '../../core/store/store.js';
 import type { Settings } from '../options.js';
-import type { Backend, MeteredStore } from './backend.js';
+import type { Backend } from './backend.js';
 import { LambdaBackend } from './lambda/lambda-backend.js';
 import { LocalBackend } from './local/local-backend.js';
 

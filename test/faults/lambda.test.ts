@@ -187,10 +187,13 @@ describe('stopping', () => {
     expect(jobs[0].cost.dollars.total).toBeGreaterThan(maxCost / 5);
   });
 
-  test("a task that won't stop loses its container, and is billed no longer", async () => {
+  test.each([
+    ['waits for ever', () => new Promise(() => {})],
+    ['blocks its thread', () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100_000)],
+  ])('a cancelled task that %s loses its container, and is billed no longer', async (_, callback) => {
     const sc = freshContext({ concurrency: 1 });
     const controller = new AbortController();
-    const stuck = sc.parallelize([1], 1).mapPartitions(() => new Promise(() => {}));
+    const stuck = sc.parallelize([1], 1).mapPartitions(callback);
     intercept('Invoke', ({ forward }) => {
       controller.abort();
       return forward();

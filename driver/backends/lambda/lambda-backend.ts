@@ -11,6 +11,7 @@ import {
   STOP_GRACE_MS,
 } from '../../../core/protocol/invocation.js';
 import type { Task } from '../../../core/protocol/task.js';
+import type { MeteredStore } from '../../../core/store/store.js';
 import type { Settings } from '../../options.js';
 import {
   type Attempt,
@@ -18,7 +19,6 @@ import {
   type Backend,
   CANCELLED,
   foldersUnder,
-  type MeteredStore,
   type Mishap,
   type OpenBackend,
   outOfTime,
