@@ -92,7 +92,9 @@ function index(queue: [unknown, Home][]): void {
     for (const [name, member] of membersOf(value)) {
       if (!isOpened && typeof member !== 'function') continue;
       // Programs hang their own functions here: Error.prepareStackTrace, process._events.
-      if (name.startsWith('_') || name === 'prepareStackTrace' || name === 'mainModule') continue;
+      if (name.startsWith('_') || name === 'prepareStackTrace') continue;
+      // `const args = process.argv` means the driver's. The environment is never copied, since it holds secrets.
+      if (value === process && typeof member !== 'function' && name !== 'env') continue;
       queue.push([member, { ...home, path: [...home.path, name] }]);
     }
   }

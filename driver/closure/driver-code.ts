@@ -1,5 +1,7 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isAbsolute } from 'node:path';
+import { packageOf } from '../bundle/packages.js';
 import { fileOfUrl } from './scripts.js';
 import { isVitestFile } from './vitest.js';
 
@@ -7,6 +9,7 @@ const TEST_FILE = /\.(?:test|spec)\.[cm]?[jt]sx?$/;
 const FRAMES_SEARCHED = 40;
 
 const rddBuilders = new Set<string>();
+const examined = new Set<string>();
 const entries = new Map<string, string | undefined>();
 
 /** Driver code never runs as a file on an executor, so its variables are copied. Every other file is a module. */
@@ -35,6 +38,21 @@ export function noteRddBuilt(): void {
   }
   const file = fileOfUrl(frames.find(isTopLevel)?.getFileName() ?? '');
   if (file) rddBuilders.add(file);
+  for (const frame of frames) noteIfStartedByTopLevel(frame);
+}
+
+/** After an `await` in `main()`, the stack no longer shows the top level that called it. The file's text does. */
+function noteIfStartedByTopLevel(frame: NodeJS.CallSite): void {
+  const url = frame.getFileName() ?? '';
+  const name = frame.getFunctionName() ?? '';
+  if (url === __filename || examined.size === examined.add(`${url}:${name}`).size) return;
+  const file = fileOfUrl(url);
+  if (!file || packageOf(file) || isDriverCode(file) || !/^\w*$/.test(name) || !existsSync(file)) return;
+  const text = readFileSync(file, 'utf8');
+  const isStarted = name
+    ? new RegExp(`^(?:void )?${name}\\(`, 'm').test(text)
+    : /^;?(?:void )?\(async\b/m.test(text) && !/\bexports?\b/.test(text);
+  if (isStarted) rddBuilders.add(file);
 }
 
 /** A file's top level is a nameless function that starts where the file does, or in a wrapper before that. */

@@ -108,7 +108,9 @@ class Capturer {
       return { free, slot: walk.add({ kind: 'binding', origin }), isCell: true };
     }
 
-    if (declaration && !held) return this.#unreadable(name, declaration);
+    // In the REPL and under `node -e`, a top-level `var` is a global.
+    const isGlobal = declaration?.isTopLevel && !source.script?.file && Object.hasOwn(globalThis, name);
+    if (declaration && !held && !isGlobal) return this.#unreadable(name, declaration);
     const home = declaration && walk.homes.enclosedHome(source, name, declaration, value);
     if (home) return plain(walk.referTo(value, home));
     if (declaration?.isConstant && free.uses.some(use => use.isWrite)) {

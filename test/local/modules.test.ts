@@ -237,6 +237,23 @@ test('what cannot be bundled is named, with the way to it and a remedy', async (
   });
 });
 
+test('a job that a launcher imports is driver code, and so is evaluated text', async () => {
+  const dir = userProject({
+    'job.js': esm(`
+      const settings = { args: [] };
+      async function main() {
+        await null;
+        settings.args = process.argv;
+        console.log(JSON.stringify(await inTask(() => [settings.args.at(-1), level])));
+      }
+      main();`).replace(/^ +/gm, ''),
+  });
+  const launcher = "var level = 3; import('./job.js')";
+  expect(await runDriver(dir, '-e', launcher, 'first', 'last')).toEqual(['last', 3]);
+  const evaluated = commonJs(`var level = 4; ${report('level: () => level')}`);
+  expect(await runDriver(dir, '-e', evaluated)).toEqual({ level: 4 });
+});
+
 test('the library has the same names on an executor as on the driver', async () => {
   const names = await freshContext()
     .parallelize([1], 1)
