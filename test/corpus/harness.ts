@@ -2,12 +2,17 @@ import { deepStrictEqual, notStrictEqual, strictEqual } from 'node:assert';
 import { Context, TaskContext } from 'lambda-rdd';
 
 const ROWS = [1, 2, 3];
-const OPTIONS = { concurrency: 1, progress: false };
 
 /** Each closure's name, and a function that makes it. */
 export const corpus = new Map();
 
-export const newContext = () => new Context(OPTIONS);
+export function newContext() {
+  const sc = new Context({ concurrency: 1, progress: false });
+  // Many closures assign to their captures on purpose.
+  sc.on('warning', () => {});
+  return sc;
+}
+
 export const sharedContext = newContext();
 
 /** Call it at a file's top level. It builds an RDD, which is what makes that file driver code. */

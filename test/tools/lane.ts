@@ -20,17 +20,25 @@ const coverage = name => [
   '--coverage.reporter=json-summary',
   `--coverage.reportsDirectory=.cache/corpus/${name}`,
 ];
-const withArgs = (project, before, after = []) => ({ ...project, args: [...before, ...project.args, ...after] });
+const withFlag = (project, flag) => ({ ...project, args: [flag, ...project.args] });
+// In a shared container an earlier closure may have loaded what a later one needs. These are the sections with modules.
+const inNewContainers = project => ({
+  ...project,
+  args: [...project.args, '--fresh'],
+  pattern: '^(imports|packages|sharing|ES modules|CommonJS driver code):',
+  leastClosures: 70,
+});
 
 // `npm test` adds vitest on the default Node.
 const RUNS = [
+  [24, 'a new container for each closure', name => inNewContainers(javaScriptProject(name, 'module'))],
   [20, 'node, ESM', name => javaScriptProject(name, 'module')],
   [20, 'tsc, CommonJS for ES2020', name => tscProject(name, 'commonjs', 'es2020')],
   [20, 'tsx, CommonJS', name => tsxProject(name, 'commonjs')],
   [20, 'vitest with coverage', name => vitest(...coverage(name))],
   [22, 'node, CommonJS', name => javaScriptProject(name, 'commonjs')],
   [22, 'tsx, ESM', name => tsxProject(name, 'module')],
-  [22, 'node --inspect', name => withArgs(javaScriptProject(name, 'module'), ['--inspect=127.0.0.1:0'])],
+  [22, 'node --inspect', name => withFlag(javaScriptProject(name, 'module'), '--inspect=127.0.0.1:0')],
   [24, 'type stripping', typeStrippingProject],
   [24, 'tsc, ESM for ES2022', name => tscProject(name, 'module', 'es2022')],
   [
@@ -47,9 +55,11 @@ function binFolderOf(major) {
 }
 
 async function run({ title, binFolder, prepare }) {
-  const { cwd, args, env, filterFlag = [] } = prepare(title.replace(/\W+/g, '-'));
+  const project = prepare(title.replace(/\W+/g, '-'));
+  const { cwd, args, env, filterFlag = [], leastClosures = LEAST_CLOSURES } = project;
+  const pattern = closurePattern ?? project.pattern;
   const startedMs = Date.now();
-  const filter = closurePattern ? [...filterFlag, closurePattern] : [];
+  const filter = pattern ? [...filterFlag, pattern] : [];
   const PATH = binFolder + delimiter + process.env.PATH;
   // The run must not inherit the tsx that runs this lane.
   const options = {
@@ -63,10 +73,10 @@ async function run({ title, binFolder, prepare }) {
   );
   const output = stripVTControlCharacters(`${outcome.stderr}\n${outcome.stdout}`);
   const closures = Number([...output.matchAll(/(\d+) passed/g)].at(-1)?.[1] ?? 0);
-  const isPassed = !(outcome instanceof Error) && closures >= (closurePattern ? 1 : LEAST_CLOSURES);
+  const isPassed = !(outcome instanceof Error) && closures >= (closurePattern ? 1 : leastClosures);
   if (!isPassed) console.log(output);
   const seconds = ((Date.now() - startedMs) / 1000).toFixed(0);
-  console.log(`${isPassed ? 'ok    ' : 'FAILED'} ${title.padEnd(40)} ${closures} closures passed in ${seconds} s`);
+  console.log(`${isPassed ? 'ok    ' : 'FAILED'} ${title.padEnd(42)} ${closures} closures passed in ${seconds} s`);
   return isPassed;
 }
 
