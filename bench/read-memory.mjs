@@ -9,6 +9,7 @@ import { Context } from 'lambda-rdd';
 
 const SIZES_BYTES = [200e6, 2e9];
 const ROW_BYTES = 1000;
+const HELD_SAMPLES = 50;
 const WRITERS = {
   textFile: 'saveAsTextFile',
   jsonLines: 'saveAsJsonLines',
@@ -33,8 +34,21 @@ async function read(reader, path) {
     executorBytes = Math.max(executorBytes, metrics?.peakRssBytes ?? 0);
   });
   const rows = await sc[reader](path, { partitions: 1 }).count();
+  const peaks = { executorBytes, driverBytes: process.resourceUsage().maxRSS * 1024 };
+  // The peaks include garbage, which V8 collects when it likes. A second reading finds what survives a collection.
+  const held = sc[reader](path, { partitions: 1 }).mapPartitions(async function* (partition) {
+    let index = 0;
+    for await (const _ of partition) {
+      if (index++ % (rows / HELD_SAMPLES) !== 0) continue;
+      // The second waits until the first has freed its buffers.
+      globalThis.gc();
+      globalThis.gc();
+      const { heapUsed, external } = process.memoryUsage();
+      yield heapUsed + external;
+    }
+  });
+  console.log(JSON.stringify({ rows, ...peaks, heldBytes: await held.max() }));
   await sc.stop();
-  console.log(JSON.stringify({ rows, executorBytes, driverBytes: process.resourceUsage().maxRSS * 1024 }));
 }
 
 async function measure(reader, sizeBytes) {
@@ -57,11 +71,15 @@ if (args[0] === '--read') await read(args[1], args[2]);
 else {
   const unknown = args.find(name => !Object.hasOwn(WRITERS, name));
   if (unknown) throw new Error(`There is no reader ${unknown}. Choose from: ${Object.keys(WRITERS).join(', ')}`);
-  console.log('| Reader | File, MB | Executor, MB | Ratio | Driver, MB | Ratio |\n|---|---|---|---|---|---|');
+  console.log(
+    '| Reader | File, MB | Executor holds, MB | Ratio | Executor peak, MB | Ratio | Driver peak, MB | Ratio |',
+  );
+  console.log('|---|---|---|---|---|---|---|---|');
   for (const reader of args.length > 0 ? args : Object.keys(WRITERS)) {
     const [small, large] = [await measure(reader, SIZES_BYTES[0]), await measure(reader, SIZES_BYTES[1])];
     const both = key => `${Math.round(small[key] / 1e6)} → ${Math.round(large[key] / 1e6)}`;
     const compared = key => `${both(key)} | ${(large[key] / small[key]).toFixed(2)}`;
-    console.log(`| \`${reader}\` | ${both('fileBytes')} | ${compared('executorBytes')} | ${compared('driverBytes')} |`);
+    const columns = ['heldBytes', 'executorBytes', 'driverBytes'].map(compared).join(' | ');
+    console.log(`| \`${reader}\` | ${both('fileBytes')} | ${columns} |`);
   }
 }

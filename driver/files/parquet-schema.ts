@@ -54,7 +54,7 @@ function declared(type: unknown, path: string): ParquetShape {
 
 /** The columns that the first rows call for. A number is a double, since a later one may have a fraction. */
 export function inferredFields(rows: unknown[]): ParquetField[] {
-  if (rows.length === 0) throw invalid('saveAsParquet() has no row to take the columns from. Pass a { schema }.');
+  if (rows.length === 0) return [];
   const stray = rows.findIndex(row => !isRecord(row));
   if (stray >= 0) {
     throw invalid(`saveAsParquet() needs rows that are objects, but got ${brief(rows[stray])}. Use map() first.`);

@@ -46,6 +46,15 @@ describe('a file as people save it gives the rows of a clean one', () => {
 test.each([
   ['one column', 'name\nAnn\n"Lee, Bo"\n""\n', {}, [{ name: 'Ann' }, { name: 'Lee, Bo' }, { name: '' }]],
   ['decimal commas among semicolons', 'a;b\n1,5;2,5\n', {}, [{ a: '1,5', b: '2,5' }]],
+  [
+    'a last comma on all but the header',
+    'a,b\nx,y,\nz,1,\n',
+    {},
+    [
+      { a: 'x', b: 'y' },
+      { a: 'z', b: '1' },
+    ],
+  ],
   ['an unnamed index column', ',a\n0,x\n', {}, [{ _c0: '0', a: 'x' }]],
   [
     'names of Object.prototype',

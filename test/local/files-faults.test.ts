@@ -1,7 +1,8 @@
 import { appendFileSync, mkdirSync, readdirSync, readlinkSync, symlinkSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { gzipSync } from 'node:zlib';
+import { brotliCompressSync, gzipSync } from 'node:zlib';
+import { parquetWriteBuffer } from 'hyparquet-writer';
 import iconv from 'iconv-lite';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { sharedContext } from '../support/context.js';
@@ -99,6 +100,12 @@ describe('text', () => {
 });
 
 describe('Parquet', () => {
+  test("another writer's required columns, in Brotli, are read", async () => {
+    const columnData = [{ name: 'n', data: [1, 2], type: 'INT32', nullable: false }];
+    const bytes = parquetWriteBuffer({ columnData, codec: 'BROTLI', compressors: { BROTLI: brotliCompressSync } });
+    expect(await sc.parquetFile(await localFile(bytes)).collect()).toEqual([{ n: 1 }, { n: 2 }]);
+  });
+
   async function saved(rows, options) {
     const folder = await localFolder();
     await sc.parallelize(rows, 1).saveAsParquet(folder.path('out'), options);

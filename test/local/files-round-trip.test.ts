@@ -185,6 +185,10 @@ describe('Parquet', () => {
     await fc.assert(property, runs(25));
   });
 
+  test('no rows need no schema', async () => {
+    expect(await sc.parquetFile((await save([], 'saveAsParquet')).path, { columns: ['a'] }).collect()).toEqual([]);
+  });
+
   test('with no schema the types follow the rows', async () => {
     const rows = [
       { n: 1, big: 1n, at: null, tags: [], inner: { bytes: new Uint8Array([1]), by: new Map() } },
@@ -196,7 +200,6 @@ describe('Parquet', () => {
   test.each([
     [[{ a: 1 }, { a: 'x' }], undefined, "row.a: it holds both 1 and 'x'"],
     [[['a', 1]], undefined, 'needs rows that are objects'],
-    [[], undefined, 'Pass a { schema }'],
     [[{ a: 1.5 }], { a: 'int64' }, "row.a is 1.5, which doesn't fit the type int64"],
     [[{ a: '1.005' }], { a: 'decimal(9,2)' }, "doesn't fit the type decimal(9,2)"],
     [[{ a: { b: 1, c: 2 } }], { a: { b: 'int32' } }, 'row.a.c has no column'],

@@ -45,12 +45,16 @@ export class Dialect {
     return inQuotes;
   }
 
-  /** `undefined` when text follows a field's closing quote. */
-  fieldsOf(record: string): string[] | undefined {
-    const text = this.#skipsSpaces || (this.#backslashes && record.includes('\\')) ? this.#standard(record) : record;
-    if (!this.hasQuote(text)) return text.split(this.delimiter);
-    const { data, errors } = this.#parser.parse(`${text}\n`, 0, true) as Papa.ParseResult<string[]>;
-    return errors.length === 0 && data.length === 1 ? data[0] : undefined;
+  /** The fields of each record; `undefined` for one in which text follows a field's closing quote. */
+  fieldsOf(records: string[]): (string[] | undefined)[] {
+    const texts = this.#skipsSpaces || this.#backslashes ? records.map(record => this.#standard(record)) : records;
+    const together = texts.some(text => this.hasQuote(text)) ? this.#parse(texts) : undefined;
+    return together ?? texts.map(text => (this.hasQuote(text) ? this.#parse([text])?.[0] : text.split(this.delimiter)));
+  }
+
+  #parse(records: string[]): string[][] | undefined {
+    const { data, errors } = this.#parser.parse(`${records.join('\n')}\n`, 0, true) as Papa.ParseResult<string[]>;
+    return errors.length === 0 && data.length === records.length ? data : undefined;
   }
 
   #startsField(line: string, index: number): boolean {
@@ -61,6 +65,7 @@ export class Dialect {
 
   /** The record as RFC 4180 spells it. Papa Parse skips no spaces, and takes a closing `\\"` for an escaped quote. */
   #standard(record: string): string {
+    if (!this.#skipsSpaces && !record.includes('\\')) return record;
     const plain = (pair: string, char: string) => (char === this.quote ? char + char : char === '\\' ? char : pair);
     return record.replace(
       this.#field,

@@ -63,7 +63,8 @@ const isValue = (field: string) => /\d/.test(field) && !/\p{L}{2}/u.test(field) 
 
 /** A line is dropped as a title only on evidence. Otherwise it is the header, and rows that don't fit it are errors. */
 function pastTitle(records: SampleRecord[], rows: string[][]): { index?: number; doubtful?: boolean } {
-  const width = commonestWidth(rows.slice(rows.length >> 1));
+  const usedWidth = rows.reduce((most, row) => Math.max(most, row.findLastIndex(isFilled) + 1), 0);
+  const width = Math.min(usedWidth, commonestWidth(rows.slice(rows.length >> 1)));
   // A spreadsheet pads a title with empty fields to the width of the table.
   const padded = (row: string[]) => row.length >= width && filledCount(row) === 1 && isFilled(row[0]);
   const index = rows.slice(0, MAX_TITLE_RECORDS).findIndex(row => row.length >= width && !padded(row));

@@ -101,7 +101,7 @@ function recordsOf(lines: string[], firstLine: number, dialect: Dialect): Sample
     do inQuotes = dialect.endsInQuotes(lines[next++], inQuotes);
     while (inQuotes && next < lines.length);
     const text = lines.slice(line, next).join('\n');
-    const fields = inQuotes ? undefined : dialect.fieldsOf(text);
+    const fields = inQuotes ? undefined : dialect.fieldsOf([text])[0];
     const blank = fields !== undefined && isBlank(text, fields, dialect);
     if (!blank) records.push({ line, fields, afterBlank });
     afterBlank = blank;

@@ -29,13 +29,14 @@ export async function* readCsv(
   const from = { range, inQuotes, linesBefore: layout.linesBefore };
   for await (const { records, invalid, placeOf } of readRecords(file, dialect, from, bad)) {
     const rows: unknown[] = [];
+    const fieldsByRecord = dialect.fieldsOf(records);
     for (let index = 0; index < records.length; index++) {
       if (atHeader) {
         atHeader = false;
         continue;
       }
       const text = records[index];
-      const fields = dialect.fieldsOf(text);
+      const fields = fieldsByRecord[index];
       if (fields && isBlank(text, fields, dialect) && !(settings.keepEmptyRows && fields.length > 1)) continue;
       const row = refusalOf(text, fields, invalid.includes(index), file) ?? makeRow(fields as string[]);
       if (!(row instanceof Refusal)) {
@@ -65,7 +66,7 @@ async function readHeader(file: TextFile, layout: Layout, bad: BadRecords): Prom
   for await (const { records, invalid, placeOf } of readRecords(file, dialect, from, bad)) {
     if (records.length === 0) continue;
     const [text] = records;
-    const fields = dialect.fieldsOf(text);
+    const [fields] = dialect.fieldsOf([text]);
     const refusal = refusalOf(text, fields, invalid.includes(0), file);
     if (refusal) throw await bad.fatal({ ...placeOf(0), reason: refusal.why, text }, 'This is the header.');
     return (fields as string[]).map(name => (isQuotedIn(text, name, dialect) ? name : name.trim()));

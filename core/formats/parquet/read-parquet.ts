@@ -34,6 +34,7 @@ export async function* readParquet(
   let place = '';
   try {
     const metadata = await readFooter(file);
+    if (metadata.row_groups.length === 0) return;
     const schema = parquetSchema(metadata);
     const columns = selectColumns(file.name, schema, settings);
     for (const [index, group] of metadata.row_groups.entries()) {

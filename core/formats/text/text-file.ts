@@ -6,7 +6,9 @@ import { type InputFile, peek, readOn, unreadable } from '../input-file.js';
 import { detectEncoding, type Encoding } from './encoding.js';
 
 /** Every split of a file judges it by these same first bytes, so all agree on what it is. */
-const HEAD_BYTES = 4096;
+const SNIFF_BYTES = 4096;
+/** Kept in memory, so that looking at a header costs no further request. */
+const HEAD_BYTES = 64 * 1024;
 
 const FOREIGN_FORMATS: [start: RegExp, advice: string][] = [
   [/^504b0304/, 'it is a zip archive or an Excel workbook. Unpack it, or export it as CSV.'],
@@ -50,15 +52,22 @@ export async function* withTextFile<T>(
     }
     const foreign = FOREIGN_FORMATS.find(([start]) => start.test(head.toString('hex', 0, 16)));
     if (foreign) throw unreadable(file.name, foreign[1]);
-    const { encoding, markBytes } = await detectEncoding(head, settings.encoding, file.name);
+    const { encoding, markBytes } = await detectEncoding(head.subarray(0, SNIFF_BYTES), settings.encoding, file.name);
 
+    const reopen = (start: number, likelyEnd: number) =>
+      compression
+        ? skipBytes(decompress(readOn(file, 0, likelyEnd), compression, file.name), start)
+        : readOn(file, start, likelyEnd);
+    async function* fromHead(start: number) {
+      yield head.subarray(start);
+      if (head.length === HEAD_BYTES) yield* reopen(HEAD_BYTES, HEAD_BYTES);
+    }
     let unused = opened?.chunks;
     const read = (start: number, likelyEnd: number) => {
+      if (likelyEnd <= HEAD_BYTES || head.length < HEAD_BYTES) return fromHead(start);
       const chunks = unused;
       unused = undefined;
-      if (chunks) return skipBytes(chunks, start);
-      if (!compression) return readOn(file, start, likelyEnd);
-      return skipBytes(decompress(readOn(file, 0, likelyEnd), compression, file.name), start);
+      return chunks ? skipBytes(chunks, start) : reopen(start, likelyEnd);
     };
     yield* use({
       name: file.name,
