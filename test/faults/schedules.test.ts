@@ -17,6 +17,11 @@ const expected = new Map();
 for (const word of words) expected.set(word, (expected.get(word) ?? 0) + 1);
 const expectedLines = [...expected].map(pair => pair.join(' ')).sort();
 
+// On a busy machine, ten cold starts at once can take longer than the deadline that ends a stalled invocation.
+const warmUp = new Context({ concurrency: 10, speculateAfterMs: Infinity, progress: false });
+await warmUp.range(0, 10, 1, 10).cache().count();
+await warmUp.stop();
+
 const runs = new Map();
 
 /** Each driver names its seed in `env`, and so tells which run, and which executor, belongs to which schedule. */
