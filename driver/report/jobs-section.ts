@@ -26,8 +26,8 @@ const STAGE_COLUMNS: Column<StageRecord>[] = [
   },
   { title: 'Failed attempts', cell: ({ totals }) => orDash(totals.failures) },
   { title: 'Stragglers', cell: stage => orDash(stragglersOf(stage).size) },
-  { title: 'Task time: median, most', cell: stage => spreadCell(stage, 'workMs', formatDuration) },
-  { title: 'Rows read: median, most', cell: stage => spreadCell(stage, 'rowsRead', formatCount) },
+  { title: 'Task time: median / most', cell: stage => spreadCell(stage, 'workMs', formatDuration) },
+  { title: 'Rows read: median / most', cell: stage => spreadCell(stage, 'rowsRead', formatCount) },
   { title: 'Shuffle read', cell: ({ totals }) => orDash(totals.shuffleReadBytes, formatBytes) },
   { title: 'Shuffle written', cell: ({ totals }) => orDash(totals.shuffleWriteBytes, formatBytes) },
   { title: 'Spilled', cell: ({ totals }) => orDash(totals.spilledBytes, formatBytes) },
@@ -66,5 +66,5 @@ function spreadCell(stage: StageRecord, figure: 'workMs' | 'rowsRead', format: (
   const ratio = median > 0 ? `${formatCount(max / median)}× ` : '';
   const note =
     isSkewed && max > median && html`<br><span class="warn">${ratio}skew, in partition ${partitionId}</span>`;
-  return html`${format(median)}, ${format(max)}${note}`;
+  return html`${format(median)} / ${format(max)}${note}`;
 }

@@ -10,7 +10,7 @@ const ERROR_CLASS = /^(?:[A-Z][A-Za-z]{0,50})?(?:Error|Exception)$/;
 const FRAME = /^\s+at (?:async )?(?:.* \()?(.+):(\d+):(\d+)\)?$/gm;
 
 /** Their messages hold only places, sizes and the names of variables. */
-const PLAIN_WARNINGS = new Set(['CAPTURED_VARIABLE_ASSIGNED', 'LARGE_CLOSURE']);
+const PLAIN_WARNINGS = new Set(['ACCUMULATOR_RECOMPUTED', 'CAPTURED_VARIABLE_ASSIGNED', 'LARGE_CLOSURE']);
 
 const CAUSES: Partial<Record<TaskEndReason, string>> = {
   error: 'An error',

@@ -9,20 +9,23 @@ const latest = (shown: number, all: number) =>
 
 export function containersSection({ containers, counts }: Recorder): Html {
   const rows = [...containers.values()].sort((a, b) => a.number - b.number);
-  return html`<section id="containers"><h2>Containers</h2>${latest(rows.length, counts.containers)}${table(rows, [
-    { title: 'Container', isText: true, cell: row => row.number },
-    { title: 'Attempts', cell: row => formatCount(row.attempts) },
-    { title: 'Busy for', cell: row => formatDuration(row.workMs) },
-    { title: 'Singletons built', cell: row => orDash(row.singletonsBuilt) },
-    { title: 'Modules evaluated', cell: row => orDash(row.modulesEvaluated) },
-    { title: 'Cache hits in memory', cell: row => orDash(row.cacheMemoryHits) },
-    { title: 'Peak memory', cell: row => formatBytes(row.peakRssBytes) },
-  ])}</section>`;
+  return html`<section id="containers"><h2>${counted(counts.containers, 'container')}</h2>${latest(rows.length, counts.containers)}${table(
+    rows,
+    [
+      { title: 'Container', isText: true, cell: row => row.number },
+      { title: 'Attempts', cell: row => formatCount(row.attempts) },
+      { title: 'Busy for', cell: row => formatDuration(row.workMs) },
+      { title: 'Singletons built', cell: row => orDash(row.singletonsBuilt) },
+      { title: 'Modules evaluated', cell: row => orDash(row.modulesEvaluated) },
+      { title: 'Cache hits in memory', cell: row => orDash(row.cacheMemoryHits) },
+      { title: 'Peak memory', cell: row => formatBytes(row.peakRssBytes) },
+    ],
+  )}</section>`;
 }
 
 export function failuresSection({ failures, totals, startedMs = 0 }: Recorder): Content {
   if (failures.length === 0) return undefined;
-  return html`<section id="failures"><h2>Failed attempts</h2>
+  return html`<section id="failures"><h2>${counted(totals.failures, 'failed attempt')}</h2>
     <p class="muted">Messages are left out, since they may quote data or secrets. The action's error and the taskEnd
     event have them.</p>${latest(failures.length, totals.failures)}${table(failures, [
       { title: 'Cause', isText: true, cell: row => row.cause },

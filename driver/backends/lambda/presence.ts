@@ -1,15 +1,18 @@
 // Tells `lambda-rdd clean` for certain whether a driver of this machine lives. While it does, even when it is suspended,
 // the system accepts connections to its socket; once it is killed, the file stays and they are refused.
+import { createHash } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
+import { hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 /** Some systems cut a longer socket path short. */
 const MAX_PATH_BYTES = 103;
 
 function socketPath(runId: string): string | undefined {
-  const path = join(tmpdir(), `lambda-rdd-${runId}`);
+  // In a folder that machines share, another's socket would refuse connections too.
+  const name = createHash('sha256').update(`${hostname()} ${runId}`).digest('hex').slice(0, 24);
+  const path = join(tmpdir(), `lambda-rdd-${name}`);
   return process.platform !== 'win32' && Buffer.byteLength(path) <= MAX_PATH_BYTES ? path : undefined;
 }
 

@@ -24,7 +24,7 @@ const LEFT = 96;
 const RIGHT = 12;
 const AXIS = 20;
 const BAND = 20;
-const TOP = AXIS + BAND + 4;
+const MAX_BANDS = 4;
 const MAX_LANES_HEIGHT = 560;
 const LABEL_HEIGHT = 14;
 const TICK_STEPS_MS = [1, 2, 5, 10, 20, 50, 100, 200, 500].concat(
@@ -40,7 +40,10 @@ const spanOf = (tasks: Task[]): Span => ({
 export class Chart {
   readonly #canvas: HTMLCanvasElement;
   readonly #lanes: Lane[];
-  readonly #stages: (Span & { stage: Stage })[];
+  /** Stages that run at the same time go in different bands. */
+  readonly #bands: (Span & { stage: Stage })[][] = [];
+  /** Where the lanes begin. */
+  readonly #top: number;
   readonly #span: Span;
   readonly #laneHeight: number;
 
@@ -52,7 +55,13 @@ export class Chart {
     const tasks = byStage.flat();
     this.#canvas = canvas;
     this.#span = span ?? (tasks.length > 0 ? spanOf(tasks) : { fromMs: 0, toMs: 1 });
-    this.#stages = stages.map((stage, index) => ({ stage, ...spanOf(byStage[index]) }));
+    for (const own of byStage.filter(each => each.length > 0)) {
+      const entry = { stage: own[0].stage, ...spanOf(own) };
+      const free = this.#bands.find(band => band[band.length - 1].toMs <= entry.fromMs + 1);
+      if (free || this.#bands.length === MAX_BANDS) (free ?? this.#bands[MAX_BANDS - 1]).push(entry);
+      else this.#bands.push([entry]);
+    }
+    this.#top = AXIS + this.#bands.length * BAND + 8;
     this.#lanes = lanesOf(tasks.filter(task => task.endMs > this.#span.fromMs && task.startMs < this.#span.toMs));
     this.#laneHeight = Math.max(1, Math.min(28, Math.floor(MAX_LANES_HEIGHT / this.#lanes.length)));
   }
@@ -66,7 +75,7 @@ export class Chart {
   taskAt(x: number, y: number): Task | undefined {
     if (x < LEFT) return undefined;
     const reach = this.#laneHeight < 4 ? 2 : 0;
-    const lane = Math.floor((y - TOP) / this.#laneHeight);
+    const lane = Math.floor((y - this.#top) / this.#laneHeight);
     const tasks = this.#lanes
       .slice(Math.max(0, lane - reach), Math.max(0, lane + reach + 1))
       .flatMap(each => each.tasks);
@@ -78,7 +87,7 @@ export class Chart {
 
   draw(): void {
     const canvas = this.#canvas;
-    const height = TOP + this.#lanes.length * this.#laneHeight + 6;
+    const height = this.#top + this.#lanes.length * this.#laneHeight + 6;
     canvas.style.height = `${height}px`;
     canvas.width = canvas.clientWidth * devicePixelRatio;
     canvas.height = height * devicePixelRatio;
@@ -123,22 +132,23 @@ export class Chart {
     pen.fillText('stage', 0, AXIS + BAND / 2);
     const every = Math.ceil(LABEL_HEIGHT / this.#laneHeight) * (this.#laneHeight < LABEL_HEIGHT ? 2 : 1);
     this.#lanes.forEach(({ label }, index) => {
-      if (index % every === 0) pen.fillText(label, 0, TOP + (index + 0.5) * this.#laneHeight, LEFT - 6);
+      if (index % every === 0) pen.fillText(label, 0, this.#top + (index + 0.5) * this.#laneHeight, LEFT - 6);
     });
   }
 
   #drawStages(pen: CanvasRenderingContext2D, use: (colour: string) => void): void {
-    for (const { stage, fromMs, toMs } of this.#stages) {
+    const placed = this.#bands.flatMap((band, row) => band.map(entry => ({ ...entry, y: AXIS + row * BAND })));
+    for (const { stage, fromMs, toMs, y } of placed) {
       const x = Math.max(LEFT, this.#x(fromMs));
       const width = Math.min(LEFT + this.#width, this.#x(toMs)) - x;
       if (!(width > 0)) continue;
       use('band');
-      pen.fillRect(x, AXIS + 1, Math.max(1, width - 1), BAND - 2);
+      pen.fillRect(x, y + 1, Math.max(1, width - 1), BAND - 2);
       use('ink');
       const label = [`${stage.stageId}  ${stage.name}`, `${stage.stageId}`].find(
         text => pen.measureText(text).width + 8 < width,
       );
-      if (label) pen.fillText(label, x + 4, AXIS + BAND / 2);
+      if (label) pen.fillText(label, x + 4, y + BAND / 2);
     }
   }
 
@@ -154,7 +164,7 @@ export class Chart {
           if (bar[0] !== kind) continue;
           const x = this.#x(startMs, plotWidth);
           const width = this.#x(endMs, plotWidth) - x;
-          const y = TOP + lane * this.#laneHeight;
+          const y = this.#top + lane * this.#laneHeight;
           pen.fillRect(x, y, Math.max(least, width > 3 ? width - 1 : width), Math.max(least, ownHeight));
         }
       });
