@@ -3,7 +3,7 @@ const SLICED_CHARS = 13;
 const MAX_DEPTH = 3;
 
 /** An equal string that keeps no larger one alive. */
-export function detachString(text: string): string {
+function detachString(text: string): string {
   return text.length < SLICED_CHARS ? text : [text[0], text.slice(1)].join('');
 }
 
