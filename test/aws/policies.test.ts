@@ -77,7 +77,8 @@ test('the job used every S3 and Lambda right that is granted', () => {
 test('the job made every kind of request that the source can', () => {
   const source = ['core', 'driver', 'functions']
     .flatMap(dir => readdirSync(dir, { recursive: true }).map(path => join(dir, path)))
-    .filter(path => path.endsWith('.ts'))
+    // `doctor` asks for the quota outside the policy, and takes a refusal as "unknown".
+    .filter(path => path.endsWith('.ts') && path !== 'driver/cli/quota.ts')
     .map(path => readFileSync(path, 'utf8'))
     .filter(text => text.includes('@aws-sdk/'));
   const inSource = new Set(source.flatMap(text => [...text.matchAll(/new (\w+)Command\(/g)].map(match => match[1])));

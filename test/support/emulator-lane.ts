@@ -21,7 +21,9 @@ const emulator = await starters[name]();
 try {
   await createBucket(emulator, DATA_BUCKET);
   const { env, workBucket } = await deploy(emulator, { params: { writeBuckets: DATA_BUCKET } });
-  const vitest = spawn(process.execPath, ['node_modules/vitest/vitest.mjs', 'run', ...vitestArgs], {
+  // One file at a time: they share the function's containers, and some tests count on having those to themselves.
+  const args = ['node_modules/vitest/vitest.mjs', 'run', '--no-file-parallelism', ...vitestArgs];
+  const vitest = spawn(process.execPath, args, {
     stdio: 'inherit',
     env: isolatedEnv({
       ...env,
