@@ -2,9 +2,9 @@ import { Accumulator, type AccumulatorFunctions } from '../core/accumulator.js';
 import { markDriverOnly } from '../core/codec/unserializable.js';
 import type { Broadcast } from '../core/sharing/broadcast.js';
 import { CallSite } from './call-site.js';
+import { invalid, type Rule } from './check-options.js';
 import { display } from './display/index.js';
 import type { ContextEvents, Cost } from './events.js';
-import { invalid, type Rule } from './files/check-options.js';
 import {
   type BinaryFilesOptions,
   binaryInput,

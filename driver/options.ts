@@ -1,6 +1,5 @@
 import { availableParallelism, totalmem } from 'node:os';
-import { inspect } from 'node:util';
-import { LambdaRddError } from '../core/errors.js';
+import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, wholeNumber } from './check-options.js';
 
 /** What things cost, in dollars. The defaults are those of us-east-1. */
 export interface Prices {
@@ -52,11 +51,6 @@ export interface Settings extends Required<Omit<ContextOptions, 'env' | 'taskTim
   taskTimeoutMs: number | undefined;
 }
 
-interface Rule {
-  expected: string;
-  accepts(value: unknown): boolean;
-}
-
 const MAX_ENV_BYTES = 256 * 1024;
 
 const CREDENTIALS = /^AWS_(ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN|PROFILE)$/;
@@ -65,10 +59,6 @@ const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 const isName = (value: unknown) => typeof value === 'string' && value !== '';
 const isNames = (value: unknown) => Array.isArray(value) && value.every(isName);
-const wholeNumber = (least: number): Rule => ({
-  expected: `a whole number of at least ${least}`,
-  accepts: value => Number.isSafeInteger(value) && (value as number) >= least,
-});
 const positive = (unit: string): Rule => ({
   expected: `a number of ${unit} above 0`,
   accepts: value => typeof value === 'number' && value > 0,
@@ -77,12 +67,16 @@ const positive = (unit: string): Rule => ({
 const PRICE_NAMES = ['gbSecond', 'invocation', 's3Read', 's3Write'];
 
 const RULES: Record<keyof ContextOptions, Rule> = {
-  backend: { expected: "'local' or 'lambda'", accepts: value => value === 'local' || value === 'lambda' },
+  backend: oneOf('local', 'lambda'),
   functionName: { expected: "a function's name or ARN", accepts: isName },
   concurrency: wholeNumber(1),
   memoryMb: wholeNumber(128),
   maxAttempts: wholeNumber(1),
-  env: { expected: 'an array of names or an object of strings', accepts: value => isNames(value) || isRecord(value) },
+  env: {
+    expected: 'an array of names or an object of strings',
+    accepts: value => isNames(value) || isRecord(value),
+    isSecret: true,
+  },
   maxCost: positive('dollars'),
   prices: {
     expected: `an object with dollars for any of ${PRICE_NAMES.join(', ')}`,
@@ -92,7 +86,7 @@ const RULES: Record<keyof ContextOptions, Rule> = {
         ([name, price]) => PRICE_NAMES.includes(name) && Number.isFinite(price) && (price as number) >= 0,
       ),
   },
-  progress: { expected: 'true or false', accepts: value => typeof value === 'boolean' },
+  progress: BOOLEAN,
   external: { expected: 'an array of package names', accepts: isNames },
   maxResultBytes: positive('bytes'),
   taskTimeoutMs: positive('milliseconds'),
@@ -101,7 +95,7 @@ const RULES: Record<keyof ContextOptions, Rule> = {
 };
 
 export function resolveOptions(options: ContextOptions = {}): Settings {
-  checkOptions(options);
+  checkOptions('Context', options, RULES);
   const backend = options.backend ?? backendFromEnvironment();
   const local = backend === 'local';
   const concurrency = options.concurrency ?? (local ? availableParallelism() : 200);
@@ -123,23 +117,10 @@ export function resolveOptions(options: ContextOptions = {}): Settings {
   };
 }
 
-function checkOptions(options: unknown): void {
-  if (!isRecord(options)) throw invalid(`A Context takes an object of options, not ${inspect(options)}`);
-  for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(RULES, name)) {
-      throw invalid(`A Context has no option '${name}'. Its options are ${Object.keys(RULES).join(', ')}`);
-    }
-    const rule = RULES[name as keyof ContextOptions];
-    if (value === undefined || rule.accepts(value)) continue;
-    // What was given as `env` may be a secret.
-    throw invalid(`The option ${name} must be ${rule.expected}${name === 'env' ? '' : `, not ${inspect(value)}`}`);
-  }
-}
-
 function backendFromEnvironment(): Settings['backend'] {
   const name = process.env.LAMBDA_RDD_BACKEND || 'local';
   if (name === 'local' || name === 'lambda') return name;
-  throw invalid(`LAMBDA_RDD_BACKEND must be ${RULES.backend.expected}, not '${name}'`);
+  throw invalid(`LAMBDA_RDD_BACKEND must be ${RULES.backend.expected}, not '${name}'.`);
 }
 
 function defaultMemoryMb(concurrency: number): number {
@@ -153,7 +134,7 @@ function resolveEnv(env: NonNullable<ContextOptions['env']>): Record<string, str
     : Object.entries(env);
   for (const [name, value] of entries) {
     if (!/^[^=\0]+$/.test(name)) {
-      throw invalid(`The option env takes names, as in ['TOKEN'], or names with values, as in { TOKEN: '…' }`);
+      throw invalid(`The option env takes names, as in ['TOKEN'], or names with values, as in { TOKEN: '…' }.`);
     }
     if (CREDENTIALS.test(name)) {
       throw invalid(
@@ -161,18 +142,16 @@ function resolveEnv(env: NonNullable<ContextOptions['env']>): Record<string, str
           'Give its role the rights, or pass the value under another name',
       );
     }
-    if (value === undefined) throw invalid(`The option env names ${name}, which is not set. Set it, or leave it out`);
+    if (value === undefined) throw invalid(`The option env names ${name}, which is not set. Set it, or leave it out.`);
     if (typeof value !== 'string' || value.includes('\0')) {
-      throw invalid(`The value of ${name} in the option env must be a string, with no NUL character`);
+      throw invalid(`The value of ${name} in the option env must be a string, with no NUL character.`);
     }
   }
   const resolved = Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1))) as Record<string, string>;
   if (Buffer.byteLength(JSON.stringify(resolved)) > MAX_ENV_BYTES) {
-    throw invalid('The option env may hold 256 KiB at most, since it rides in every task. Use sc.broadcast() for data');
+    throw invalid(
+      'The option env may hold 256 KiB at most, since it rides in every task. Use sc.broadcast() for data.',
+    );
   }
   return resolved;
-}
-
-function invalid(message: string): LambdaRddError {
-  return new LambdaRddError('INVALID_ARGUMENT', `${message}.`);
 }

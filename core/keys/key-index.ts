@@ -26,7 +26,6 @@ export class KeyIndex {
   readonly keys: unknown[] = [];
   /** Open addressing, at most half full. */
   private slots = new Int32Array(4 << FIRST_BITS);
-  private hashes = new Int32Array(1 << (FIRST_BITS - 1));
   /** A cache in front of the slots for small integers, such as ids: far less memory to wander through. */
   private direct = NO_INTEGERS;
   private shift = 32 - FIRST_BITS;
@@ -39,11 +38,6 @@ export class KeyIndex {
   /** The key's number. A new key gets the next one: `keys.length` as it was before the call. */
   add(key: unknown): number {
     return this.find(key, true);
-  }
-
-  /** `hashKey(keys[index])`, without computing it again. */
-  hashAt(index: number): number {
-    return this.hashes[index] >>> 0;
   }
 
   private find(key: unknown, adds: boolean): number {
@@ -93,12 +87,11 @@ export class KeyIndex {
   private insert(key: unknown, a: number, b: number, c: number, slot: number): number {
     const { slots } = this;
     const index = this.keys.push(c === HASHED ? detach(key) : key) - 1;
-    this.hashes[index] = c === HASHED ? a : hashOf(key, 0);
     slots[slot] = a;
     slots[slot + 1] = b;
     slots[slot + 2] = c;
     slots[slot + ENTRY] = index + 1;
-    if (index + 1 === this.hashes.length) this.grow();
+    if ((index + 1) * 8 === slots.length) this.grow();
     return index;
   }
 
@@ -114,8 +107,5 @@ export class KeyIndex {
       for (let word = 0; word < 4; word++) slots[slot + word] = old[from + word];
     }
     this.slots = slots;
-    const hashes = new Int32Array(this.hashes.length * 2);
-    hashes.set(this.hashes);
-    this.hashes = hashes;
   }
 }

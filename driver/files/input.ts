@@ -1,8 +1,8 @@
 import { LambdaRddError } from '../../core/errors.js';
 import type { FilePiece, FileRead, ReadFormat } from '../../core/protocol/files.js';
 import { isS3Url, type ObjectInfo } from '../../core/store/store.js';
+import { inParallel } from '../in-parallel.js';
 import type { FileHost } from './host.js';
-import { inParallel } from './in-parallel.js';
 import { listFiles } from './list-files.js';
 import { childOf, type FilePath, resolvePath } from './paths.js';
 import { splitFiles } from './split.js';

@@ -1,7 +1,7 @@
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { LambdaRddError } from '../../core/errors.js';
 import { isS3Url, type ObjectInfo, type Store } from '../../core/store/store.js';
-import { inParallel } from './in-parallel.js';
+import { inParallel } from '../in-parallel.js';
 import { INCOMPLETE_MARKER } from './markers.js';
 import { childOf, isBucketRoot, separatorOf } from './paths.js';
 

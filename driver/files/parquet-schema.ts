@@ -1,7 +1,7 @@
 import { isRecord } from '../../core/formats/record-fields.js';
 import { brief } from '../../core/formats/unwritable.js';
 import type { ParquetField, ParquetShape } from '../../core/protocol/files.js';
-import { invalid } from './check-options.js';
+import { invalid } from '../check-options.js';
 
 /** The type of a Parquet column: a name, `[element]` for a list, `['map', key, value]`, or an object for a struct. */
 export type ParquetType =

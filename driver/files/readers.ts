@@ -1,7 +1,8 @@
 import { isRecord } from '../../core/formats/record-fields.js';
 import type { TextSettings } from '../../core/protocol/files.js';
-import { BOOLEAN, checkOptions, DELIMITER, invalid, NAMES, oneOf, type Rule, wholeNumber } from './check-options.js';
+import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, wholeNumber } from '../check-options.js';
 import { FileInput, type InputPath } from './input.js';
+import { DELIMITER, NAMES } from './option-rules.js';
 import type {
   BinaryFilesOptions,
   CsvOptions,

@@ -1,7 +1,7 @@
 import { LambdaRddError } from '../../core/errors.js';
 import { isS3Url } from '../../core/store/store.js';
+import { inParallel } from '../in-parallel.js';
 import type { FileHost } from './host.js';
-import { inParallel } from './in-parallel.js';
 import { INCOMPLETE_MARKER, SUCCESS_MARKER } from './markers.js';
 import { childOf, isBucketRoot, isWithin } from './paths.js';
 import { type NamedPart, outputExists, refuseOverwrite, type Target } from './target.js';

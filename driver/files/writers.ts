@@ -1,6 +1,7 @@
 import { isRecord } from '../../core/formats/record-fields.js';
 import type { Compression } from '../../core/protocol/files.js';
-import { BOOLEAN, checkOptions, DELIMITER, invalid, NAMES, oneOf, wholeNumber } from './check-options.js';
+import { BOOLEAN, checkOptions, invalid, oneOf, wholeNumber } from '../check-options.js';
+import { DELIMITER, NAMES } from './option-rules.js';
 import { FileOutput } from './output.js';
 import { declaredFields, inferredFields, type ParquetSchema } from './parquet-schema.js';
 import type { FilePath } from './paths.js';

@@ -2,7 +2,7 @@ import { isStored, sizeOf, sliceBlock, storedUrls } from '../../core/blocks.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Block, MapOutput, PartitionResult } from '../../core/protocol/work.js';
 import type { CallSite } from '../call-site.js';
-import { inParallel } from '../files/in-parallel.js';
+import { inParallel } from '../in-parallel.js';
 import type { Action } from './action.js';
 import type { BlockOwner } from './boundary.js';
 import type { Engine } from './engine.js';

@@ -6,7 +6,7 @@ import { Random } from '../../core/random.js';
 import { estimateDistinct } from '../../core/sketch.js';
 import { copierOf, synchronous } from '../../core/values.js';
 import { CallSite } from '../call-site.js';
-import { BOOLEAN, wholeNumber } from '../files/check-options.js';
+import { BOOLEAN, wholeNumber } from '../check-options.js';
 import { Action } from '../plan/action.js';
 import type { Node } from '../plan/node.js';
 import { combined, narrow, reducedInLevels } from '../plan/nodes.js';

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { inspect } from 'node:util';
 import type { CallSite } from '../call-site.js';
-import { checkOptions, invalid, type Rule, wholeNumber } from '../files/check-options.js';
+import { checkOptions, invalid, type Rule, wholeNumber } from '../check-options.js';
 import { MAX_PARTITIONS } from '../plan/count.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
 

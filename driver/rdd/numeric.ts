@@ -1,7 +1,7 @@
 import { LambdaRddError } from '../../core/errors.js';
 import { type Moments, mergeMoments, noMoments } from '../../core/moments.js';
 import { CallSite } from '../call-site.js';
-import { type Rule, wholeNumber } from '../files/check-options.js';
+import { type Rule, wholeNumber } from '../check-options.js';
 import type { Query } from '../plan/query.js';
 import { RDDActions } from './actions.js';
 import { check } from './arguments.js';

@@ -2,7 +2,7 @@ import { KeyIndex } from '../../core/keys/index.js';
 import type { CombinerKind, JoinKind, Operator } from '../../core/protocol/operator.js';
 import { asPair, synchronous } from '../../core/values.js';
 import { CallSite } from '../call-site.js';
-import { BOOLEAN, type Rule } from '../files/check-options.js';
+import { BOOLEAN, type Rule } from '../check-options.js';
 import { combined, joined, narrow, partitioned } from '../plan/nodes.js';
 import { concatenate, type Query } from '../plan/query.js';
 import { between, callbacks, check, seedOf } from './arguments.js';

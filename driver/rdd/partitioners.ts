@@ -1,6 +1,6 @@
 import { HashPartitioner, type Partitioner } from '../../core/routing.js';
 import { CallSite } from '../call-site.js';
-import { BOOLEAN, type Rule } from '../files/check-options.js';
+import { BOOLEAN, type Rule } from '../check-options.js';
 import { Count } from '../plan/count.js';
 import type { Node } from '../plan/node.js';
 import { Partitioning } from '../plan/partitioning.js';

@@ -1,7 +1,7 @@
 import type { Partition } from '../../core/partition.js';
 import type { Operator } from '../../core/protocol/operator.js';
 import { CallSite } from '../call-site.js';
-import { BOOLEAN, checkOptions, invalid, type Rule } from '../files/check-options.js';
+import { BOOLEAN, checkOptions, invalid, type Rule } from '../check-options.js';
 import type { Node } from '../plan/node.js';
 import {
   coalesced,

@@ -2,7 +2,7 @@ import { markDriverOnly } from '../../core/codec/unserializable.js';
 import type { Partition } from '../../core/partition.js';
 import type { Operator } from '../../core/protocol/operator.js';
 import { CallSite } from '../call-site.js';
-import { invalid } from '../files/check-options.js';
+import { invalid } from '../check-options.js';
 import { Count } from '../plan/count.js';
 import { combined, narrow, shuffled } from '../plan/nodes.js';
 import { Partitioning } from '../plan/partitioning.js';

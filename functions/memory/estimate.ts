@@ -3,6 +3,9 @@ const MAX_VISITS = 400;
 const BATCH_BYTES = 1 << 20;
 const MAX_BATCH_ROWS = 2048;
 
+/** What a `KeyIndex` spends on a key, on average: its table is between a quarter and a half full. */
+export const KEY_SLOT_BYTES = 48;
+
 /** Roughly the heap that a value holds. It samples collections, so its cost doesn't grow with the value. */
 export function estimateBytes(root: unknown): number {
   let visits = 0;

@@ -2,7 +2,7 @@ import { KeyIndex } from '../../core/keys/index.js';
 import type { CombinerKind } from '../../core/protocol/operator.js';
 import { copierOf, synchronous } from '../../core/values.js';
 import { MemoryShare } from '../memory/budget.js';
-import { estimateBytes } from '../memory/estimate.js';
+import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
 import { SpilledBuckets } from '../memory/spill.js';
 import type { Sink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
@@ -94,7 +94,7 @@ class CombineTable implements Sink {
     const { index, combined } = this;
     const sampled = estimateBytes(combined);
     return this.share.exceeds(
-      32 * combined.length + estimateBytes(index.keys) + sampled + estimateBytes(combined[touched]),
+      KEY_SLOT_BYTES * combined.length + estimateBytes(index.keys) + sampled + estimateBytes(combined[touched]),
     );
   }
 

@@ -2,12 +2,13 @@ import { KeyIndex } from '../../core/keys/index.js';
 import type { JoinKind } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
 import { MemoryShare } from '../memory/budget.js';
-import { estimateBytes } from '../memory/estimate.js';
+import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
 import { SpilledBuckets, type SpilledRows } from '../memory/spill.js';
 import { Rows } from '../rows/rows.js';
 import type { Operators, Workspace } from '../workspace.js';
 
 const BATCH_ROWS = 1024;
+const SAMPLE_STRIDE = 17;
 
 type Batches = AsyncIterable<unknown[]> | Iterable<unknown[]>;
 
@@ -28,13 +29,14 @@ function sidesOf({ pairs, keepLeft, keepRight }: JoinKind, build: 'left' | 'righ
   return { pairs, keepBuild: keepRight, keepProbe: keepLeft, row };
 }
 
-/** The build side. A key's rows are chained through `next`, which costs less than an array for each key. */
+/** The build side. Most keys have one row, so a key gets an array only when its second comes. */
 class JoinTable {
   readonly index = new KeyIndex();
-  readonly first: number[] = [];
-  readonly last: number[] = [];
-  readonly next: number[] = [];
-  readonly values: unknown[] = [];
+  readonly first: unknown[] = [];
+  /** It stays short while keys are unique, which spares each probe a visit. */
+  readonly later: (unknown[] | undefined)[] = [];
+  #laterRows = 0;
+  #laterBytes = 0;
 
   constructor(private readonly share: MemoryShare) {
     share.release();
@@ -42,22 +44,30 @@ class JoinTable {
 
   /** Returns true when the table is full. */
   add(row: unknown): boolean {
+    const { first, later } = this;
     const pair = asPair(row);
     const slot = this.index.add(pair[0]);
-    const at = this.values.push(pair[1]) - 1;
-    this.next.push(-1);
-    if (slot === this.first.length) this.first.push(at);
-    else this.next[this.last[slot]] = at;
-    this.last[slot] = at;
+    if (slot === first.length) first.push(pair[1]);
+    else {
+      while (later.length <= slot) later.push(undefined);
+      const values = later[slot];
+      if (values) values.push(pair[1]);
+      else later[slot] = [pair[1]];
+      // An array that has grown has room for 17 values.
+      if (!values || values.length === 2) this.#laterBytes += values ? 136 : 56;
+      const stride = this.#laterRows++ < 64 ? 1 : SAMPLE_STRIDE;
+      if (this.#laterRows % stride === 0) this.#laterBytes += stride * (12 + estimateBytes(pair[1]));
+    }
     if (!this.share.isDue()) return false;
-    const chainBytes = 48 * this.first.length + 12 * this.next.length;
-    return this.share.exceeds(chainBytes + estimateBytes(this.index.keys) + estimateBytes(this.values));
+    const slotBytes = KEY_SLOT_BYTES * first.length + 8 * later.length;
+    return this.share.exceeds(slotBytes + estimateBytes(this.index.keys) + estimateBytes(first) + this.#laterBytes);
   }
 
   *pairs(skipped?: Uint8Array): Generator<[unknown, unknown]> {
     for (const [slot, key] of this.index.keys.entries()) {
       if (skipped?.[slot]) continue;
-      for (let at = this.first[slot]; at >= 0; at = this.next[at]) yield [key, this.values[at]];
+      yield [key, this.first[slot]];
+      for (const value of this.later[slot] ?? []) yield [key, value];
     }
   }
 }
@@ -80,28 +90,48 @@ class Matches {
   }
 }
 
+/** A loop of look-ups alone lets the processor wait for several cache misses at once. */
+function slotsOf(index: KeyIndex, batch: unknown[]): Int32Array {
+  const slots = new Int32Array(batch.length);
+  for (let i = 0; i < batch.length; i++) slots[i] = index.indexOf(asPair(batch[i])[0]);
+  return slots;
+}
+
 /** Streams the probe side past one table. An unmatched probe row is known to be so only in the last pass. */
 async function* probePass(table: JoinTable, probe: Batches, sides: Sides, isLast: boolean, earlier?: Matches) {
-  const { index, first, next, values } = table;
-  const matched = new Uint8Array(first.length);
+  const { index, first, later } = table;
+  const matched = new Uint8Array(sides.keepBuild ? first.length : 0);
   let position = 0;
   let out: unknown[] = [];
-  for await (const batch of probe) {
-    for (let i = 0; i < batch.length; i++, position++) {
-      const pair = asPair(batch[i]);
-      const slot = index.indexOf(pair[0]);
+
+  /** Goes on from `from`, and returns where it met a key with more rows, or the end. */
+  function emitFirstMatches(batch: unknown[][], slots: Int32Array, from: number): number {
+    for (let i = from; i < batch.length; i++) {
+      const slot = slots[i];
       if (slot < 0) {
-        if (isLast && sides.keepProbe && !earlier?.has(position)) out.push(sides.row(pair[0], pair[1], undefined));
+        const isLone = isLast && sides.keepProbe && !earlier?.has(position + i);
+        if (isLone) out.push(sides.row(batch[i][0], batch[i][1], undefined));
         continue;
       }
-      matched[slot] = 1;
-      earlier?.add(position);
-      for (let at = sides.pairs ? first[slot] : -1; at >= 0; at = next[at]) {
-        if (out.push(sides.row(pair[0], pair[1], values[at])) < BATCH_ROWS) continue;
+      if (sides.keepBuild) matched[slot] = 1;
+      earlier?.add(position + i);
+      if (!sides.pairs) continue;
+      out.push(sides.row(batch[i][0], batch[i][1], first[slot]));
+      if (slot < later.length && later[slot]) return i;
+    }
+    return batch.length;
+  }
+
+  for await (const batch of probe as AsyncIterable<unknown[][]>) {
+    const slots = slotsOf(index, batch);
+    for (let i = emitFirstMatches(batch, slots, 0); i < batch.length; i = emitFirstMatches(batch, slots, i + 1)) {
+      for (const value of later[slots[i]] as unknown[]) {
+        if (out.push(sides.row(batch[i][0], batch[i][1], value)) < BATCH_ROWS) continue;
         yield out;
         out = [];
       }
     }
+    position += batch.length;
     yield out;
     out = [];
   }

@@ -104,11 +104,11 @@ test('a straggler gets a second copy, which counts once; but not in foreach', as
 describe('options', () => {
   test.each([
     [{ concurency: 2 }, /no option 'concurency'.*concurrency/],
-    [{ concurrency: 0 }, /concurrency must be a whole number of at least 1, not 0/],
-    [{ backend: 'aws' }, /'local' or 'lambda', not 'aws'/],
-    [{ memoryMb: '512' }, /memoryMb must be a whole number of at least 128, not '512'/],
-    [{ maxCost: Number.NaN }, /maxCost must be a number of dollars above 0/],
-    [{ prices: { gbSeconds: 1 } }, /prices must be .* gbSecond,/],
+    [{ concurrency: 0 }, /'concurrency' of Context\(\) must be a whole number, at least 1, but is 0/],
+    [{ backend: 'aws' }, /'local' or 'lambda', but is 'aws'/],
+    [{ memoryMb: '512' }, /'memoryMb' .* must be a whole number, at least 128, but is '512'/],
+    [{ maxCost: Number.NaN }, /'maxCost' .* must be a number of dollars above 0/],
+    [{ prices: { gbSeconds: 1 } }, /'prices' .* must be .* gbSecond,/],
     [{ env: ['NO_SUCH_VARIABLE'] }, /NO_SUCH_VARIABLE, which is not set/],
     [{ env: { AWS_SESSION_TOKEN: 'x' } }, /can't set AWS_SESSION_TOKEN/],
     [{ env: { PORT: 80 } }, /PORT .* must be a string/],

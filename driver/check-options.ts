@@ -1,10 +1,12 @@
 import { inspect } from 'node:util';
-import { LambdaRddError } from '../../core/errors.js';
+import { LambdaRddError } from '../core/errors.js';
 
 /** What an option accepts, and how to say so. */
 export interface Rule {
   expected: string;
   accepts(value: unknown): boolean;
+  /** A wrong value isn't shown. */
+  isSecret?: true;
 }
 
 export const BOOLEAN: Rule = { expected: 'true or false', accepts: value => typeof value === 'boolean' };
@@ -23,7 +25,7 @@ export function oneOf(...choices: unknown[]): Rule {
 /** A misspelt option is refused, since ignoring it would change the rows in silence. */
 export function checkOptions<T>(method: string, options: T, rules: Record<keyof T, Rule>): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw invalid(`${method}() takes an object of options after the path, but got ${inspect(options)}.`);
+    throw invalid(`${method}() takes an object of options, but got ${inspect(options)}.`);
   }
   for (const [name, value] of Object.entries(options)) {
     if (!Object.hasOwn(rules, name)) {
@@ -31,7 +33,8 @@ export function checkOptions<T>(method: string, options: T, rules: Record<keyof 
     }
     const rule = rules[name as keyof T];
     if (value !== undefined && !rule.accepts(value)) {
-      throw invalid(`The option '${name}' of ${method}() must be ${rule.expected}, but is ${inspect(value)}.`);
+      const shown = rule.isSecret ? '' : `, but is ${inspect(value)}`;
+      throw invalid(`The option '${name}' of ${method}() must be ${rule.expected}${shown}.`);
     }
   }
 }
@@ -39,17 +42,3 @@ export function checkOptions<T>(method: string, options: T, rules: Record<keyof 
 export function invalid(message: string): LambdaRddError {
   return new LambdaRddError('INVALID_ARGUMENT', message);
 }
-
-export const NAMES: Rule = {
-  expected: 'a list of different names, at least one',
-  accepts: value =>
-    Array.isArray(value) &&
-    value.length > 0 &&
-    value.every(name => typeof name === 'string') &&
-    new Set(value).size === value.length,
-};
-
-export const DELIMITER: Rule = {
-  expected: "one character that is no line break or quote, such as ';' or '\\t'",
-  accepts: value => typeof value === 'string' && /^[^\r\n"]$/.test(value),
-};
