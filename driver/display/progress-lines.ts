@@ -1,5 +1,5 @@
 import type { JobEndEvent, JobStartEvent } from '../events.js';
-import { inertLine, type Paint } from './style.js';
+import { inertLine, type Paint, shortened } from './style.js';
 import { counted, formatCount, formatDollars, formatDuration } from './units.js';
 
 export interface StageProgress {
@@ -89,11 +89,4 @@ export function closingLine(job: JobProgress, end: JobEndEvent, isLive: boolean,
   ].join(', ');
   if (!isLive) return `lambda-rdd: ${titleOf(job)}: ${facts}`;
   return `${end.error ? paint('red', '✗') : paint('green', '✓')} ${titleOf(job)}  ${paint('dim', facts)}`;
-}
-
-/** Cuts out the middle, since both ends tell most. */
-function shortened(text: string, length: number): string {
-  if (text.length <= length) return text;
-  const head = Math.floor((length - 1) / 2);
-  return `${text.slice(0, head)}…${text.slice(head + 1 - length)}`;
 }

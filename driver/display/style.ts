@@ -30,3 +30,10 @@ export function inert(text: string): string {
 export function inertLine(text: string): string {
   return inert(text).replace(/[\t\n]/g, ' ');
 }
+
+/** Cuts out the middle, since both ends tell most. */
+export function shortened(text: string, length: number): string {
+  if (text.length <= length) return text;
+  const head = Math.floor((length - 1) / 2);
+  return `${text.slice(0, head)}…${text.slice(head + 1 - length)}`;
+}

@@ -1,8 +1,9 @@
+import { shortened } from '../display/style.js';
 import { counted, formatDuration } from '../display/units.js';
 import { type Html, html } from './html.js';
 import type { JobRecord, StageRecord } from './records.js';
 
-const BOX = { width: 230, height: 66 };
+const BOX = { width: 270, height: 66 };
 const GAP = { x: 40, y: 14 };
 const NAME_LENGTH = 34;
 
@@ -43,11 +44,10 @@ function edge(from: Place, to: Place): Html {
 
 function box(id: number, stage: StageRecord | undefined, { x, y }: Place): Html {
   const name = stage?.name ?? 'from an earlier job';
-  const short = name.length > NAME_LENGTH ? `${name.slice(0, 14)}…${name.slice(15 - NAME_LENGTH)}` : name;
   const time = stage?.endedMs === undefined ? 'unfinished' : formatDuration(stage.endedMs - stage.startedMs);
   const state = stage ? (stage.failed ? 'failed' : 'ran') : 'reused';
   return html`<g class="${state}" transform="translate(${x} ${y})"><title>${name}</title>
     <rect width="${BOX.width}" height="${BOX.height}" rx="6"/><text x="10" y="20" class="title">Stage ${id}</text>
-    <text x="10" y="38">${short}</text>
+    <text x="10" y="38">${shortened(name, NAME_LENGTH)}</text>
     <text x="10" y="56" class="muted">${stage ? `${counted(stage.tasks, 'task')}, ${time}` : 'reused'}</text></g>`;
 }
