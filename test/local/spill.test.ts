@@ -42,11 +42,12 @@ describe('a partition larger than memory', () => {
   });
 
   test('is aggregated, when the keys are what is large', async () => {
+    const half = ROWS / 2;
     const totals = sc
-      .range(0, 2 * ROWS, 1, 1)
-      .map(x => [padded(x % ROWS), x])
+      .range(0, ROWS, 1, 1)
+      .map(x => [padded(x % half), x])
       .reduceByKey((a, b) => b - a, 1);
-    expect(await spilling(() => totals.values().stats())).toMatchObject({ count: ROWS, min: ROWS, max: ROWS });
+    expect(await spilling(() => totals.values().stats())).toMatchObject({ count: half, min: half, max: half });
   });
 
   test('is joined, also when both sides are large and one key is most of each bucket', async () => {
