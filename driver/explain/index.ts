@@ -72,13 +72,8 @@ function noteOn(boundary: Boundary, stageNumber: number | undefined): string {
 }
 
 function captureLines({ copied, singletons, leftBehind }: Footprint): string[] {
-  const handles = new Set([
-    ...singletons.filter(({ from }) => from === 'singleton()').map(({ name }) => name),
-    ...leftBehind.filter(({ why }) => why.startsWith('lazy')).map(({ name }) => name),
-  ]);
-  const partOf = (name: string) => (handles.has(name) ? `the factory of ${name}` : name);
   return [
-    ...copied.map(({ name, sizeBytes }) => `copied       ${partOf(name)} (${formatBytes(sizeBytes)})`),
+    ...copied.map(({ name, sizeBytes }) => `copied       ${name} (${formatBytes(sizeBytes)})`),
     ...singletons.map(({ name, from }) => `singleton    ${name} (from ${from})`),
     ...leftBehind.map(({ name, why }) => `left behind  ${name} (${why})`),
   ];

@@ -36,7 +36,6 @@ test('it says what is copied, what is a singleton and what is left behind, and s
     .map(() => [token, client.get(), scratch.get(), table.value, holder, pool])
     .explain();
   expect(text).toMatch(/copied +token \(6.8 KB\)/);
-  expect(text).toMatch(/copied +the factory of client/);
   expect(text).toMatch(/singleton +client \(from singleton\(\)\)/);
   expect(text).toMatch(/singleton +table \(from broadcast\(\)\)/);
   expect(text).toMatch(/singleton +pool \(from .*pool/);
