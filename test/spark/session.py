@@ -14,6 +14,8 @@ def start_spark():
         .config("spark.driver.bindAddress", "127.0.0.1")
         # The jobs are tiny, so the optimising compiler would never pay for itself.
         .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1")
+        .config("spark.python.daemon.module", "warm_daemon")
+        .config("spark.executorEnv.PYTHONPATH", os.path.dirname(os.path.abspath(__file__)))
         .config("spark.local.dir", os.getcwd())
         .config("spark.sql.session.timeZone", "UTC")
         .config("spark.sql.shuffle.partitions", "2")

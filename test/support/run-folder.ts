@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 /** Looks into the store of a local context. Its executors work in `<root>/executors/<n>`. */
@@ -11,7 +11,16 @@ export async function runFolderOf(sc) {
         .first(),
     ),
   );
-  const entries = () => readdirSync(join(root, 'runs'), { recursive: true, withFileTypes: true });
+  const runs = join(root, 'runs');
+  function entries() {
+    try {
+      return existsSync(runs) ? readdirSync(runs, { recursive: true, withFileTypes: true }) : [];
+    } catch (error) {
+      // A running job has deleted a folder in the midst of the listing.
+      if (error.code === 'ENOENT') return entries();
+      throw error;
+    }
+  }
   const pathOf = entry => join(entry.parentPath, entry.name);
   return {
     /** The blocks of shuffles and caches. */
