@@ -11,7 +11,7 @@ import { generatePipelines } from './pipelines/generate.js';
 import { runPipeline } from './pipelines/run.js';
 import { runPySpark } from './pyspark.js';
 
-const generated = generatePipelines(Number(process.env.SPARK_SEED ?? 1), Number(process.env.SPARK_PIPELINES ?? 240));
+const generated = generatePipelines(Number(process.env.SPARK_SEED ?? 1), Number(process.env.SPARK_PIPELINES ?? 480));
 const pipelines = [
   ...generated,
   ...failures.map(([, pipeline]) => pipeline),

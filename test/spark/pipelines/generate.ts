@@ -21,7 +21,11 @@ function tryPipeline(random, input, method, actionName) {
 export function generatePipelines(seed, count) {
   const random = chooser(seed);
   const inputs = [...INPUTS, 'even', 'skewed'];
-  const [methods, actionNames] = [transformations, actions].map(Object.keys);
+  const names = Object.keys(transformations);
+  // What a join does depends on which side is the smaller and which keys each lacks, so joins get more turns.
+  const joins = names.filter(name => /join|subtract|cogroup/i.test(name));
+  const methods = [...names, ...joins, ...joins];
+  const actionNames = Object.keys(actions);
   return Array.from({ length: count }, (_, at) => {
     const round = Math.floor(at / actionNames.length);
     const input = inputs[(at + round) % inputs.length];
