@@ -1,3 +1,4 @@
+import { markUnserializable } from './codec/unserializable.js';
 import { LambdaRddError } from './errors.js';
 import { currentTask } from './task-scope.js';
 import { copierOf, synchronous, typeName } from './values.js';
@@ -120,6 +121,8 @@ export class Accumulator<Value = unknown, Item = Value> {
     return this.#zero();
   }
 }
+
+markUnserializable(Accumulator, 'handle', 'an accumulator');
 
 function checked(total: unknown, name: 'add' | 'merge'): unknown {
   if (typeof total === 'number') return total;

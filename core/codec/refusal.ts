@@ -93,6 +93,8 @@ function remedyFor(refusal: Refusal, last: Step | undefined): string {
     resource: `Keep only the data that you need from it, or ${hooks}.`,
     native: `Keep only the data that you need from it, or ${hooks}.`,
     private: `Use ordinary fields, or ${hooks}.`,
+    handle: 'Name it in the callback that needs it, and keep only data in the row.',
+    partition: 'Read it first: await rows.toArray().',
     driver: 'It works only on the driver. Run an action, and keep its result.',
     unnamed: 'Declare the class at the top level of a file, or copy the fields into a plain object.',
     'saved-cycle': 'Leave the cycle out of what save returns, and rebuild it in restore.',

@@ -16,11 +16,13 @@ export interface Unserializable {
     | 'proxy'
     | 'private' // #private fields or methods
     | 'native' // state inside the engine or Node: Intl.Collator, Hash, Blob
+    | 'handle' // a singleton, a broadcast, an accumulator: a closure can carry it, and a record can't
+    | 'partition'
     | 'driver'; // a Context, an RDD
 }
 
 const verdicts = new WeakMap<object, Unserializable | null>();
-const driverOnly = new WeakSet<object>();
+const libraryClasses = new WeakMap<object, { kind: Unserializable['kind']; what?: string }>();
 
 /** Node's live classes that aren't streams, each with a method that tells it from a user's class of that name. */
 const RESOURCES = new Map([
@@ -42,9 +44,14 @@ const RESOURCES = new Map([
 
 const ITERATOR_PROTOTYPE: object = Object.getPrototypeOf(Object.getPrototypeOf([].values()));
 
-/** Marks a class of this library, such as `Context`, whose instances mean nothing in another process. */
+/** Marks a class of this library, so that its refusal has a remedy that fits. `what` is for one that users don't know by name. */
+export function markUnserializable(Class: { prototype: object }, kind: Unserializable['kind'], what?: string): void {
+  libraryClasses.set(Class.prototype, { kind, what });
+}
+
+/** For a class such as `Context`, whose instances mean nothing in another process. */
 export function markDriverOnly(Class: { prototype: object }): void {
-  driverOnly.add(Class.prototype);
+  markUnserializable(Class, 'driver');
 }
 
 /**
@@ -71,10 +78,11 @@ function judgeClass(instance: object, prototype: object): Unserializable | undef
   let link: object | null = prototype;
   for (; link && builtInPosition(link) === undefined; link = Object.getPrototypeOf(link)) {
     if (types.isProxy(link)) return { what: 'an object that inherits from a Proxy', kind: 'proxy' };
+    const marked = libraryClasses.get(link);
+    if (marked) return { what: marked.what ?? withArticle(classNameOf(prototype)), kind: marked.kind };
     chain.push(link);
   }
   const what = withArticle(classNameOf(prototype));
-  if (chain.some(link => driverOnly.has(link))) return { what, kind: 'driver' };
   if (types.isPromise(instance)) return { what, kind: 'promise' };
   if ([WeakMap, WeakSet, WeakRef, FinalizationRegistry].some(Class => chain.includes(Class.prototype))) {
     return { what, kind: 'weak' };

@@ -1,3 +1,5 @@
+import { markUnserializable } from '../codec/unserializable.js';
+
 /** A value of the driver's that each container fetches and decodes once. Tasks share it, so they must not change it. */
 export class Broadcast<T> {
   readonly #value: T;
@@ -12,3 +14,5 @@ export class Broadcast<T> {
     return this.#value;
   }
 }
+
+markUnserializable(Broadcast, 'handle', 'a broadcast');

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { markUnserializable } from '../codec/unserializable.js';
 import { LambdaRddError } from '../errors.js';
 import { currentTask, type TaskScope } from '../task-scope.js';
 import { uniqueId } from './unique-id.js';
@@ -44,6 +45,8 @@ export class LazyHandle {
     return value;
   }
 }
+
+markUnserializable(LazyHandle, 'handle', 'a lazy value');
 
 function instancesOf(task: TaskScope): Instances {
   let instances = instancesByTask.get(task);

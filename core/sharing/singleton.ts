@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { markUnserializable } from '../codec/unserializable.js';
 import { LambdaRddError } from '../errors.js';
 import { KeyIndex } from '../keys/index.js';
 import { currentTask } from '../task-scope.js';
@@ -39,6 +40,8 @@ export class SingletonHandle {
     return instance;
   }
 }
+
+markUnserializable(SingletonHandle, 'handle', 'a singleton');
 
 /**
  * One instance per container, over all stages and jobs. Only the factory travels: it runs at the first `get()`, and

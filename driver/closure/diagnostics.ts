@@ -57,17 +57,15 @@ function ownerName(holder: object): string | undefined {
 function remedyFor({ visit, kind, remedy }: Culprit): string {
   if (remedy) return remedy;
   const name = kind === 'proxy' ? '' : classNameOf(Object.getPrototypeOf(visit.value));
-  const first = {
-    resource: ON_EXECUTOR,
-    function: ON_EXECUTOR,
-    weak: ON_EXECUTOR,
+  const remedies: Partial<Record<Culprit['kind'], string>> = {
     promise: 'Await it on the driver and use its value, or start it on the executor: singleton(async () => …).',
     iterator: 'Spread it into an array first, or call the generator inside the callback.',
     proxy: `Pass its plain data instead. ${ON_EXECUTOR}`,
     private: `Say how it travels: serializable(${name}, { save, restore }). ${ON_EXECUTOR}`,
     native: `${ON_EXECUTOR} Or say how it travels: serializable(${name}, { save, restore }).`,
     driver: 'Jobs start only on the driver: collect() the data first and broadcast it, or use a join.',
-  }[kind];
+  };
+  const first = remedies[kind] ?? ON_EXECUTOR;
   const field = fieldToLeave(visit);
   return field ? `${first} Or leave it behind: ${field}.` : first;
 }

@@ -1,3 +1,4 @@
+import { markDriverOnly } from '../../core/codec/unserializable.js';
 import type { Route } from '../../core/protocol/work.js';
 import { customRoute, hashRoute, type Partitioner, rangeRoute } from '../../core/routing.js';
 import type { Boundary } from './boundary.js';
@@ -80,3 +81,5 @@ export class Partitioning {
     return hashRoute(key, this.count.value);
   }
 }
+
+markDriverOnly(Partitioning);

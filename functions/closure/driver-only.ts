@@ -1,3 +1,4 @@
+import { markDriverOnly } from '../../core/codec/unserializable.js';
 import { LambdaRddError } from '../../core/errors.js';
 
 /** A class that a module may construct while it is evaluated, and that fails only when its instance is used. */
@@ -13,5 +14,6 @@ export function driverOnly(name: string): new () => object {
     );
   };
   Object.setPrototypeOf(Inert.prototype, new Proxy({}, { get: refuse }));
+  markDriverOnly(Inert);
   return Inert;
 }

@@ -1,3 +1,4 @@
+import { markUnserializable } from '../../core/codec/unserializable.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Partition } from '../../core/partition.js';
 
@@ -81,3 +82,5 @@ export class PartitionReader implements Partition<unknown> {
     );
   }
 }
+
+markUnserializable(PartitionReader, 'partition', 'a partition');

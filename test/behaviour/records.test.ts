@@ -1,5 +1,6 @@
 import { Socket } from 'node:net';
 import fc from 'fast-check';
+import { lazy, singleton } from 'lambda-rdd';
 import { expect, test } from 'vitest';
 import { sharedContext } from '../support/context.js';
 import { anyGraph, anyValue, outline } from '../support/records.js';
@@ -59,4 +60,24 @@ test('an executor refuses #private state, and a resource in a shuffled row', asy
   );
   const shuffled = one.map(key => [key, { link: new Socket() }]).groupByKey(1);
   await expect(shuffled.count()).rejects.toThrow(/not serializable: a Socket.*\.link → Socket/s);
+});
+
+test("a row that holds one of the library's own objects is told what to keep instead", async () => {
+  const one = sc.parallelize([1], 1);
+  const handles = {
+    'a singleton': singleton(() => 1),
+    'a lazy value': lazy(() => 1),
+    'a broadcast': sc.broadcast(1),
+    'an accumulator': sc.accumulator(0),
+  };
+  for (const [what, handle] of Object.entries(handles)) {
+    const message = new RegExp(`${what} cannot be part of a record.*\\.handle.*Name it in the callback`, 's');
+    await expect(sc.parallelize([{ handle }]).count()).rejects.toThrow(message);
+  }
+  const pool = handles['a singleton'];
+  await expect(one.map(() => ({ pool })).collect()).rejects.toThrow(/a singleton cannot.*Name it in the callback/s);
+  await expect(one.mapPartitions(rows => [rows]).collect()).rejects.toThrow(/a partition cannot.*rows\.toArray\(\)/s);
+  await expect(sc.parallelize([one.keyBy(String).partitionBy(1).partitioner]).count()).rejects.toThrow(
+    /a Partitioning cannot.*only on the driver/s,
+  );
 });
