@@ -3,6 +3,7 @@ import { encodeValue } from '../core/codec/index.js';
 import type { Code } from '../core/protocol/code.js';
 import type { Accumulated, CacheReport, Plan } from '../core/protocol/work.js';
 import { readPartition, storePartition } from './block-cache.js';
+import { keepingClassVariables } from './closure/class-variables.js';
 import { revive } from './closure/revive.js';
 import { readFiles } from './files/index.js';
 import { applyOperator } from './operators/index.js';
@@ -73,7 +74,9 @@ export class PlanOpener {
     if (!report) {
       const outer = space.task.accumulated;
       space.task.accumulated = new Map();
-      const block = await storePartition(space, cacheId, await this.open(parent, await rootsOf(code)));
+      const block = await keepingClassVariables(async () =>
+        storePartition(space, cacheId, await this.open(parent, await rootsOf(code))),
+      );
       report = { cacheId, index, block, accumulated: encodeAccumulated(space) };
       space.task.accumulated = outer;
       this.cached.push(report);

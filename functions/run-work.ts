@@ -6,6 +6,7 @@ import type { OutputResult, PartitionResult, PartitionWork, Work } from '../core
 import { setCurrentTask, type TaskEnvironment, type TaskScope } from '../core/task-scope.js';
 import { ClassRecorder } from '../core/values.js';
 import { dropCaches } from './block-cache.js';
+import { retractDeclarations } from './closure/declarations.js';
 import { executorClasses, revive } from './closure/revive.js';
 import { writePart } from './files/index.js';
 import { MemoryPool } from './memory/budget.js';
@@ -54,6 +55,7 @@ async function runPartition(
   const space = { task, classes, memory: new MemoryPool(env.memoryBytes), unreadInputs: 0 };
   const opener = new PlanOpener(space, blockStore);
   const failures: unknown[] = [];
+  retractDeclarations();
   setCurrentTask(task);
   try {
     const output = await compute(space, opener, work, partition, object).catch(error => void failures.push(error));

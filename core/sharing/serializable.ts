@@ -46,6 +46,12 @@ export function serializable<T extends object, Saved>(
   noteDeclaredClass(prototype);
 }
 
+/** Puts back what `ownHooks` gave before a declaration. */
+export function resetHooks(prototype: object, hooks: Hooks | undefined): void {
+  if (hooks) declared.set(prototype, hooks);
+  else if (declared.delete(prototype)) serializableDeclarations.version++;
+}
+
 /** What was declared on exactly the class whose `prototype` this is. */
 export function ownHooks(prototype: object): Hooks | undefined {
   return declared.get(prototype);

@@ -34,6 +34,14 @@ export function transient<T extends object>(classOrObject: T, ...fields: Propert
   return classOrObject;
 }
 
+/** Undoes a declaration on the class whose `prototype` this is. */
+export function retractTransient(prototype: object, fields: readonly PropertyKey[]): void {
+  const names = declared.get(prototype);
+  for (const field of fields) names?.delete(field);
+  if (names?.size === 0) declared.delete(prototype);
+  transientDeclarations.classVersion++;
+}
+
 /** What was declared on exactly this object, or on the class whose `prototype` it is. */
 export function ownTransientFields(prototypeOrObject: object): ReadonlySet<PropertyKey> | undefined {
   return declared.get(prototypeOrObject);

@@ -10,6 +10,8 @@ export interface StoredBroadcast {
   id: string;
   /** The classes that it carries by value. Their variables must still be fresh in each task. */
   classes: object[];
+  /** The broadcasts that it holds. Each task must hear what was declared of their classes too. */
+  inner: StoredBroadcast[];
   /** The shipper that made it. */
   owner: object;
   ship(): Promise<Code>;
@@ -35,7 +37,7 @@ export function captureHandle(walk: Walk, visit: Visit): GraphNode | undefined {
   }
   const broadcast = storedBroadcasts.get(handle);
   if (!broadcast) return undefined;
-  walk.broadcasts.set(broadcast.id, broadcast);
+  for (const each of [...broadcast.inner, broadcast]) walk.broadcasts.set(each.id, each);
   for (const Class of broadcast.classes) walk.slot(Class, visit);
   return { kind: 'broadcast', id: broadcast.id };
 }

@@ -90,7 +90,13 @@ export class Shipper {
     const root = isPlainData(value) ? walk.add({ kind: 'data', bytes: encodeValue(value) }) : walk.root(value, site);
     const draft = this.#finish(walk, [root], 'Broadcast');
     const classes = walk.functions.filter(({ node }) => node.class).map(({ source }) => source.fn);
-    storedBroadcasts.set(broadcast, { id: uniqueId(), classes, owner: this, ship: this.#shipLater(draft, site) });
+    storedBroadcasts.set(broadcast, {
+      id: uniqueId(),
+      classes,
+      inner: [...walk.broadcasts.values()],
+      owner: this,
+      ship: this.#shipLater(draft, site),
+    });
     return broadcast;
   }
 

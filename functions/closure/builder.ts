@@ -12,16 +12,12 @@ import {
 } from '../../core/protocol/code.js';
 import type { Broadcast } from '../../core/sharing/broadcast.js';
 import { LazyHandle } from '../../core/sharing/lazy.js';
-import {
-  type Hooks,
-  hooksForPrototype,
-  restoreInstance,
-  type SavedInstance,
-  serializable,
-} from '../../core/sharing/serializable.js';
+import { type Hooks, hooksForPrototype, restoreInstance, type SavedInstance } from '../../core/sharing/serializable.js';
 import { SingletonHandle } from '../../core/sharing/singleton.js';
 import { transient } from '../../core/sharing/transient.js';
+import { setClassVariable } from './class-variables.js';
 import type { Container } from './container.js';
+import { declareHooks, declareTransient } from './declarations.js';
 import { driverOnly } from './driver-only.js';
 import { Box, compileTemplate, type Made, makeFunction, type Setter } from './functions.js';
 import { addProperties, makeShell } from './objects.js';
@@ -155,8 +151,9 @@ export class Builder {
         return new Box();
       case 'declaration': {
         const { constructor: Class } = this.#whole(node.prototype) as { constructor: new () => object };
-        if (node.hooks) serializable(Class, this.#whole(node.hooks) as Hooks);
-        return node.transient.length > 0 ? transient(Class, ...(this.#shells(node.transient) as PropertyKey[])) : Class;
+        if (node.hooks) declareHooks(Class, this.#whole(node.hooks) as Hooks);
+        declareTransient(Class, this.#shells(node.transient) as PropertyKey[]);
+        return Class;
       }
       case 'saved': {
         const prototype = this.#whole(node.prototype) as object;
@@ -208,7 +205,10 @@ export class Builder {
   }
 
   #fillFunction(node: FunctionNode, { fn, setters, home }: Made): void {
-    for (const [position, slot] of node.variables.entries()) this.#attempt(() => setters[position](this.#shell(slot)));
+    for (const [position, slot] of node.variables.entries()) {
+      const set = setters[position];
+      this.#attempt(() => (node.class ? setClassVariable(set, this.#shell(slot)) : set(this.#shell(slot))));
+    }
     const inherit = (object: object, parent: Slot) => {
       if (parent !== undefined)
         this.#attempt(() => Reflect.setPrototypeOf(object, this.#shell(parent) as object | null));

@@ -1,12 +1,6 @@
 import { constructorOf } from '../../core/codec/class-name.js';
 import type { ClassTable } from '../../core/codec/index.js';
-import {
-  isIdentifier,
-  LIBRARY_NAME,
-  type ModuleClass,
-  moduleClassId,
-  parseModuleClassId,
-} from '../../core/sharing/class-id.js';
+import { isIdentifier, LIBRARY_NAME, moduleClassId, parseModuleClassId } from '../../core/sharing/class-id.js';
 import { LIBRARY } from '../../core/sharing/library.js';
 import { findPath, followPath, isObject } from '../../core/sharing/property-path.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
@@ -19,11 +13,10 @@ const SEARCH_DEPTH = 3;
 export const executorClasses: ClassTable = {
   idOf(prototype) {
     const container = containerOf(currentTask() as TaskScope);
-    const known = container.classIds.get(prototype);
-    const place = known === undefined ? locate(container, prototype) : undefined;
-    if (!place) return known;
-    const id = moduleClassId(place);
+    const id = container.classIds.get(prototype) ?? idByPlace(container, prototype);
+    if (id === undefined) return undefined;
     container.classIds.set(prototype, id);
+    // Each time, since another driver's version of a module has the same ids, and the task may read its rows back.
     container.prototypes.set(id, prototype);
     return id;
   },
@@ -43,15 +36,12 @@ function recordsOf({ modules }: Container): ModuleRecord[] {
   return modules.records().filter(record => Reflect.get(record, 'state') !== 'linked');
 }
 
-function locate(container: Container, prototype: object): ModuleClass | undefined {
+function idByPlace(container: Container, prototype: object): string | undefined {
   const Class = constructorOf(prototype);
   const isClass = Class?.prototype === prototype;
   const target = isClass ? Class : prototype;
-  const found = (module: string, path: string[], variable?: string) => ({
-    module,
-    variable,
-    path: isClass ? [...path, 'prototype'] : path,
-  });
+  const found = (module: string, path: string[], variable?: string) =>
+    moduleClassId({ module, variable, path: isClass ? [...path, 'prototype'] : path });
 
   const [inLibrary] = findPath(LIBRARY, target, 1) ?? [];
   if (inLibrary) return found(LIBRARY_NAME, [], inLibrary);

@@ -37,6 +37,7 @@ async function build(program: Program, task: TaskScope): Promise<unknown[]> {
   if (task.metrics.modulesEvaluated > 0) task.leftovers.keepFilesSoFar();
   const broadcasts = new Map<string, Broadcast<unknown>>();
   for (const { id, code } of program.broadcasts) {
+    if (code.declarations) await revive({ program: code.declarations });
     broadcasts.set(id, container.broadcasts.get(id) ?? (await receiveBroadcast(id, code, task)));
   }
   return new Builder(program, container, broadcasts).build();
@@ -44,7 +45,6 @@ async function build(program: Program, task: TaskScope): Promise<unknown[]> {
 
 /** Its program isn't kept: the value is built only once. */
 async function receiveBroadcast(id: string, code: Code, task: TaskScope): Promise<Broadcast<unknown>> {
-  if (code.declarations) await revive({ program: code.declarations });
   const bytes = await bytesOf(code.program, task);
   const [value] = await build(decodeValue(bytes) as Program, task);
   return containerOf(task).broadcasts.set(id, new Broadcast(value), bytes.length);

@@ -1,0 +1,31 @@
+import { type Hooks, ownHooks, resetHooks, serializable } from '../../core/sharing/serializable.js';
+import { ownTransientFields, retractTransient, transient } from '../../core/sharing/transient.js';
+
+// A module's class outlives a task, and the next task may be of a driver that declared nothing of it.
+
+type Class = { new (): object; prototype: object };
+
+const retractions: (() => void)[] = [];
+
+/** Repeats a driver's `serializable`, for the running task. */
+export function declareHooks(Class: Class, hooks: Hooks): void {
+  const { prototype } = Class;
+  const before = ownHooks(prototype);
+  serializable(Class, hooks);
+  retractions.push(() => {
+    if (ownHooks(prototype) === hooks) resetHooks(prototype, before);
+  });
+}
+
+/** Repeats a driver's `transient`, for the running task. */
+export function declareTransient(Class: Class, fields: PropertyKey[]): void {
+  const added = fields.filter(field => !ownTransientFields(Class.prototype)?.has(field));
+  if (added.length === 0) return;
+  transient(Class, ...added);
+  retractions.push(() => retractTransient(Class.prototype, added));
+}
+
+/** Leaves only what the container's own code has declared. */
+export function retractDeclarations(): void {
+  for (const retract of retractions.splice(0).reverse()) retract();
+}
