@@ -3,6 +3,7 @@ import type { BigIntStats } from 'node:fs';
 import { type FileHandle, mkdir, open, readdir, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { LambdaRddError } from '../errors.js';
+import { copyAcross } from './copy-across.js';
 import { changed, notFound } from './errors.js';
 import { sequentialWriter } from './sequential-writer.js';
 import type { ObjectInfo, ObjectWriter, ReadOptions, Store } from './store.js';
@@ -68,7 +69,7 @@ export class DiskStore implements Store {
         await rename(fromPath, toPath);
       } catch (error) {
         if (codeOf(error) !== 'EXDEV') throw error;
-        await this.copy(fromPath, toPath);
+        await copyAcross(this, fromPath, toPath);
         await unlink(fromPath);
       }
       await removeEmptyFolders([fromPath]);
@@ -87,16 +88,6 @@ export class DiskStore implements Store {
     if (!(await statOf(folder))?.isDirectory()) return;
     // Retries cover a task that is still writing into the folder.
     await explained('delete', folder, () => rm(folder, { recursive: true, force: true, maxRetries: 3 }));
-  }
-
-  private async copy(fromPath: string, toPath: string): Promise<void> {
-    const writer = this.create(toPath);
-    try {
-      for await (const chunk of this.stream(fromPath)) await writer.write(chunk);
-      await writer.close();
-    } finally {
-      await writer.abort();
-    }
   }
 }
 

@@ -42,7 +42,7 @@ export class Bundler {
 
   constructor(
     external: readonly string[],
-    readonly store: Store,
+    readonly store: Pick<Store, 'put'>,
     readonly codeUrl: () => Promise<string>,
   ) {
     const escaped = external.map(name => name.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*'));

@@ -1,6 +1,6 @@
 import type { Payload } from '../../core/protocol/code.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
-import type { Store } from '../../core/store/store.js';
+import type { Renewals } from './renewals.js';
 
 const MAX_INLINE_BYTES = 64 * 1024;
 /** So many outlive their jobs, since the next job may well capture the same again. */
@@ -14,13 +14,12 @@ export class Payloads {
   readonly #unreachable = new FinalizationRegistry<{ hash: string; url: string }>(({ hash, url }) => {
     if (!this.#stored.get(hash)?.deref()) this.#stored.delete(hash);
     // A failure does no harm: stop() deletes the whole run.
-    if (!this.#isClosed) this.store.delete([url]).catch(() => {});
+    this.store.delete(url).catch(() => {});
   });
   #count = 0;
-  #isClosed = false;
 
   constructor(
-    readonly store: Store,
+    readonly store: Renewals,
     readonly runUrl: () => Promise<string>,
   ) {}
 
@@ -33,10 +32,6 @@ export class Payloads {
     this.#latest.add(payload);
     for (const oldest of this.#latest) if (this.#latest.size > KEPT) this.#latest.delete(oldest);
     return payload;
-  }
-
-  close(): void {
-    this.#isClosed = true;
   }
 
   #startUpload(hash: string, bytes: Uint8Array): Promise<Payload> {

@@ -19,6 +19,7 @@ import { accumulatorsReached, type Footprint, footprintOf } from './footprint.js
 import { classOfPrototype } from './members.js';
 import { Payloads } from './payloads.js';
 import { isPlainData } from './plain-data.js';
+import { Renewals } from './renewals.js';
 import { boxSharedVariables } from './shared-variables.js';
 import { mapStack } from './stack-map.js';
 import { templateOf } from './templates.js';
@@ -54,6 +55,7 @@ type Draft = Pick<Program, 'nodes' | 'roots' | 'setup' | 'templates'> & Pick<Wal
 /** Gets a context's closures, classes and broadcasts to its executors. */
 export class Shipper {
   readonly classes: DriverClasses;
+  readonly #renewals: Renewals;
   readonly #payloads: Payloads;
   readonly #bundler: Bundler;
   readonly #warnings: Warnings;
@@ -61,8 +63,9 @@ export class Shipper {
 
   constructor(options: ShipperOptions) {
     const { store, folders } = options;
-    this.#payloads = new Payloads(store, async () => (await folders()).runUrl);
-    this.#bundler = new Bundler(options.external ?? [], store, async () => (await folders()).codeUrl);
+    this.#renewals = new Renewals(store);
+    this.#payloads = new Payloads(this.#renewals, async () => (await folders()).runUrl);
+    this.#bundler = new Bundler(options.external ?? [], this.#renewals, async () => (await folders()).codeUrl);
     this.#warnings = new Warnings(options.warn);
     this.classes = new DriverClasses(this.#bundler);
   }
@@ -133,8 +136,8 @@ export class Shipper {
     return mapStack(stack, id => this.#bundler.originOf(id));
   }
 
-  close(): void {
-    this.#payloads.close();
+  close(): Promise<void> {
+    return this.#renewals.close();
   }
 
   /** Ships at the first call, and again only if that failed. The draft, which may be large, is then let go. */

@@ -3,13 +3,13 @@ import { access, constants, lstat, realpath, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { LambdaRddError } from '../../core/errors.js';
+import { copyAcross } from '../../core/store/copy-across.js';
 import { isS3Url } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
 import type { FileHost } from './host.js';
 import { SUCCESS_MARKER } from './markers.js';
 import { isWithin } from './paths.js';
 import { type NamedPart, outputExists, refuseOverwrite, type Target } from './target.js';
-import { copyAcross } from './upload.js';
 
 /** Gathers the parts in a hidden folder beside the target, and renames that into place. */
 export class DiskTarget implements Target {

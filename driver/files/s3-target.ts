@@ -1,11 +1,11 @@
 import { LambdaRddError } from '../../core/errors.js';
+import { copyAcross } from '../../core/store/copy-across.js';
 import { isS3Url } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
 import type { FileHost } from './host.js';
 import { INCOMPLETE_MARKER, SUCCESS_MARKER } from './markers.js';
 import { childOf, isBucketRoot, isWithin } from './paths.js';
 import { type NamedPart, outputExists, refuseOverwrite, type Target } from './target.js';
-import { copyAcross } from './upload.js';
 
 const PARALLEL_MOVES = 64;
 /** An upload holds some of its data in memory, unlike a copy within S3. */

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { copyAcross } from '../../core/store/copy-across.js';
 import { isSafeToReuse } from '../../core/store/retention.js';
 import type { ObjectInfo, Store } from '../../core/store/store.js';
 
@@ -13,21 +14,4 @@ export async function uploadOnce(store: Store, file: ObjectInfo, url: string, si
   const copy = await store.head(url);
   if (isSafeToReuse(copy) && copy.sizeBytes === file.sizeBytes) return;
   await copyAcross(store, file.url, url, { version: file.version, signal });
-}
-
-/** Streams an object through the driver, from disk to S3 or back. */
-export async function copyAcross(
-  store: Store,
-  fromUrl: string,
-  toUrl: string,
-  options: { version?: string; signal?: AbortSignal },
-): Promise<void> {
-  const writer = store.create(toUrl);
-  try {
-    for await (const chunk of store.stream(fromUrl, options)) await writer.write(chunk);
-    await writer.close();
-  } catch (error) {
-    await writer.abort();
-    throw error;
-  }
 }

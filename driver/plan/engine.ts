@@ -58,8 +58,7 @@ export class Engine {
     this.files = { store, remote, defaultParallelism, folders, onStop: cleanUp => cluster.onStop(cleanUp) };
     cluster.onStop(async () => {
       this.#stopped = true;
-      this.shipper.close();
-      await Promise.all(this.#deletions);
+      await Promise.all([this.shipper.close(), ...this.#deletions]);
     });
   }
 

@@ -47,3 +47,30 @@ test('only what is new is bundled and stored, and stored captures go when nothin
   // The third to be stored is the broadcast that the script still holds.
   expect(left).toContainEqual(expect.stringContaining('captured/2-'));
 });
+
+test('a context writes its code and broadcasts again before a lifecycle rule would take them', async () => {
+  const dir = userProject({
+    'lib.js': 'export const twice = x => x * 2;',
+    'tmp/.keep': '',
+    'main.js': `
+      import { readdirSync, statSync, utimesSync } from 'node:fs';
+      import { setTimeout } from 'node:timers/promises';
+      import { Context } from 'lambda-rdd';
+      import { twice } from './lib.js';
+      process.env.TMPDIR = process.cwd() + '/tmp';
+      const timers = [];
+      const { setInterval } = globalThis;
+      globalThis.setInterval = (tick, ms) => (timers.push({ tick, ms }), setInterval(tick, ms));
+      const sc = new Context({ concurrency: 1, progress: false });
+      const table = sc.broadcast('x'.repeat(100_000));
+      await sc.range(1).map(() => twice(table.value.length)).first();
+
+      const names = readdirSync('tmp', { recursive: true }).filter(name => /\\.pack$|captured\\/./.test(name));
+      for (const name of names) utimesSync('tmp/' + name, 0, 0);
+      const old = () => names.filter(name => statSync('tmp/' + name).mtimeMs === 0);
+      for (const { tick, ms } of timers) if (ms > 3600_000 && ms < 24 * 3600_000) tick();
+      for (let tries = 0; tries < 250 && old().length > 0; tries++) await setTimeout(20);
+      console.log(JSON.stringify({ stored: names.length, old: old(), kept: table.value.length }));`,
+  });
+  expect(await runDriver(dir, 'main.js')).toMatchObject({ stored: 2, old: [] });
+});

@@ -1,0 +1,41 @@
+import { copyAcross } from '../../core/store/copy-across.js';
+import type { Store } from '../../core/store/store.js';
+
+/** A lifecycle rule waits a day at the least, so a few rounds may fail. */
+const EVERY_MS = 6 * 3600_000;
+
+/**
+ * Writes a context's code and captures again while it lives. Lifecycle rules count from the last write, and unlike a
+ * block, these can't be computed again: a stream would die when its next cold container missed them.
+ */
+export class Renewals {
+  readonly #urls = new Set<string>();
+  #timer: NodeJS.Timeout | undefined;
+  #round: Promise<void> = Promise.resolve();
+
+  constructor(private readonly store: Store) {}
+
+  async put(url: string, bytes: Uint8Array): Promise<void> {
+    await this.store.put(url, bytes);
+    this.#urls.add(url);
+    this.#timer ??= setInterval(() => {
+      this.#round = this.#renewAll();
+    }, EVERY_MS).unref();
+  }
+
+  /** Does nothing after `close()`, since the whole run is deleted then. */
+  async delete(url: string): Promise<void> {
+    if (this.#urls.delete(url)) await this.store.delete([url]);
+  }
+
+  /** Resolves when nothing more will be written. */
+  close(): Promise<void> {
+    clearInterval(this.#timer);
+    this.#urls.clear();
+    return this.#round;
+  }
+
+  async #renewAll(): Promise<void> {
+    for (const url of this.#urls) await copyAcross(this.store, url, url).catch(() => {});
+  }
+}
