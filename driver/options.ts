@@ -1,4 +1,5 @@
 import { availableParallelism, totalmem } from 'node:os';
+import { isRecord } from '../core/formats/record-fields.js';
 import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, wholeNumber } from './check-options.js';
 
 /** What things cost, in dollars. The defaults are those of us-east-1. */
@@ -53,10 +54,10 @@ export interface Settings extends Required<Omit<ContextOptions, 'env' | 'taskTim
 
 const MAX_ENV_BYTES = 256 * 1024;
 
-const CREDENTIALS = /^AWS_(ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN|PROFILE)$/;
+/** What the executor's own S3 client would read once, and keep. */
+const CLIENT_SETTINGS =
+  /^AWS_(ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN|PROFILE|(CONFIG|SHARED_CREDENTIALS)_FILE|ENDPOINT_URL(_S3)?)$/;
 
-const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 const isName = (value: unknown) => typeof value === 'string' && value !== '';
 const isNames = (value: unknown) => Array.isArray(value) && value.every(isName);
 const positive = (unit: string): Rule => ({
@@ -136,10 +137,10 @@ function resolveEnv(env: NonNullable<ContextOptions['env']>): Record<string, str
     if (!/^[^=\0]+$/.test(name)) {
       throw invalid(`The option env takes names, as in ['TOKEN'], or names with values, as in { TOKEN: '…' }.`);
     }
-    if (CREDENTIALS.test(name)) {
+    if (CLIENT_SETTINGS.test(name)) {
       throw invalid(
         `The option env can't set ${name}: the executor would keep it for other drivers' tasks. ` +
-          'Give its role the rights, or pass the value under another name',
+          'Pass the value under another name, or set it in the deployment.',
       );
     }
     if (value === undefined) throw invalid(`The option env names ${name}, which is not set. Set it, or leave it out.`);

@@ -20,6 +20,8 @@ export class Disk {
     removeDeadContainers(tmpdir());
     mkdirSync(this.#temp, { recursive: true, mode: 0o700 });
     process.env[process.platform === 'win32' ? 'TEMP' : 'TMPDIR'] = this.#temp;
+    // Lambda starts in a read-only folder, where a relative path that works locally would fail.
+    process.chdir(this.#temp);
   }
 
   /** A folder that lasts until the task ends. */

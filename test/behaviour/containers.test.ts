@@ -13,6 +13,14 @@ const TOKEN = 'first-secret-token';
 const sc = sharedContext({ concurrency: 1, env: { TEST_TOKEN: TOKEN } });
 const inTask = async (context, callback) => (await context.parallelize([0], 1).map(callback).collect())[0];
 
+test("a relative path is in the temporary folder, since Lambda's own is read-only", async () => {
+  const seen = await inTask(sc, () => {
+    writeFileSync('relative.txt', 'written');
+    return readFileSync(join(tmpdir(), 'relative.txt'), 'utf8');
+  });
+  expect(seen).toBe('written');
+});
+
 test('a task and a result may be larger than an invocation', async () => {
   const bytes = randomBytes(7 * 2 ** 20);
   const [copy] = await sc

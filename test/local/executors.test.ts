@@ -110,6 +110,8 @@ describe('options', () => {
     [{ maxCost: Number.NaN }, /'maxCost' .* must be a number of dollars above 0/],
     [{ prices: { gbSeconds: 1 } }, /'prices' .* must be .* gbSecond,/],
     [{ env: ['NO_SUCH_VARIABLE'] }, /NO_SUCH_VARIABLE, which is not set/],
+    [{ env: { AWS_ENDPOINT_URL_S3: 'http://127.0.0.1:1' } }, /can't set AWS_ENDPOINT_URL_S3/],
+    [{ env: new Map([['TOKEN', 'x']]) }, /'env'.*an object of strings/],
     [{ env: { AWS_SESSION_TOKEN: 'x' } }, /can't set AWS_SESSION_TOKEN/],
     [{ env: { PORT: 80 } }, /PORT .* must be a string/],
     [{ env: ['TOKEN=hunter2'] }, /^(?!.*hunter2).*takes names/],

@@ -1,16 +1,13 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join, sep } from 'node:path';
 
-/** Looks into the store of a local context. Its executors work in `<root>/executors/<n>`. */
+/** Looks into the store of a local context. Its executors work below `<root>/executors/<n>`. */
 export async function runFolderOf(sc) {
-  const root = dirname(
-    dirname(
-      await sc
-        .range(1)
-        .map(() => process.cwd())
-        .first(),
-    ),
-  );
+  const cwd = await sc
+    .range(1)
+    .map(() => process.cwd())
+    .first();
+  const root = cwd.slice(0, cwd.lastIndexOf(`${sep}executors${sep}`));
   const runs = join(root, 'runs');
   function entries() {
     try {
