@@ -44,13 +44,17 @@ const RESOURCES = new Map([
 
 const ITERATOR_PROTOTYPE: object = Object.getPrototypeOf(Object.getPrototypeOf([].values()));
 
-/** Marks a class of this library, so that its refusal has a remedy that fits. `what` is for one that users don't know by name. */
-export function markUnserializable(Class: { prototype: object }, kind: Unserializable['kind'], what?: string): void {
+type LibraryClass = { name: string; prototype: object };
+
+/** Marks a class of this library, so that its refusal has a remedy that fits. `what` replaces an inner name. */
+export function markUnserializable(Class: LibraryClass, kind: Unserializable['kind'], what?: string): void {
+  // The build puts an underscore before the name of a class that refers to itself.
+  Object.defineProperty(Class, 'name', { value: Class.name.replace(/^_/, '') });
   libraryClasses.set(Class.prototype, { kind, what });
 }
 
 /** For a class such as `Context`, whose instances mean nothing in another process. */
-export function markDriverOnly(Class: { prototype: object }): void {
+export function markDriverOnly(Class: LibraryClass): void {
   markUnserializable(Class, 'driver');
 }
 

@@ -115,19 +115,19 @@ test('a class that both a stage and its cached parent use sees the variables of 
   let rate = 1;
   let calls = 0;
   class Price {
-    static of(amount) {
+    of(amount) {
       calls++;
       return amount * rate;
     }
   }
   const prices = sc
     .parallelize([10, 20], 2)
-    .map(amount => Price.of(amount))
+    .map(amount => new Price().of(amount))
     .cache();
   await prices.first();
   rate = 3;
   // The first partition is cached by now, and the second is computed in the stage's own task.
-  expect(await prices.map(price => [price, Price.of(100), calls]).collect()).toEqual([
+  expect(await prices.map(price => [price, new Price().of(100), calls]).collect()).toEqual([
     [10, 300, 1],
     [20, 300, 1],
   ]);
