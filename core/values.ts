@@ -1,3 +1,4 @@
+import { withArticle } from './codec/class-name.js';
 import { type ClassTable, decodeValue, encodeValue } from './codec/index.js';
 import { LambdaRddError } from './errors.js';
 
@@ -24,7 +25,7 @@ export function typeName(value: unknown): string {
   if (value === null || value === undefined) return String(value);
   if (Array.isArray(value)) return `an array of ${value.length}`;
   const name = typeof value === 'object' ? (Object.getPrototypeOf(value)?.constructor?.name ?? 'Object') : typeof value;
-  return `${/^[aeiou]/i.test(name) ? 'an' : 'a'} ${name}`;
+  return withArticle(name);
 }
 
 export function asPair(row: unknown): [unknown, unknown] {

@@ -10,6 +10,7 @@ export interface Rule {
 }
 
 export const BOOLEAN: Rule = { expected: 'true or false', accepts: value => typeof value === 'boolean' };
+export const SIGNAL: Rule = { expected: 'an AbortSignal', accepts: value => value instanceof AbortSignal };
 
 export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): Rule {
   return {

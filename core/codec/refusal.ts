@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { NotSerializableError } from '../errors.js';
+import { isIdentifier } from '../sharing/class-id.js';
 import { builtInPosition } from './built-ins.js';
 import { classNameOf } from './class-name.js';
 import { type Parts, partsOf, Refusal, SAVED } from './parts.js';
@@ -73,7 +74,7 @@ function labelOf(holder: unknown, { kind, prototype, keys }: Parts, child: numbe
   if (child < keys.length) {
     const key = keys[child];
     if (typeof key === 'symbol') return `${owner}[${String(key)}]`;
-    return /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(key) ? `${owner}.${key}` : `${owner}[${JSON.stringify(key)}]`;
+    return isIdentifier(key) ? `${owner}.${key}` : `${owner}[${JSON.stringify(key)}]`;
   }
   const item = child - keys.length;
   if (types.isMap(holder)) return `${owner}.${item % 2 === 0 ? 'keys' : 'values'}()[${item >> 1}]`;

@@ -1,9 +1,10 @@
 // The container is described in docs/formats.md. Every later release must read what this one writes.
+
 import { crc32 } from 'node:zlib';
 import { classNameOf } from '../codec/class-name.js';
 import { asBuffer } from '../codec/frame.js';
 import { type ClassTable, decodeFrames, FRAME_BYTES, RowWriter } from '../codec/index.js';
-import { LambdaRddError } from '../errors.js';
+import { hasCode } from '../errors.js';
 import type { Compression } from '../protocol/files.js';
 import type { ByteRange } from '../store/store.js';
 import { blockCompressor, decompress } from './compression.js';
@@ -82,7 +83,7 @@ export async function* readObjects(
   try {
     yield* decodeFrames(index.compression ? decompress(stored, index.compression, file.name) : stored, table);
   } catch (error) {
-    if (!(error instanceof LambdaRddError) || error.code !== 'CORRUPT_DATA') throw error;
+    if (!hasCode(error, 'CORRUPT_DATA')) throw error;
     throw unreadable(file.name, error.message, error);
   }
 }

@@ -3,7 +3,7 @@ import type { SkippedRecords } from '../protocol/files.js';
 import { type InputFile, unreadable } from './input-file.js';
 import { BadRecords } from './text/bad-records.js';
 import { invalidTextReason } from './text/encoding.js';
-import { lineBlocks, splitLines } from './text/line-blocks.js';
+import { endOf, lineBlocks, splitLines } from './text/line-blocks.js';
 import type { TextFile } from './text/text-file.js';
 
 function tooLarge(name: string, maxRecordBytes: number) {
@@ -14,7 +14,7 @@ function tooLarge(name: string, maxRecordBytes: number) {
 export async function* readWholeText(file: TextFile, skipped: SkippedRecords | undefined): AsyncGenerator<unknown[]> {
   let text = '';
   for await (const block of lineBlocks(file, { start: 0, end: file.split.end })) {
-    if (block.offset + block.bytes.length > file.maxRecordBytes) throw tooLarge(file.name, file.maxRecordBytes);
+    if (endOf(block) > file.maxRecordBytes) throw tooLarge(file.name, file.maxRecordBytes);
     if (block.fault) {
       const bad = new BadRecords(file, skipped);
       const reason = invalidTextReason(file.encoding);

@@ -148,6 +148,11 @@ export type GraphNode =
   | { kind: 'broadcast'; id: string }
   | { kind: 'accumulator'; state: Slot };
 
+/** The one spelling of a built-in module's name. */
+export function builtInName(specifier: string): string {
+  return specifier.replace(/^(?:node:)?/, 'node:');
+}
+
 /** What a specifier leads to. */
 export type ModuleTarget =
   | { kind: 'bundled'; id: string }

@@ -1,3 +1,4 @@
+import { asBuffer } from '../codec/frame.js';
 import { decodeValue, encodeValue } from '../codec/index.js';
 import type { Store } from '../store/store.js';
 import type { TaskEnd, TaskMetrics } from './task.js';
@@ -80,7 +81,7 @@ export async function packPayload(
     await to.store.put(to.overflowUrl, bytes);
     return { url: to.overflowUrl };
   }
-  return to.json ? { base64: Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64') } : { bytes };
+  return to.json ? { base64: asBuffer(bytes).toString('base64') } : { bytes };
 }
 
 export async function unpackPayload(payload: Payload, store: Store): Promise<unknown> {

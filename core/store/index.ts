@@ -4,6 +4,7 @@ import { DiskStore } from './disk-store.js';
 import type { S3Store } from './s3/s3-store.js';
 import {
   isS3Url,
+  type MeteredStore,
   type ObjectInfo,
   type ObjectWriter,
   type ReadOptions,
@@ -85,6 +86,6 @@ class RoutingStore implements Store {
   }
 }
 
-export function createStore(): Store & { readonly requests: RequestCounts; close(): void } {
+export function createStore(): MeteredStore & { close(): void } {
   return new RoutingStore();
 }

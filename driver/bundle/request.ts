@@ -1,5 +1,6 @@
 import { isBuiltin } from 'node:module';
 import type { ModuleTarget } from '../../core/protocol/code.js';
+import { builtInName } from '../../core/protocol/code.js';
 import { LIBRARY_NAME } from '../../core/sharing/class-id.js';
 import { isLibraryFile } from './packages.js';
 
@@ -9,6 +10,6 @@ export type ModuleRequest = { file: string } | { specifier: string; importer: st
 /** The target of a request for what every executor has. */
 export function hostTarget(request: ModuleRequest): ModuleTarget | undefined {
   const name = 'file' in request ? request.file : request.specifier;
-  if (isBuiltin(name)) return { kind: 'built-in', name: name.replace(/^(?:node:)?/, 'node:') };
+  if (isBuiltin(name)) return { kind: 'built-in', name: builtInName(name) };
   return name === LIBRARY_NAME || isLibraryFile(name) ? { kind: 'library' } : undefined;
 }

@@ -1,5 +1,6 @@
 import { contentHash } from '../../core/sharing/content-hash.js';
 import { uniqueId } from '../../core/sharing/unique-id.js';
+import { textOf } from './members.js';
 
 const names = new WeakMap<object, { id: string; key: string }>();
 const classesById = new Map<string, WeakRef<object>>();
@@ -10,7 +11,7 @@ export function valueClassName(Class: object): { id: string; key: string } {
   let name = names.get(Class);
   if (!name) {
     const label: unknown = Object.getOwnPropertyDescriptor(Class, 'name')?.value;
-    const hash = contentHash(Function.prototype.toString.call(Class)).slice(0, 8);
+    const hash = contentHash(textOf(Class)).slice(0, 8);
     const stem = `${typeof label === 'string' ? label : ''}@${hash}`;
     const ordinal = counts.get(stem) ?? 0;
     counts.set(stem, ordinal + 1);

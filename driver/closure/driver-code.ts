@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isAbsolute } from 'node:path';
+import { framesAbove } from '../../core/call-frames.js';
 import { packageOf } from '../bundle/packages.js';
 import { fileOfUrl } from './scripts.js';
 import { isVitestFile } from './vitest.js';
@@ -25,17 +26,7 @@ export function whyDriverCode(file: string): string | undefined {
 
 /** Called whenever an RDD is made: if a file's top level is running, that file is driver code. */
 export function noteRddBuilt(): void {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  let frames: NodeJS.CallSite[];
-  try {
-    Error.stackTraceLimit = FRAMES_SEARCHED;
-    Error.prepareStackTrace = (_, sites) => sites;
-    Error.captureStackTrace(holder);
-    frames = holder.stack ?? [];
-  } finally {
-    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  }
+  const frames = framesAbove(noteRddBuilt, FRAMES_SEARCHED);
   const file = fileOfUrl(frames.find(isTopLevel)?.getFileName() ?? '');
   if (file) rddBuilders.add(file);
   for (const frame of frames) noteIfStartedByTopLevel(frame);

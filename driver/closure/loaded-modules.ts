@@ -1,6 +1,7 @@
 import Module from 'node:module';
 import { LambdaRddError } from '../../core/errors.js';
 import type { ModuleView } from '../../core/protocol/code.js';
+import { builtInName } from '../../core/protocol/code.js';
 import { inspectFunction } from '../../core/sharing/inspector.js';
 import { isObject, markNamespace } from '../../core/sharing/property-path.js';
 import { fileOfUrl } from './scripts.js';
@@ -31,7 +32,7 @@ const files = new Map<string, string | undefined>();
 export function loadedModules(): LoadedModule[] {
   const modules: LoadedModule[] = [];
   const add = (id: string, view: ModuleView, exports: unknown, isComplete: boolean) => {
-    if (!files.has(id)) files.set(id, Module.isBuiltin(id) ? id.replace(/^(?:node:)?/, 'node:') : fileOfUrl(id));
+    if (!files.has(id)) files.set(id, Module.isBuiltin(id) ? builtInName(id) : fileOfUrl(id));
     const file = files.get(id);
     if (file && isObject(exports)) modules.push({ file, view, exports, isComplete });
   };

@@ -1,6 +1,7 @@
 import { relative } from 'node:path';
 import type { Slot } from '../../core/protocol/code.js';
 import type { CallSite } from '../call-site.js';
+import { formatBytes } from '../display/units.js';
 import { footprintOf, sizeOf } from './footprint.js';
 import { placeInScript } from './stack-map.js';
 import type { Walk } from './walk.js';
@@ -47,16 +48,12 @@ export class Warnings {
     const [{ name, sizeBytes }] = copied;
     this.warn(
       'LARGE_CLOSURE',
-      `The callback of ${site} captures ${megabytes(totalBytes)}, which is copied for every task. The largest part is ` +
-        `'${name}' (${megabytes(sizeBytes)}). With sc.broadcast() it is sent and decoded once per container.`,
+      `The callback of ${site} captures ${formatBytes(totalBytes)}, which is copied for every task. The largest part is ` +
+        `'${name}' (${formatBytes(sizeBytes)}). With sc.broadcast() it is sent and decoded once per container.`,
     );
   }
 
   #isFirst(place: string): boolean {
     return this.#given.size < this.#given.add(place).size;
   }
-}
-
-function megabytes(sizeBytes: number): string {
-  return `${(sizeBytes / LARGE_BYTES).toFixed(1)} MB`;
 }

@@ -1,6 +1,6 @@
 export type { FileHost } from './host.js';
-export type { FileInput, InputPath, InputPlan } from './input.js';
-export type { FileOutput, OpenOutput, SavedJob } from './output.js';
+export type { FileInput, InputPath } from './input.js';
+export type { FileOutput } from './output.js';
 export type { ParquetSchema, ParquetType } from './parquet-schema.js';
 export type { FilePath } from './paths.js';
 export type * from './read-options.js';

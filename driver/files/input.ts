@@ -6,7 +6,7 @@ import type { FileHost } from './host.js';
 import { listFiles } from './list-files.js';
 import { childOf, type FilePath, resolvePath } from './paths.js';
 import { splitFiles } from './split.js';
-import { contentHash, uploadOnce } from './upload.js';
+import { hashOfFile, uploadOnce } from './upload.js';
 
 /** A file, a folder, a glob, or a list of them. */
 export type InputPath = FilePath | readonly FilePath[];
@@ -89,7 +89,7 @@ export class FileInput {
   async #locate(host: FileHost, file: ObjectInfo): Promise<FilePiece> {
     const whole = { name: file.url, sizeBytes: file.sizeBytes, start: 0, end: file.sizeBytes };
     if (!host.remote || isS3Url(file.url)) return { ...whole, url: file.url, version: file.version };
-    const url = childOf((await host.folders()).inputsUrl, await contentHash(host.store, file));
+    const url = childOf((await host.folders()).inputsUrl, await hashOfFile(host.store, file));
     this.#uploads.set(url, file);
     return { ...whole, url };
   }

@@ -3,7 +3,7 @@ import { copyAcross } from '../../core/store/copy-across.js';
 import { isSafeToReuse } from '../../core/store/retention.js';
 import type { ObjectInfo, Store } from '../../core/store/store.js';
 
-export async function contentHash(store: Store, file: ObjectInfo): Promise<string> {
+export async function hashOfFile(store: Store, file: ObjectInfo): Promise<string> {
   const hash = createHash('sha256');
   for await (const chunk of store.stream(file.url, { version: file.version })) hash.update(chunk);
   return hash.digest('hex');

@@ -1,6 +1,6 @@
 import { isRecord } from '../../core/formats/record-fields.js';
 import type { Compression } from '../../core/protocol/files.js';
-import { BOOLEAN, checkOptions, invalid, oneOf, wholeNumber } from '../check-options.js';
+import { BOOLEAN, checkOptions, invalid, oneOf, SIGNAL, wholeNumber } from '../check-options.js';
 import { DELIMITER, NAMES } from './option-rules.js';
 import { FileOutput } from './output.js';
 import { declaredFields, inferredFields, type ParquetSchema } from './parquet-schema.js';
@@ -47,7 +47,7 @@ const SUFFIXES = { gzip: '.gz', zstd: '.zst', none: '' };
 const SAVE_RULES = {
   overwrite: BOOLEAN,
   compression: oneOf('gzip', 'zstd', 'none'),
-  signal: { expected: 'an AbortSignal', accepts: (value: unknown) => value instanceof AbortSignal },
+  signal: SIGNAL,
 };
 const CSV_RULES = {
   ...SAVE_RULES,

@@ -1,14 +1,13 @@
 import { randomInt } from 'node:crypto';
 import { inspect } from 'node:util';
 import type { CallSite } from '../call-site.js';
-import { checkOptions, invalid, type Rule, wholeNumber } from '../check-options.js';
+import { checkOptions, invalid, type Rule, SIGNAL, wholeNumber } from '../check-options.js';
 import { MAX_PARTITIONS } from '../plan/count.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
 
-export const FUNCTION: Rule = { expected: 'a function', accepts: value => typeof value === 'function' };
+const FUNCTION: Rule = { expected: 'a function', accepts: value => typeof value === 'function' };
 export const PARTITIONS = wholeNumber(1, MAX_PARTITIONS);
 export const FINITE: Rule = { expected: 'a finite number', accepts: Number.isFinite };
-export const SIGNAL: Rule = { expected: 'an AbortSignal', accepts: value => value instanceof AbortSignal };
 
 export function between(min: number, max: number): Rule {
   return {

@@ -177,7 +177,7 @@ export class Builder {
       case 'broadcast':
         return this.broadcasts.get(node.id);
       case 'accumulator':
-        return Accumulator.fromWire(this.#whole(node.state) as never);
+        return Accumulator.fromWire(this.#whole(node.state));
     }
   }
 

@@ -33,7 +33,7 @@ export const executorClasses: ClassTable = {
 
 function recordsOf({ modules }: Container): ModuleRecord[] {
   modules.record({ kind: 'library' });
-  return modules.records().filter(record => Reflect.get(record, 'state') !== 'linked');
+  return modules.records().filter(record => record.state !== 'linked');
 }
 
 function idByPlace(container: Container, prototype: object): string | undefined {
@@ -47,7 +47,7 @@ function idByPlace(container: Container, prototype: object): string | undefined 
   if (inLibrary) return found(LIBRARY_NAME, [], inLibrary);
   const records = recordsOf(container);
   const text = Class ? Function.prototype.toString.call(Class) : undefined;
-  const definers = records.filter(record => text && Reflect.get(record, 'packed')?.source.includes(text));
+  const definers = records.filter(record => text && record.packed?.source.includes(text));
   // A compiler may put an underscore before a class's inner name.
   const names = [...new Set([Class?.name, Class?.name?.replace?.(/^_/, '')])].filter(isIdentifier);
 

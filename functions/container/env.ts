@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { contentHash } from '../../core/sharing/content-hash.js';
 
 export interface AppliedEnv {
   /** The same for the same names and values; empty when there are none. */
@@ -12,7 +12,7 @@ export function applyEnv(env: Record<string, string>): AppliedEnv {
   const before = entries.map(([name]) => [name, process.env[name]] as const);
   Object.assign(process.env, env);
   return {
-    id: entries.length === 0 ? '' : createHash('sha256').update(JSON.stringify(entries)).digest('hex').slice(0, 24),
+    id: entries.length === 0 ? '' : contentHash(JSON.stringify(entries)),
     restore() {
       for (const [name, value] of before) {
         if (value === undefined) delete process.env[name];

@@ -1,3 +1,4 @@
+import { framesAbove } from '../../core/call-frames.js';
 import { CLOSURE_SCRIPT } from '../../core/protocol/code.js';
 
 /** Past this, a task is making timers by the row, and the oldest have most likely fired. */
@@ -13,7 +14,7 @@ export class TaskTimers {
       const original = globalThis[name] as (...args: unknown[]) => NodeJS.Timeout;
       const noting = (...args: unknown[]) => {
         const timer = original(...args);
-        if (inTask() && belongsToTask(callersOf(noting))) this.#note(timer);
+        if (inTask() && belongsToTask(framesAbove(noting, 2))) this.#note(timer);
         return timer;
       };
       // Its name, and what `promisify` looks for.
@@ -43,14 +44,4 @@ export class TaskTimers {
 function belongsToTask([caller, next]: NodeJS.CallSite[]): boolean {
   if (!caller?.getFileName()?.startsWith(CLOSURE_SCRIPT) || !caller.isToplevel()) return false;
   return next?.getFunctionName() !== 'Promise';
-}
-
-function callersOf(callee: (...args: unknown[]) => unknown): NodeJS.CallSite[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  Object.assign(Error, { prepareStackTrace: (_: Error, sites: NodeJS.CallSite[]) => sites, stackTraceLimit: 2 });
-  Error.captureStackTrace(holder, callee);
-  const sites = holder.stack ?? [];
-  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  return sites;
 }

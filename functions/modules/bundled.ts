@@ -69,11 +69,11 @@ function countEvaluation(): void {
 
 export class CommonJsRecord extends ValueRecord {
   readonly name: string;
-  state: 'linked' | 'running' | 'done' | 'failed' = 'linked';
+  override state: ModuleRecord['state'] = 'linked';
   readonly #module: { exports: unknown } = { exports: {} };
 
   constructor(
-    readonly packed: PackedModule,
+    override readonly packed: PackedModule,
     readonly links: Links,
   ) {
     super();
@@ -102,7 +102,7 @@ export class CommonJsRecord extends ValueRecord {
 
 export class EsModuleRecord extends ModuleRecord {
   readonly name: string;
-  state: 'linked' | 'running' | 'done' | 'failed' = 'linked';
+  override state: ModuleRecord['state'] = 'linked';
   #locals: Map<string, Getter> | undefined;
   #reexports: Reexport[] = [];
   #stars: string[] = [];
@@ -114,7 +114,7 @@ export class EsModuleRecord extends ModuleRecord {
   readonly #namespaceImports: ModuleRecord[] = [];
 
   constructor(
-    readonly packed: PackedModule,
+    override readonly packed: PackedModule,
     readonly links: Links,
   ) {
     super();

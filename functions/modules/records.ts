@@ -1,4 +1,4 @@
-import type { ModuleView } from '../../core/protocol/code.js';
+import type { ModuleView, PackedModule } from '../../core/protocol/code.js';
 import { isObject, markNamespace } from '../../core/sharing/property-path.js';
 
 export type Getter = () => unknown;
@@ -6,6 +6,9 @@ export type Getter = () => unknown;
 /** One instance of a module. */
 export abstract class ModuleRecord {
   abstract readonly name: string;
+  /** Only a bundled module has these two. */
+  declare readonly packed?: PackedModule;
+  declare state?: 'linked' | 'running' | 'done' | 'failed';
   /** Evaluates an expression among the module's top-level variables. */
   evaluateInside: ((expression: string) => unknown) | undefined;
 

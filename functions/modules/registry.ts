@@ -1,5 +1,5 @@
 import { isBuiltin } from 'node:module';
-import { type ModuleTarget, type PackedModule, packUrl } from '../../core/protocol/code.js';
+import { builtInName, type ModuleTarget, type PackedModule, packUrl } from '../../core/protocol/code.js';
 import { LIBRARY_NAME } from '../../core/sharing/class-id.js';
 import type { TaskScope } from '../../core/task-scope.js';
 import { fetchChecked } from '../closure/fetch.js';
@@ -90,16 +90,16 @@ export class Registry {
 
   /** The failed module goes, and with it those that were only linked, which may be bound to its variables. */
   #dropUnfinished(): void {
-    const states = [...this.#records].map(([key, record]) => [key, Reflect.get(record, 'state'), record] as const);
-    const isBound = states.some(([, state, record]) => state === 'failed' && record instanceof EsModuleRecord);
-    for (const [key, state] of states)
+    const isBound = this.records().some(record => record.state === 'failed' && record instanceof EsModuleRecord);
+    for (const [key, { state }] of this.#records) {
       if (state === 'failed' || (isBound && state === 'linked')) this.#records.delete(key);
+    }
   }
 }
 
 /** What a specifier that the bundler couldn't see leads to. */
 export function unlistedTarget(specifier: string, importer: string): ModuleTarget {
-  if (isBuiltin(specifier)) return { kind: 'built-in', name: specifier.replace(/^(?:node:)?/, 'node:') };
+  if (isBuiltin(specifier)) return { kind: 'built-in', name: builtInName(specifier) };
   return {
     kind: 'missing',
     message:
