@@ -1,4 +1,5 @@
-import { BlockReader, resultTooLarge, sizeOf, storedUrls } from '../../core/blocks.js';
+import { BlockReader, MissingBlockError, resultTooLarge, sizeOf, storedUrls } from '../../core/blocks.js';
+import { LambdaRddError } from '../../core/errors.js';
 import type { Operator } from '../../core/protocol/operator.js';
 import type { Block, Output, PartitionResult } from '../../core/protocol/work.js';
 import type { FileOutput } from '../files/index.js';
@@ -151,6 +152,14 @@ export class Query {
         for (const block of blocks) yield* this.#read(block);
         void action.engine.discard(storedUrls(blocks));
       }
+    } catch (error) {
+      if (!(error instanceof MissingBlockError)) throw error;
+      // Some of the block's rows may have been handed out, and a second run needn't give them in the same order.
+      throw new LambdaRddError(
+        'STORAGE_FAILED',
+        `Rows that waited for ${action.site} are gone or damaged (${error.url}). ` +
+          'Check that nothing else deletes from that place, and read the RDD again.',
+      );
     } finally {
       if (ahead.length > 0) action.job.abort(new Error('The reader stopped early'));
       void action.engine.discard(storedUrls((await Promise.all(ahead)).flat()));

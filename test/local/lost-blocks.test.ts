@@ -100,3 +100,14 @@ test('a wide shuffle takes two levels, keeps its order, and survives the loss of
   for (const path of folder.blocks().filter((_, at) => at % 7 === 0)) rmSync(path);
   expect(await inOrder.count()).toBe(1200);
 });
+
+test('rows that are lost while they wait for a loop are an error with a code, not a gap', async () => {
+  const { sc, folder } = await setUp();
+  const tasks = eventsOf(sc, 'taskEnd');
+  const large = sc.range(0, 2, 1, 2).map(x => String(x).repeat(200_000));
+  const rows = large.toLocalIterator();
+  await rows.next();
+  await expect.poll(() => tasks.length, { timeout: 60_000 }).toBe(2);
+  for (const path of folder.blocks()) rmSync(path);
+  await expect(rows.next()).rejects.toMatchObject({ code: 'STORAGE_FAILED' });
+});
