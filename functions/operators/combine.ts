@@ -4,7 +4,7 @@ import { copierOf, synchronous } from '../../core/values.js';
 import { MemoryShare } from '../memory/budget.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
 import { SpilledBuckets } from '../memory/spill.js';
-import type { Sink } from '../rows/loop.js';
+import type { CalledSink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
 import type { Callback, Operators, Workspace } from '../workspace.js';
 
@@ -67,7 +67,7 @@ function cogrouper(sides: number): Combiner {
 const merging = ({ merge }: Combiner): Combiner => ({ create: same, add: merge, merge });
 
 /** The combined value of each key so far. It pauses the loop when it holds too much. */
-class CombineTable implements Sink {
+class CombineTable implements CalledSink {
   readonly takesPairs = true;
   index = new KeyIndex();
   combined: unknown[] = [];

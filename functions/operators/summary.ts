@@ -4,13 +4,11 @@ import { addToMoments, noMoments } from '../../core/moments.js';
 import { Random } from '../../core/random.js';
 import { addToSketch } from '../../core/sketch.js';
 import { asPair, copierOf, synchronous, typeName } from '../../core/values.js';
-import type { Sink } from '../rows/loop.js';
+import type { InlineSink, Sink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
 import type { Call, Callback, Operators } from '../workspace.js';
 
-interface Summary extends Sink {
-  result(): unknown[];
-}
+type Summary = Sink & { result(): unknown[] };
 
 function summarise({ inputs: [rows] }: Call, summary: Summary): Rows {
   return Rows.lazy(async () => (await rows.drain(summary)).result());
@@ -36,49 +34,54 @@ function refuseNonNumber(row: unknown): never {
   );
 }
 
-class Count implements Summary {
+class Count implements InlineSink {
+  readonly code = { enter: 'let { count } = sink;', each: 'count++;', exit: 'sink.count = count;' };
   count = 0;
-
-  accept(): boolean {
-    this.count++;
-    return false;
-  }
 
   result(): unknown[] {
     return [this.count];
   }
 }
 
-class Sum implements Summary {
-  // A typed array, so that no partial sum is boxed.
+class Sum implements InlineSink {
+  readonly code = {
+    enter: 'let total = sink.total[0];',
+    each: "total += typeof item === 'number' ? item : sink.refuse(item);",
+    exit: 'sink.total[0] = total;',
+  };
+  // A typed array, so that V8 knows the sum for a double.
   readonly total = new Float64Array(1);
-
-  accept(row: unknown): boolean {
-    this.total[0] += asNumber(row);
-    return false;
-  }
+  readonly refuse = refuseNonNumber;
 
   result(): unknown[] {
     return [this.total[0]];
   }
 }
 
-class Fold implements Summary {
-  /** `state` is empty until there is a first value. */
-  constructor(
-    private readonly state: unknown[],
-    private readonly add: Callback,
-  ) {}
+class Fold implements InlineSink {
+  readonly code = {
+    enter: 'const { add, check } = sink; let { state, hasState } = sink;',
+    each: "state = hasState ? add(state, item) : item; hasState = true; if (typeof state === 'object') check(state);",
+    exit: 'sink.state = state; sink.hasState = hasState;',
+  };
+  readonly flavour: string;
+  readonly check = checkReduced;
 
-  accept(row: unknown): boolean {
-    const { state, add } = this;
-    state[0] = state.length === 0 ? row : synchronous(add(state[0], row), 'A reducing function');
-    return false;
+  constructor(
+    readonly add: Callback,
+    readonly hasState: boolean,
+    readonly state?: unknown,
+  ) {
+    this.flavour = Function.prototype.toString.call(add);
   }
 
   result(): unknown[] {
-    return this.state;
+    return this.hasState ? [this.state] : [];
   }
+}
+
+function checkReduced(state: unknown): void {
+  synchronous(state, 'A reducing function');
 }
 
 /** The bucket that holds a value: each is closed below, and the last also above. -1 when there is none. */
@@ -100,8 +103,8 @@ export const summaryOperators: Operators<
 > = {
   count: call => summarise(call, new Count()),
   sum: call => summarise(call, new Sum()),
-  reduce: call => summarise(call, new Fold([], call.values[0] as Callback)),
-  aggregate: call => summarise(call, new Fold([copierOf(call.values[0])()], call.values[1] as Callback)),
+  reduce: call => summarise(call, new Fold(call.values[0] as Callback, false)),
+  aggregate: call => summarise(call, new Fold(call.values[1] as Callback, true, copierOf(call.values[0])())),
 
   limit(call, { count }) {
     const rows: unknown[] = [];

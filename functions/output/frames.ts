@@ -1,10 +1,10 @@
 import { type ClassTable, RowWriter } from '../../core/codec/index.js';
-import type { Sink } from '../rows/loop.js';
+import type { CalledSink } from '../rows/loop.js';
 import type { Rows } from '../rows/rows.js';
 
 export const FRAME_BYTES = 128 << 10;
 
-class FrameSink implements Sink {
+class FrameSink implements CalledSink {
   constructor(readonly writer: RowWriter) {}
 
   accept(row: unknown): boolean {

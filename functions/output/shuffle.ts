@@ -6,7 +6,7 @@ import { customRoute, hashRoute, type Partitioner, rangeRoute } from '../../core
 import type { ByteRange } from '../../core/store/store.js';
 import { MemoryShare } from '../memory/budget.js';
 import { SpillFile } from '../memory/spill.js';
-import type { Sink } from '../rows/loop.js';
+import type { CalledSink } from '../rows/loop.js';
 import type { Rows } from '../rows/rows.js';
 import type { Workspace } from '../workspace.js';
 import { FRAME_BYTES } from './frames.js';
@@ -62,7 +62,7 @@ class PartitionedBytes {
   }
 }
 
-class ShuffleSink implements Sink {
+class ShuffleSink implements CalledSink {
   digest = 0;
   readonly flavour: string;
   readonly takesPairs: boolean;

@@ -3,7 +3,16 @@ import { asPair } from '../../core/values.js';
 import { type Step, takesValue } from './step.js';
 
 /** Takes the rows of a loop. */
-export interface Sink {
+export type Sink = CalledSink | InlineSink;
+
+/** A sink that is part of the loop's own code, so that its state lives in registers. It never pauses. */
+export interface InlineSink {
+  /** Statements that see it as `sink`: at the loop's start, for each `item`, and wherever the loop ends. */
+  readonly code: { enter: string; each: string; exit: string };
+  readonly flavour?: string;
+}
+
+export interface CalledSink {
   /** Returns true to pause the loop after this row. */
   accept(rowOrKey: unknown, value?: unknown): boolean;
   /** Has each pair's key and value passed apart, so that V8 needn't build the pair. */
@@ -40,7 +49,13 @@ let compiled = 0;
  */
 export function loopFor(steps: readonly Step[], level: number, overRange: boolean, sink: Sink): Loop {
   const callbacks = steps.slice(level).map(step => `${step.method} ${Function.prototype.toString.call(step.fn)}`);
-  const key = [level, overRange, sink.constructor.name, sink.flavour, ...callbacks].join('\0');
+  const key = [
+    level,
+    overRange,
+    'code' in sink ? sink.code.each : sink.constructor.name,
+    sink.flavour,
+    ...callbacks,
+  ].join('\0');
   // The counter keeps V8's compilation cache from sharing type feedback between loops of one shape.
   const loop =
     loops.get(key) ?? new Function('asPair', `${source(steps, level, overRange, sink)}//${compiled++}`)(asPair);
@@ -57,7 +72,8 @@ function source(steps: readonly Step[], level: number, overRange: boolean, sink:
   const head = steps.slice(level).map((_, at) => `const f${level + at} = steps[${level + at}].fn;`);
   const body: string[] = [];
   let closers = '}';
-  let leave = `pending.push({ kind: 'rows', level: ${level}, input, from: i + 1, end });`;
+  const { enter = '', exit = '' } = 'code' in sink ? sink.code : {};
+  let leave = `${exit} pending.push({ kind: 'rows', level: ${level}, input, from: i + 1, end });`;
   let row = 'row';
   if (overRange) head.push('const { start, step } = input;');
   body.push(`for (let i = from; i < end; i++) { const row = ${overRange ? 'start + i * step' : 'input[i]'};`);
@@ -87,13 +103,19 @@ function source(steps: readonly Step[], level: number, overRange: boolean, sink:
     }
     row = next;
   }
+  const take =
+    'code' in sink
+      ? `const item = ${row}; ${sink.code.each}`
+      : `if (sink.accept(${sink.takesPairs ? `${pair(row)}[0], ${row}[1]` : row})) { ${leave} return true; }`;
   return `'use strict';
     const keyAll = (key, values) => Array.from(values, value => [key, value]);
     return function fusedLoop(input, from, end, steps, sink, pending) {
       ${head.join('\n')}
+      ${enter}
       ${body.join('\n')}
-      if (sink.accept(${sink.takesPairs ? `${pair(row)}[0], ${row}[1]` : row})) { ${leave} return true; }
+      ${take}
       ${closers}
+      ${exit}
       return false;
     };`;
 }

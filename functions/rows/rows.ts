@@ -1,13 +1,13 @@
 import type { RowMethod } from '../../core/protocol/operator.js';
 import { BatchSizer } from '../memory/estimate.js';
-import type { Sink } from './loop.js';
+import type { CalledSink, Sink } from './loop.js';
 import { pump, type Source } from './pump.js';
 import type { Step } from './step.js';
 
 /** Longer chains are cut, since V8 doesn't optimise a huge function. */
 const MAX_FUSED_STEPS = 32;
 
-class BatchSink implements Sink {
+class BatchSink implements CalledSink {
   rows: unknown[] = [];
   readonly sizer = new BatchSizer();
 
@@ -43,7 +43,7 @@ export class Rows {
   }
 
   async drain<S extends Sink>(sink: S): Promise<S> {
-    for await (const _ of this.pump(sink)) if (await sink.paused?.()) break;
+    for await (const _ of this.pump(sink)) if ('paused' in sink && (await sink.paused?.())) break;
     return sink;
   }
 
