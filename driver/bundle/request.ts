@@ -10,6 +10,7 @@ export type ModuleRequest = { file: string } | { specifier: string; importer: st
 /** The target of a request for what every executor has. */
 export function hostTarget(request: ModuleRequest): ModuleTarget | undefined {
   const name = 'file' in request ? request.file : request.specifier;
-  if (isBuiltin(name)) return { kind: 'built-in', name: builtInName(name) };
+  // Packages try built-ins that only a newer Node has, and the executor's may be that one.
+  if (isBuiltin(name) || name.startsWith('node:')) return { kind: 'built-in', name: builtInName(name) };
   return name === LIBRARY_NAME || isLibraryFile(name) ? { kind: 'library' } : undefined;
 }

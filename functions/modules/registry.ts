@@ -36,7 +36,7 @@ export class Registry {
       case 'bundled':
         return this.#remember(target.id, () => this.#instantiate(this.#packed.get(target.id) as PackedModule));
       case 'built-in':
-        return this.#remember(target.name, () => new HostRecord(target.name, process.getBuiltinModule(target.name)));
+        return this.#remember(target.name, () => new HostRecord(target.name, builtInModule(target.name)));
       case 'library':
         return this.#remember(LIBRARY_NAME, () => new HostRecord(LIBRARY_NAME, { ...publicApi }));
       case 'external':
@@ -95,6 +95,12 @@ export class Registry {
       if (state === 'failed' || (isBound && state === 'linked')) this.#records.delete(key);
     }
   }
+}
+
+function builtInModule(name: string): object {
+  const found = process.getBuiltinModule(name);
+  if (found) return found;
+  throw Object.assign(new Error(`No such built-in module: ${name}`), { code: 'ERR_UNKNOWN_BUILTIN_MODULE' });
 }
 
 /** What a specifier that the bundler couldn't see leads to. */
