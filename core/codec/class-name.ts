@@ -20,5 +20,5 @@ export function classNameOf(prototype: object | null): string {
 
 /** `a Socket`, `an Error`. */
 export function withArticle(name: string): string {
-  return `${/^(?:[aeio]|u(?!r|in|s))/i.test(name) ? 'an' : 'a'} ${name}`;
+  return `${/^(?:[aeio]|u(?!r|in|s)|RDD)/i.test(name) ? 'an' : 'a'} ${name}`;
 }

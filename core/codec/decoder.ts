@@ -3,7 +3,7 @@ import { hooksForPrototype, restoreInstance, type SavedInstance } from '../shari
 import { transient } from '../sharing/transient.js';
 import { BUILT_INS } from './built-ins.js';
 import { ByteReader } from './byte-reader.js';
-import { classNameOf } from './class-name.js';
+import { classNameOf, constructorOf } from './class-name.js';
 import type { ClassTable } from './class-table.js';
 import { corrupt, type Frame } from './frame.js';
 import { kindAt } from './kinds.js';
@@ -103,6 +103,11 @@ class Decoder extends ByteReader {
         return found(this.objects?.[this.size()], 'an object that its row lacks');
       case Tag.BYTES:
         return this.raw();
+      case Tag.CONSTRUCTOR: {
+        const known = this.size();
+        if (known === 0) return this.named(this.string());
+        return constructorOf(found(this.prototypes[known - 1], 'an unknown class'));
+      }
       case Tag.GENERAL:
         return this.general();
       default:
@@ -157,16 +162,20 @@ class Decoder extends ByteReader {
       const index = (code - 2) >> 1;
       return found(code % 2 === 0 ? BUILT_INS[index]?.prototype : this.prototypes[index], 'an unknown class');
     }
-    const id = this.string();
-    const prototype = this.classes.prototypeOf(id);
-    if (!prototype) {
+    const prototype = this.named(this.string());
+    this.prototypes.push(prototype);
+    return prototype;
+  }
+
+  private named(id: string): object {
+    const known = this.classes.prototypeOf(id);
+    if (!known) {
       throw new NotSerializableError(
         `A record's class is unknown here: ${id}. Use that class in this program, or write the rows as plain objects.`,
         id,
       );
     }
-    this.prototypes.push(prototype);
-    return prototype;
+    return known;
   }
 
   /** Keeps its own stack, since general values nest to any depth. */

@@ -3,7 +3,7 @@ import { ownHooks } from '../sharing/serializable.js';
 import { ownTransientFields, transientDeclarations } from '../sharing/transient.js';
 import { builtInPosition } from './built-ins.js';
 import { ByteWriter } from './byte-writer.js';
-import { classNameOf, withArticle } from './class-name.js';
+import { classNameOf, constructorOf, withArticle } from './class-name.js';
 import type { ClassTable } from './class-table.js';
 import { isDense } from './kinds.js';
 import { partsOf, Refusal, SAVED } from './parts.js';
@@ -54,6 +54,20 @@ export class Encoder extends ByteWriter {
       this.byte(key === undefined ? Tag.WELL_KNOWN_SYMBOL : Tag.REGISTERED_SYMBOL);
       this.string(name);
     } else throw new Refusal('a function', 'function', value);
+  }
+
+  /** Writes a field of an instance that has its own `constructor`, as the clones of decimal.js and big.js need. */
+  private fieldBesideConstructor(key: string, value: unknown, prototype: object, depth: number): void {
+    if (key !== 'constructor' || typeof value !== 'function' || value.prototype !== prototype) {
+      this.value(value, depth);
+      return;
+    }
+    const known = constructorOf(prototype) === value ? this.prototypes.indexOf(prototype) + 1 : 0;
+    this.tagAndSize(Tag.CONSTRUCTOR, known);
+    if (known > 0) return;
+    const id = this.classes.idOf(value);
+    if (id === undefined) throw new Refusal('a class that no module exports', 'constructor', value);
+    this.string(id);
   }
 
   /** Writes a reference if the row has met this object before. Otherwise gives the object its number. */
@@ -116,7 +130,9 @@ export class Encoder extends ByteWriter {
     if (values?.length !== keys.length) {
       values = keys.map(key => (leftBehind?.has(key) ? undefined : Reflect.get(object, key)));
     }
-    for (let i = 0; i < values.length; i++) this.value(values[i], depth);
+    if (prototype && prototype !== Object.prototype && keys.includes('constructor')) {
+      for (let i = 0; i < values.length; i++) this.fieldBesideConstructor(keys[i], values[i], prototype, depth);
+    } else for (let i = 0; i < values.length; i++) this.value(values[i], depth);
     return true;
   }
 

@@ -31,7 +31,7 @@ export interface Parts {
 export class Refusal {
   constructor(
     readonly what: string,
-    readonly kind: Unserializable['kind'] | 'function' | 'symbol' | 'unnamed' | 'saved-cycle',
+    readonly kind: Unserializable['kind'] | 'function' | 'constructor' | 'symbol' | 'unnamed' | 'saved-cycle',
     readonly culprit: unknown,
   ) {}
 }

@@ -86,6 +86,7 @@ function remedyFor(refusal: Refusal, last: Step | undefined): string {
   const hooks = `say how it travels: serializable(${name}, { save, restore })`;
   const remedies: Record<Refusal['kind'], string> = {
     function: 'A record holds data only. Call the function in the task, or make it a method of a class.',
+    constructor: 'Make the class, such as a Decimal.clone(), in a module that exports it. Or keep the value as text.',
     symbol: 'Use a string, or Symbol.for(name).',
     promise: 'Await it first: row callbacks may be async.',
     iterator: 'Collect it into an array first: [...iterator].',

@@ -24,6 +24,8 @@ export const DATE = 0x72;
 export const GENERAL = 0x73;
 /** Only in the head of a general value. */
 export const BYTES = 0x74;
+/** The class that an instance holds in a field called `constructor`. */
+export const CONSTRUCTOR = 0x75;
 /** Tags from here up are Latin-1 strings, with their length in the low seven bits. */
 export const SHORT_STRING = 0x80;
 

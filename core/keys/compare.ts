@@ -1,9 +1,11 @@
 import { classNameOf, withArticle } from '../codec/class-name.js';
 import { badKey, checkDepth } from './contents.js';
+import { sizesOf } from './value-objects.js';
 
 /**
  * Negative when `a` sorts first. Numbers and bigints go by size with `NaN` last, strings by code unit, `false` before
- * `true`, dates by time, bytes and arrays element by element. Anything else, or a mix, is an error.
+ * `true`, dates by time, bytes and arrays element by element, instances by their own order, and `null` before all.
+ * Anything else, or a mix, is an error.
  */
 export function compareKeys(a: unknown, b: unknown): number {
   if (typeof a === 'string' && typeof b === 'string') return a < b ? -1 : a === b ? 0 : 1;
@@ -33,10 +35,14 @@ function compareOthers(a: unknown, b: unknown, depth: number): number {
   if (typeof a === 'boolean' && typeof b === 'boolean') return Number(a) - Number(b);
   if (a instanceof Date && b instanceof Date) return compareSizes(a.getTime(), b.getTime());
   if (a instanceof Uint8Array && b instanceof Uint8Array) return Buffer.compare(a, b);
-  throw badKey(
-    `There is no order between ${describe(a)} and ${describe(b)}. ` +
-      'Sort by keys of one type: numbers, strings, booleans, dates, bytes, or arrays of these.',
-  );
+  const isMissing = a === undefined || b === undefined;
+  if (!isMissing && (a === null || b === null)) return Number(b === null) - Number(a === null);
+  const sizes = typeof a === 'object' && typeof b === 'object' ? sizesOf(a as object, b as object) : undefined;
+  if (sizes) return compareSizes(...sizes);
+  const remedy = isMissing
+    ? "Check the field's name. If it may be missing, write `row.field ?? null`: null sorts first."
+    : 'Sort by keys of one type: numbers, strings, booleans, dates, bytes, instances with compareTo(), or arrays of these.';
+  throw badKey(`There is no order between ${describe(a)} and ${describe(b)}. ${remedy}`);
 }
 
 function describe(key: unknown): string {

@@ -1,5 +1,6 @@
 import { badKey, checkDepth, comparesItself, contentsOf, isPlainArray, isPlainBytes } from './contents.js';
 import { hashOf } from './hash.js';
+import { callsItselfEqual, worthOf } from './value-objects.js';
 
 /** Whether two keys belong to one group: by value, with `NaN` equal to itself and `0` to `-0`. */
 export function keysEqual(a: unknown, b: unknown): boolean {
@@ -24,6 +25,12 @@ function objectsEqual(a: object, b: object, depth: number): boolean {
     const answer = a.equals(b);
     if (answer instanceof Promise) throw badKey("A key's equals() must answer at once, but it returned a promise.");
     return Boolean(answer);
+  }
+  const worth = worthOf(a);
+  if (worth !== undefined) {
+    if (Object.getPrototypeOf(a) !== Object.getPrototypeOf(b) || !equal(worth, worthOf(b), depth)) return false;
+    // An invalid date says that it differs from itself, yet must make one group, as NaN does.
+    return callsItselfEqual(a, b) || !(callsItselfEqual(a, a) || callsItselfEqual(b, b));
   }
   const left = contentsOf(a, true);
   const right = contentsOf(b, true);

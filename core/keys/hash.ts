@@ -1,5 +1,6 @@
 import { isPortable } from '../codec/symbols.js';
 import { badKey, checkDepth, comparesItself, contentsOf, isPlainArray, isPlainBytes } from './contents.js';
+import { worthOf } from './value-objects.js';
 
 // These decide which partition a key is in, so a driver and its executors must agree on them.
 
@@ -69,6 +70,8 @@ function hashObject(key: object, depth: number): number {
     }
     return hashOf(code, depth);
   }
+  const worth = worthOf(key);
+  if (worth !== undefined) return combine(6, hashOf(worth, depth));
   const { ordered, unordered, fields } = contentsOf(key, false);
   let sum = 0;
   for (const item of unordered) sum = (sum + combine(5, hashOf(item, depth))) | 0;

@@ -28,9 +28,14 @@ function asNumber(row: unknown): number {
 }
 
 function refuseNonNumber(row: unknown): never {
+  // Number(null) is 0, which would bend a mean.
+  const isMissing = row === null || row === undefined;
+  const remedy = isMissing
+    ? 'Drop missing values with filter(n => n != null).'
+    : 'Convert them with map(Number), or use reduce().';
   throw new LambdaRddError(
     'INVALID_USE',
-    `A numeric action needs rows that are numbers, but found ${typeName(row)}. Convert them with map(Number), or use reduce().`,
+    `A numeric action needs rows that are numbers, but found ${typeName(row)}. ${remedy}`,
   );
 }
 

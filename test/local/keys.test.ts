@@ -147,6 +147,14 @@ describe('order', () => {
     [[-Infinity, -1n, -0.5, 2, 2 ** 53, 2n ** 53n + 1n, Infinity, Number.NaN]],
     [['', '10', '9', 'B', 'a', '\ud83d\ude00', '\uffff']],
     [[false, true]],
+    [[null, -1, 0]],
+    [
+      [
+        [null, 2],
+        ['a', null],
+        ['a', 1],
+      ],
+    ],
     [[new Date(-1), new Date(5), new Date(Number.NaN)]],
     [[Buffer.from([1]), Uint8Array.of(1, 0), Buffer.from([2])]],
     [[[], [1], [1, 'a'], [1, 'b', [2]], [1, 'b', [10]], [2]]],
@@ -159,6 +167,7 @@ describe('order', () => {
   test('is an error where there is none', () => {
     expect(() => compareKeys(1, '1')).toThrow(/no order between a number and a string/);
     expect(() => compareKeys([undefined], [undefined])).toThrow(/undefined and undefined/);
+    expect(() => compareKeys(null, undefined)).toThrow(/\?\? null/);
     expect(() => compareKeys(new Point(), {})).toThrow(/a Point and an Object/);
   });
 });

@@ -1,4 +1,5 @@
 import { S3Client } from '@aws-sdk/client-s3';
+import { Decimal } from 'decimal.js';
 import memoize from 'lodash/memoize.js';
 import { z } from 'zod';
 
@@ -9,3 +10,5 @@ const credentials = { accessKeyId: 'dummy', secretAccessKey: 'dummy' };
 export const clientFor = memoize(
   endpoint => new S3Client({ endpoint, credentials, region: 'us-east-1', forcePathStyle: true }),
 );
+
+export const Rough = Decimal.clone({ precision: 3 });
