@@ -37,6 +37,8 @@ export interface TaskScope extends TaskEnvironment {
   codeUrl: string;
   /** What this partition has added, by accumulator id. */
   accumulated: Map<string, unknown>;
+  /** The values of modules that are not what they are on the driver. */
+  differences: Set<string>;
   /** Runs `dispose` when the partition ends, well or badly; the last one registered runs first. */
   onEnd(dispose: () => unknown): void;
 }

@@ -50,7 +50,16 @@ async function runPartition(
   const { partitionId } = partition;
   const disposers: (() => unknown)[] = [];
   const onEnd = (dispose: () => unknown) => void disposers.push(dispose);
-  const task: TaskScope = { ...env, stageId, partitionId, attempt, codeUrl, accumulated: new Map(), onEnd };
+  const task: TaskScope = {
+    ...env,
+    stageId,
+    partitionId,
+    attempt,
+    codeUrl,
+    accumulated: new Map(),
+    differences: new Set(),
+    onEnd,
+  };
   const classes = new ClassRecorder(executorClasses);
   const space = { task, classes, memory: new MemoryPool(env.memoryBytes), unreadInputs: 0 };
   const opener = new PlanOpener(space, blockStore);
@@ -67,7 +76,15 @@ async function runPartition(
     if (!output || failures.length > 0) throw failures[0];
     const accumulated = encodeAccumulated(space);
     const stoppedEarly = space.unreadInputs > 0;
-    return { partitionId, output, accumulated, stoppedEarly, cached: opener.cached, classIds: [...classes.ids] };
+    const result = {
+      partitionId,
+      output,
+      accumulated,
+      stoppedEarly,
+      cached: opener.cached,
+      classIds: [...classes.ids],
+    };
+    return task.differences.size > 0 ? { ...result, differences: [...task.differences] } : result;
   } finally {
     setCurrentTask(undefined);
   }

@@ -21,6 +21,15 @@ export interface Program {
   /** The hashes of the packs, under the task's `codeUrl`, that hold those modules and all that they import. */
   packs: string[];
   broadcasts: { id: string; code: Code }[];
+  moduleVariables: ModuleVariable[];
+}
+
+/** A top-level variable of one of the project's modules, with the marks of what it holds on the driver. */
+export interface ModuleVariable {
+  module: string;
+  name: string;
+  isExported: boolean;
+  marks: [path: string, mark: number][];
 }
 
 /** A position in `Program.nodes`. */
@@ -140,6 +149,8 @@ export type GraphNode =
   | { kind: 'loader'; view: ModuleView; modules: [specifier: string, module: number][] }
   | { kind: 'declaration'; prototype: Slot; hooks: Slot; transient: Slot[] }
   | { kind: 'saved'; prototype: Slot; declaration: Slot; state: Slot }
+  /** An instance that is made for what its constructor does to the class. */
+  | { kind: 'constructed'; class: Slot; argument: Slot }
   | { kind: 'named-class'; id: string; prototype: Slot }
   | { kind: 'singleton'; id: string; factory: Slot }
   | { kind: 'lazy'; id: string; factory: Slot; dispose: Slot }

@@ -95,4 +95,6 @@ export interface PartitionResult {
   /** Whether a callback or a command left some of its input unread. */
   stoppedEarly: boolean;
   cached: CacheReport[];
+  /** As in `TaskScope`; left out when there are none. */
+  differences?: string[];
 }

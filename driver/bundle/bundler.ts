@@ -3,6 +3,7 @@ import { type ModuleTarget, type ModuleView, type PackedModule, packUrl } from '
 import { contentHash } from '../../core/sharing/content-hash.js';
 import type { Store } from '../../core/store/store.js';
 import { loadedModules } from '../closure/loaded-modules.js';
+import type { ProjectModule } from '../closure/module-state.js';
 import type { ModuleOrigin } from '../closure/stack-map.js';
 import { type Compiled, compile } from './compile.js';
 import { assignIds } from './identity.js';
@@ -65,6 +66,16 @@ export class Bundler {
 
   hasBundled(file: string): boolean {
     return this.#files.has(file);
+  }
+
+  /** Those of some bundled files that are the project's own code. */
+  projectModules(files: Iterable<string>): ProjectModule[] {
+    return [...files]
+      .filter(file => !packageOf(file) && !file.endsWith('.json'))
+      .map(file => {
+        const { id, origin } = this.#files.get(file) as BundledFile;
+        return { id, file, code: origin.code };
+      });
   }
 
   /** The driver's own copy of a file of an external package. */

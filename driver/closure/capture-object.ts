@@ -20,6 +20,7 @@ import { hooksFor, ownHooks, saveInstance } from '../../core/sharing/serializabl
 import { ownTransientFields, transientFieldsOf } from '../../core/sharing/transient.js';
 import { classOfPrototype, textOf } from './members.js';
 import type { Visit, Walk } from './walk.js';
+import { prepareZodClass } from './zod.js';
 
 const MAX_INDICES_LISTED = 4096;
 const ARRAY = BUILT_INS.indexOf(Array);
@@ -40,6 +41,7 @@ export function captureObject(walk: Walk, visit: Visit): GraphNode {
   }
   const why = whyUnserializable(object) ?? meetClass(walk, prototype);
   if (why) return walk.refuse(visit, why);
+  prepareZodClass(walk, visit);
 
   const node: ObjectNode = { kind: 'object' };
   const base = types.isArgumentsObject(object) ? ARRAY : kindPositionOf(object, prototype);

@@ -123,19 +123,24 @@ export class FunctionSource {
     return this.script?.syntax.declarationAt(this.start + (this.expansion?.originalOffset(offset) ?? offset));
   }
 
-  /** Its module's top-level variables that are never reassigned, as far as the engine has kept them. */
-  moduleConstants(): [name: string, value: unknown][] {
+  /** Its module's top-level variables, as far as the engine has kept them. */
+  moduleVariables(): [name: string, value: unknown][] {
     const { script } = this;
-    const constants = new Map<string, unknown>();
+    const found = new Map<string, unknown>();
     // Innermost first, so that the top level has the last word on a name.
     for (const variables of this.internals.scopes) {
       for (const name of Object.keys(variables)) {
         const declaration = script?.syntax.topLevelDeclaration(name);
-        const isConstant = declaration?.isCaptured && !declaration.isReassigned && !declaration.import;
-        if (isConstant && script?.isWrittenOnDisk(name)) constants.set(name, variables[name]);
+        const isOwn = declaration?.isCaptured && !declaration.import;
+        if (isOwn && script?.isWrittenOnDisk(name)) found.set(name, variables[name]);
       }
     }
-    return [...constants];
+    return [...found];
+  }
+
+  /** Those that are never reassigned. */
+  moduleConstants(): [name: string, value: unknown][] {
+    return this.moduleVariables().filter(([name]) => !this.script?.syntax.topLevelDeclaration(name)?.isReassigned);
   }
 
   #methodUsing(name: string): object | undefined {

@@ -17,6 +17,7 @@ import { DriverClasses } from './class-table.js';
 import { refusal } from './diagnostics.js';
 import { accumulatorsReached, type Footprint, footprintOf } from './footprint.js';
 import { classOfPrototype } from './members.js';
+import { moduleVariables } from './module-state.js';
 import { Payloads } from './payloads.js';
 import { isPlainData } from './plain-data.js';
 import { Renewals } from './renewals.js';
@@ -44,6 +45,8 @@ export interface Snapshot {
 
 export interface ShipperOptions {
   external?: readonly string[];
+  /** What executors get of `process.env`. */
+  env: Readonly<Record<string, string>>;
   store: Store;
   folders(): Promise<{ codeUrl: string; runUrl: string }>;
   warn(code: string, message: string): void;
@@ -66,7 +69,7 @@ export class Shipper {
     this.#renewals = new Renewals(store);
     this.#payloads = new Payloads(this.#renewals, async () => (await folders()).runUrl);
     this.#bundler = new Bundler(options.external ?? [], this.#renewals, async () => (await folders()).codeUrl);
-    this.#warnings = new Warnings(options.warn);
+    this.#warnings = new Warnings(options.warn, options.env);
     this.classes = new DriverClasses(this.#bundler);
   }
 
@@ -130,6 +133,10 @@ export class Shipper {
   /** The classes whose code holds copies of data, and so must be taken again for each action. */
   get changeableClasses(): ReadonlySet<string> {
     return this.#changeable;
+  }
+
+  warnOfDifferences(differences: readonly string[]): void {
+    this.#warnings.ofModuleState(differences);
   }
 
   mapStack(stack: string): string {
@@ -229,6 +236,7 @@ export class Shipper {
       modules: modules.map(({ lazy }, index) => ({ target: bundle.targets[index], lazy })),
       packs: bundle.packs,
       broadcasts: shippedBroadcasts,
+      moduleVariables: moduleVariables(this.#bundler.projectModules(bundle.files), graph.templates),
     };
     return { payload: await this.#payloads.of(encodeValue(program)), files: bundle.files };
   }

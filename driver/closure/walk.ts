@@ -48,6 +48,8 @@ export class Walk {
   readonly leftBehind = new Map<number, string[]>();
   /** By prototype. */
   readonly declarations = new Map<object, Ref | undefined>();
+  /** The classes of which the executor constructs an instance. */
+  readonly constructed = new Set<object>();
   /** The copies of the exports of driver code, which hold only the members that are named. */
   readonly partialExports = new Map<object, { ref: Ref; names: Set<string> }>();
   readonly #refs = new Map<unknown, Ref>();

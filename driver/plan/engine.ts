@@ -53,7 +53,7 @@ export class Engine {
     const folders = () => cluster.folders();
     const warn = (code: string, message: string) => this.warnOnce(code, message);
     this.cluster = cluster;
-    this.shipper = new Shipper({ external: settings.external, store, folders, warn });
+    this.shipper = new Shipper({ external: settings.external, env: settings.env, store, folders, warn });
     const remote = cluster.backendName !== 'local';
     this.files = { store, remote, defaultParallelism, folders, onStop: cleanUp => cluster.onStop(cleanUp) };
     cluster.onStop(async () => {

@@ -89,6 +89,8 @@ export class Stage {
       if (end.kind === 'missing-block') return end.url;
       await this.action.engine.learnClasses(end.results.flatMap(result => result.classIds));
       for (const result of end.results) this.#keepCached(result, planners);
+      for (const { differences } of end.results)
+        if (differences) this.action.engine.shipper.warnOfDifferences(differences);
       await accept(end.results);
       for (const [at, { partitionId, accumulated, stoppedEarly }] of end.results.entries()) {
         const { feeders } = planners[at];

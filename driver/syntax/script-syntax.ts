@@ -34,6 +34,8 @@ export interface Declaration {
 // What esbuild, tsc, Babel and SWC wrap around require() to give it an import's meaning.
 const INTEROP_HELPER = /^(?:__toESM|__import(?:Default|Star)|_interop_?require_?(?:default|wildcard))\d*$/i;
 
+const SET_UP_METHOD = /^(?:set|config|configure|extend|use|locale|mixin|(?:register|setDefault|update)[A-Z]?\w*)$/;
+
 /** What a whole file, as V8 runs it, says about the functions in it. */
 export class ScriptSyntax {
   readonly #tree: Tree;
@@ -41,6 +43,7 @@ export class ScriptSyntax {
   readonly #declarations = new Map<Variable, Declaration>();
   readonly #definitions = new Map<number, AnyNode>();
   readonly #loweredMembers = new Map<number, LoweredMembers | undefined>();
+  #importSetUps: { specifier: string; start: number }[] | undefined;
 
   constructor(source: string, sourceType: 'module' | 'commonjs') {
     this.#tree = new Tree(source, sourceType);
@@ -102,6 +105,21 @@ export class ScriptSyntax {
     if (!this.#loweredMembers.has(start))
       this.#loweredMembers.set(start, loweredMembers(this.#tree, definition, canRunAgain));
     return this.#loweredMembers.get(start);
+  }
+
+  /** The statements that change an import: `Settings.defaultZone = 'utc'`, `dayjs.extend(utc)`. */
+  get importSetUps(): { specifier: string; start: number }[] {
+    this.#importSetUps ??= [...this.#tree.nodes()].flatMap(statement => {
+      if (statement.type !== 'ExpressionStatement') return [];
+      const { expression } = statement;
+      const isSetUpCall = expression.type === 'CallExpression' && SET_UP_METHOD.test(keyOf(expression.callee) ?? '');
+      let target: AnyNode | undefined = isSetUpCall ? expression.callee : undefined;
+      if (expression.type === 'AssignmentExpression') target = expression.left;
+      while (target?.type === 'MemberExpression') target = target.object;
+      const specifier = target?.type === 'Identifier' ? this.declarationAt(target.start)?.import?.specifier : undefined;
+      return specifier === undefined ? [] : [{ specifier, start: statement.start }];
+    });
+    return this.#importSetUps;
   }
 
   #declarationOf(variable: Variable): Declaration {

@@ -164,6 +164,8 @@ export class Builder {
           hooksForPrototype(prototype) as Hooks,
         );
       }
+      case 'constructed':
+        return Reflect.construct(this.#whole(node.class) as new () => object, [this.#whole(node.argument)]);
       case 'named-class':
         return this.#nameClass(node.id, this.#shell(node.prototype) as object);
       case 'singleton':

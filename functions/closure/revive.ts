@@ -2,6 +2,7 @@ import { decodeValue } from '../../core/codec/index.js';
 import type { Code, Payload, Program } from '../../core/protocol/code.js';
 import { Broadcast } from '../../core/sharing/broadcast.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
+import { differencesFrom } from '../modules/differences.js';
 import { Builder } from './builder.js';
 import { containerOf } from './container.js';
 import { fetchChecked } from './fetch.js';
@@ -35,6 +36,8 @@ async function build(program: Program, task: TaskScope): Promise<unknown[]> {
     if (pending) await pending;
   }
   if (task.metrics.modulesEvaluated > 0) task.leftovers.keepFilesSoFar();
+  for (const difference of differencesFrom(program.moduleVariables, container.modules))
+    task.differences.add(difference);
   const broadcasts = new Map<string, Broadcast<unknown>>();
   for (const { id, code } of program.broadcasts) {
     if (code.declarations) await revive({ program: code.declarations });

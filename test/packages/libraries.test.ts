@@ -7,7 +7,7 @@ import { singleton } from 'lambda-rdd';
 import _ from 'lodash';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { sharedContext } from '../support/context.js';
+import { freshContext, sharedContext } from '../support/context.js';
 import { clientFor, Order } from './shared-objects.js';
 
 const sc = sharedContext({ env: { AWS_EC2_METADATA_DISABLED: 'true' } });
@@ -47,6 +47,19 @@ describe('zod', () => {
     const check = row => outcomeOf(schema.safeParse(row));
     const all = [...rows, { id: 1 }];
     expect(await mapped(all, check)).toEqual(all.map(check));
+  });
+
+  test('a schema built on the driver, in a container that has built none', async () => {
+    const Tree = z.object({
+      name: z.string().min(2).default('root'),
+      kind: z.enum(['a', 'b']).or(z.number().int()).optional(),
+      get children() {
+        return z.array(Tree).optional();
+      },
+    });
+    const check = row => outcomeOf(Tree.safeParse(row));
+    const trees = [{}, { kind: 1.5 }, { children: [{ name: 'x' }] }, { kind: 'a', children: [{}] }];
+    expect(await freshContext().parallelize(trees, 1).map(check).collect()).toEqual(trees.map(check));
   });
 
   test('a failed parse fails the job with its message', async () => {
