@@ -3,7 +3,7 @@ import { encodeValue } from '../core/codec/index.js';
 import type { Code } from '../core/protocol/code.js';
 import type { Accumulated, CacheReport, Plan } from '../core/protocol/work.js';
 import { readPartition, storePartition } from './block-cache.js';
-import { keepingClassVariables } from './closure/class-variables.js';
+import { ClassVariables } from './closure/class-variables.js';
 import { revive } from './closure/revive.js';
 import { readFiles } from './files/index.js';
 import { applyOperator } from './operators/index.js';
@@ -68,13 +68,17 @@ export class PlanOpener {
 
   async #openUnit({ code, parent, store }: Extract<Plan, { kind: 'unit' }>, depth: number): Promise<Rows> {
     const { space } = this;
-    if (!store) return this.open(parent, await rootsOf(code), depth + 1);
+    const variables = new ClassVariables();
+    if (!store) {
+      const rows = await variables.during(async () => this.open(parent, await rootsOf(code), depth + 1));
+      return new Rows(variables.duringEach(rows.batches()));
+    }
     const { cacheId, index } = store;
     let report = this.cached.find(other => other.cacheId === cacheId && other.index === index);
     if (!report) {
       const outer = space.task.accumulated;
       space.task.accumulated = new Map();
-      const block = await keepingClassVariables(async () =>
+      const block = await variables.during(async () =>
         storePartition(space, cacheId, await this.open(parent, await rootsOf(code))),
       );
       report = { cacheId, index, block, accumulated: encodeAccumulated(space) };

@@ -17,10 +17,25 @@ export function setClassVariable(set: Setter, value: unknown): void {
   currentValues().set(set, value);
 }
 
-/** Runs work that revives another capture, and then gives classes back the variables that they had before. */
-export async function keepingClassVariables<T>(work: () => Promise<T>): Promise<T> {
-  const before = new Map(currentValues());
-  const result = await work();
-  for (const [set, value] of before) setClassVariable(set, value);
-  return result;
+/** The class variables of a parent's capture, which hold only while that parent is being computed. */
+export class ClassVariables {
+  #own = new Map<Setter, unknown>();
+
+  async during<T>(work: () => Promise<T>): Promise<T> {
+    const outer = new Map(currentValues());
+    for (const [set, value] of this.#own) setClassVariable(set, value);
+    const result = await work();
+    this.#own = new Map(currentValues());
+    for (const [set, value] of outer) setClassVariable(set, value);
+    return result;
+  }
+
+  async *duringEach<T>(batches: AsyncGenerator<T>): AsyncGenerator<T> {
+    const next = () => this.during(() => batches.next());
+    try {
+      for (let batch = await next(); !batch.done; batch = await next()) yield batch.value;
+    } finally {
+      await batches.return(undefined);
+    }
+  }
 }

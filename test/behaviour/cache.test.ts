@@ -131,4 +131,12 @@ test('a class that both a stage and its cached parent use sees the variables of 
     [10, 300, 1],
     [20, 300, 1],
   ]);
+
+  // A job that began before unpersist() computes the parent batch by batch, between the stage's own rows.
+  const late = prices.map(price => [price, new Price().of(100), calls]).collect();
+  await prices.unpersist();
+  expect(await late).toEqual([
+    [10, 300, 1],
+    [20, 300, 1],
+  ]);
 });
