@@ -93,7 +93,7 @@ function judgeClass(instance: object, prototype: object): Unserializable | undef
   }
   if (chain.includes(ITERATOR_PROTOTYPE)) return { what, kind: 'iterator' };
   if (chain.includes(Stream.prototype) || chain.some(isResource)) return { what, kind: 'resource' };
-  if (chain.some(isPlatformClass)) return { what, kind: 'native' };
+  if (chain.some(isPlatformClass) || chain.some(isTemporal)) return { what, kind: 'native' };
   if (hasPrivateState(instance, chain)) return { what: `${what} with #private members`, kind: 'private' };
   return undefined;
 }
@@ -101,6 +101,12 @@ function judgeClass(instance: object, prototype: object): Unserializable | undef
 function isResource(prototype: object): boolean {
   const method = constructorOf(prototype) && RESOURCES.get(classNameOf(prototype));
   return method !== undefined && Object.hasOwn(prototype, method);
+}
+
+/** Its polyfills keep an instance's state in a WeakMap, so a copy would be empty. */
+function isTemporal(prototype: object): boolean {
+  const tag: unknown = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value;
+  return typeof tag === 'string' && tag.startsWith('Temporal.');
 }
 
 /** A class written in C++, or one of the web classes that Node defines as globals. */

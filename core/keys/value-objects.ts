@@ -14,7 +14,12 @@ function methodOf(key: object, names: readonly string[]): Method | undefined {
 }
 
 function primitiveOf(key: object): number | bigint | string | undefined {
-  const value: unknown = typeof key.valueOf === 'function' ? key.valueOf() : undefined;
+  let value: unknown;
+  try {
+    value = key.valueOf();
+  } catch {
+    // Some classes, such as Temporal's, throw to say that they have none.
+  }
   return typeof value === 'number' || typeof value === 'bigint' || typeof value === 'string' ? value : undefined;
 }
 

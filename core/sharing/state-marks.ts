@@ -22,8 +22,16 @@ export function marksOf(path: string, value: unknown, depth = 0): [path: string,
     });
     return [own([value.length, items])];
   }
-  if ((prototype !== Object.prototype && prototype !== null) || depth === MAX_DEPTH) return [];
+  const isPlain = prototype === Object.prototype || prototype === null;
+  // Only the variable's own instance or class is opened: further in lie the workings of clients and pools.
+  if (depth === MAX_DEPTH || (!isPlain && depth > 0) || ArrayBuffer.isView(value)) return [];
   const size = Object.keys(value).length;
-  const fields = size > MAX_FIELDS ? [] : ownValues(value);
-  return [own(size), ...fields.flatMap(([name, field]) => marksOf(`${path}.${name}`, field, depth + 1))];
+  const fields =
+    size > MAX_FIELDS
+      ? []
+      : ownValues(value).filter(([name]) => Object.prototype.propertyIsEnumerable.call(value, name));
+  return [
+    ...(isPlain ? [own(size)] : []),
+    ...fields.flatMap(([name, field]) => marksOf(`${path}.${name}`, field, depth + 1)),
+  ];
 }

@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url';
 import type { ClassTable } from '../../core/codec/index.js';
 import { LIBRARY_NAME, type ModuleClass, moduleClassId, parseModuleClassId } from '../../core/sharing/class-id.js';
 import { LIBRARY } from '../../core/sharing/library.js';
-import { followPath, isObject, ownValues } from '../../core/sharing/property-path.js';
+import { findPath, followPath, isObject, ownValues } from '../../core/sharing/property-path.js';
 import type { Bundler } from '../bundle/bundler.js';
 import { isLibraryFile, portablePath } from '../bundle/packages.js';
 import { valueClassById, valueClassName } from './class-names.js';
@@ -83,7 +83,9 @@ export class DriverClasses implements ClassTable {
     const Class = classOfPrototype(prototype);
     const source = Class && new FunctionSource(Class);
     const classHome = source && (homes.publicHome(Class) ?? homes.definitionHome(source));
-    const home = classHome ? { ...classHome, path: [...classHome.path, 'prototype'] } : homes.publicHome(prototype);
+    const home = classHome
+      ? { ...classHome, path: [...classHome.path, 'prototype'] }
+      : (homes.publicHome(prototype) ?? (Class ? undefined : exportedPrototype(prototype, homes)));
     if (home) {
       const id = moduleClassId(this.#describe(home));
       this.#moduleClasses.set(id, { home, prototype });
@@ -106,6 +108,15 @@ export class DriverClasses implements ClassTable {
         : portablePath(this.bundler.rootDir, file);
     return { module, variable: home.in === 'variable' ? home.name : undefined, path };
   }
+}
+
+/** A prototype that doesn't name its class, as with `Big.prototype = {}`. */
+function exportedPrototype(prototype: object, { modules }: Homes): Home | undefined {
+  for (const { file, view, exports } of modules) {
+    const path = isBuiltin(file) ? undefined : findPath(exports, prototype, 2);
+    if (path?.at(-1) === 'prototype') return { in: 'exports', file, view, path };
+  }
+  return undefined;
 }
 
 function valueAt(home: Home, homes: Homes): unknown {

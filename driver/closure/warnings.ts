@@ -18,6 +18,7 @@ const COLLECTIONS = new Set<unknown>([Array, Map, Set, Object].map(({ prototype 
 /** What follows a name in `rows.push(row)`, `counts[key] += 1` or `totals.rows++`. */
 const MUTATION = /^(?:\.(?:push|unshift|add|set)\(|(?:\.[\w$]+|\[[^\]]*\])+\s*(?:\+\+|--|(?:[-+*/]|\?\?|\|\|)?=(?!=)))/;
 const PROCESS_INPUT = /\bprocess\.(?:argv\b|env\.(\w+))/g;
+const LOCAL_TIME = /\.([gs]et(?:FullYear|Month|Date|Day|Hours)|to(?:Locale)?(?:Date|Time)String)\(/;
 /** Variables of which a task would want the executor's value. */
 const OWN_VARIABLE = /^(?:AWS_|LAMBDA_|NODE_OPTIONS$|PATH$|HOME$|TMPDIR$)/;
 
@@ -34,6 +35,7 @@ export class Warnings {
     for (const captured of walk.functions) {
       this.#checkAssignments(captured);
       this.#checkProcess(captured);
+      this.#checkTimeZone(captured);
     }
     this.#checkSetUps(walk);
     if (sizeOf(walk.nodes) > LARGE_BYTES) for (const { slot, site } of roots) this.#checkSize(walk, slot, site);
@@ -84,6 +86,18 @@ export class Warnings {
           `For the driver's, copy it to a local first${option}.`,
       );
     }
+  }
+
+  #checkTimeZone({ source, visit }: CapturedFunction): void {
+    const method = 'TZ' in this.env ? undefined : LOCAL_TIME.exec(source.text)?.[1];
+    if (!method || [0, 6].every(month => new Date(2026, month).getTimezoneOffset() === 0)) return;
+    if (source.isLibrary || packageOf(source.moduleFile ?? '') || !this.#isFirst('TZ')) return;
+    const { timeZone } = new Intl.DateTimeFormat().resolvedOptions();
+    this.warn(
+      'DRIVER_STATE_NOT_SENT',
+      `The callback of ${visit.site} calls ${method}(), and tasks run in UTC, not in the driver's time zone. ` +
+        `Say which you mean: new Context({ env: { TZ: '${timeZone}' } }), or TZ: 'UTC'.`,
+    );
   }
 
   #checkSetUps(walk: Walk): void {

@@ -9,6 +9,7 @@ const FILES = {
     let floor = 0;
     export const init = () => { floor = 5 };
     export const above = n => n > floor;
+    export const settings = new (class { depth = 0 })();
     export const counter = { calls: 0 };`,
   'node_modules/dates/package.json': '{}',
   'node_modules/dates/index.js': `
@@ -17,17 +18,17 @@ const FILES = {
   'job.ts': `
     import { Context } from 'lambda-rdd';
     import dates from 'dates';
-    import { above, config, counter, init, rates } from './config.js';
+    import { above, config, counter, init, rates, settings } from './config.js';
     const sc = new Context({ concurrency: 1, progress: false, env: { GIVEN: 'yes' } });
     const warnings = [];
     sc.on('warning', ({ code, message }) => warnings.push(code + ' ' + message));
     const inTask = callback => sc.parallelize([1], 1).map(callback).first();
     async function main() {
-      const read = n => [config.limit, config.untouched, rates.size, above(n), counter.calls++];
+      const read = n => [config.limit, config.untouched, rates.size, settings.depth, above(n), counter.calls++];
       await inTask(read);
       await inTask(read);
       const before = warnings.length;
-      config.limit = 2;
+      config.limit = settings.depth = 2;
       rates.set('EUR', 1);
       init();
       await inTask(read);
@@ -47,6 +48,7 @@ test.each(['module', 'commonjs'])('what tasks would miss of the driver is named 
     "'config.limit' of config.ts",
     "'floor' of config.ts",
     "'rates' of config.ts",
+    "'settings.depth' of config.ts",
     'reads process.argv',
     "env: \\['WITHHELD'\\]",
     "job.ts:21:7 sets up 'dates'",
@@ -67,4 +69,21 @@ test('filling a captured collection in foreach is a warning, and reading one is 
     counts[row] = 1;
   });
   expect(warnings.map(({ message }) => /changes '(\w+)'/.exec(message)[1])).toEqual(['rows', 'counts']);
+});
+
+test("local time in a callback is a warning, unless the tasks' time zone is given", async () => {
+  const dir = userProject({
+    'job.js': `
+      import { Context } from 'lambda-rdd';
+      process.env.TZ = 'Asia/Tokyo';
+      const results = [];
+      for (const env of [{}, { TZ: 'Asia/Tokyo' }]) {
+        const sc = new Context({ concurrency: 1, progress: false, env });
+        sc.on('warning', ({ message }) => results.push(message));
+        results.push(await sc.parallelize([0], 1).map(time => new Date(time).getHours()).first());
+        await sc.stop();
+      }
+      console.log(JSON.stringify(results));`,
+  });
+  expect(await runDriver(dir, 'job.js')).toEqual([expect.stringContaining("TZ: 'Asia/Tokyo'"), 0, 9]);
 });

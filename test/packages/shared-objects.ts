@@ -12,3 +12,13 @@ export const clientFor = memoize(
 );
 
 export const Rough = Decimal.clone({ precision: 3 });
+
+/** Built as big.js builds its class: only instances name it. */
+export function Cents(amount) {
+  Object.assign(this, { amount, constructor: Cents });
+}
+Cents.prototype = {
+  cmp(other) {
+    return this.amount - other.amount;
+  },
+};

@@ -2,7 +2,7 @@ import { Decimal } from 'decimal.js';
 import { DateTime } from 'luxon';
 import { describe, expect, test } from 'vitest';
 import { sharedContext } from '../support/context.js';
-import { Rough } from './shared-objects.js';
+import { Cents, Rough } from './shared-objects.js';
 
 const sc = sharedContext();
 
@@ -55,4 +55,24 @@ test("luxon's dates group and sort by their time, whatever they have cached", as
       .distinct()
       .count(),
   ).toBe(1);
+});
+
+test("instances whose prototype doesn't name their class travel both ways", async () => {
+  const largest = await sc
+    .parallelize([new Cents(9), new Cents(10)], 2)
+    .map(cents => new Cents(cents.amount + 1))
+    .max();
+  expect([largest instanceof Cents, largest.amount]).toEqual([true, 11]);
+});
+
+test("Temporal's objects are refused as keys, since they show no contents", async () => {
+  class PlainDate {}
+  Object.defineProperty(PlainDate.prototype, Symbol.toStringTag, { value: 'Temporal.PlainDate' });
+  await expect(
+    sc
+      .parallelize([1, 2])
+      .map(() => new PlainDate())
+      .distinct()
+      .count(),
+  ).rejects.toThrow(/can't hold a PlainDate/);
 });
