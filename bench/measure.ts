@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 
 const SAMPLE_MS = 200;
+const TIMEOUT_MS = 300_000;
 
 export interface Command {
   argv: string[];
@@ -38,7 +39,11 @@ function treeBytes(pid: number | string): number {
 /** The program's last line of output is `{ "answer": …, "workMs": … }`. */
 export async function measure({ argv: [program, ...args], env }: Command): Promise<Measurement> {
   const startMs = performance.now();
-  const child = spawn(program, args, { env: env ?? process.env, stdio: ['ignore', 'pipe', 'pipe'] });
+  const child = spawn(program, args, {
+    env: env ?? process.env,
+    stdio: ['ignore', 'pipe', 'pipe'],
+    timeout: TIMEOUT_MS,
+  });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {
     child[name].on('data', chunk => {

@@ -14,7 +14,7 @@ work_ms = None
 
 
 def results(futures):
-    return executor.get_result(futures, show_progressbar=False, wait_dur_sec=0.01)
+    return executor.get_result(futures, show_progressbar=False, wait_dur_sec=0.01, timeout=90)
 
 
 def oneTask():
@@ -26,6 +26,8 @@ def warmJob():
     global work_ms
     times = []
     for _ in range(12):
+        # A job that is sent just as the last one ends may never be picked up.
+        time.sleep(1)
         start = time.perf_counter()
         answer = oneTask()
         times.append(time.perf_counter() - start)
