@@ -1,7 +1,8 @@
+import { typeName } from './codec/class-name.js';
 import { markUnserializable } from './codec/unserializable.js';
 import { LambdaRddError } from './errors.js';
 import { currentTask } from './task-scope.js';
-import { copierOf, synchronous, typeName } from './values.js';
+import { copierOf, synchronous } from './values.js';
 
 /** How a custom accumulator grows. Either function may change its first argument and return it. */
 export interface AccumulatorFunctions<Value, Item = Value> {

@@ -1,7 +1,8 @@
+import { typeName } from './codec/class-name.js';
 import { LambdaRddError } from './errors.js';
 import { compareKeys } from './keys/index.js';
 import type { Operator } from './protocol/operator.js';
-import { synchronous, typeName } from './values.js';
+import { synchronous } from './values.js';
 
 type Compare = (a: unknown, b: unknown) => number;
 

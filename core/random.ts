@@ -1,8 +1,8 @@
 /** Spreads every bit of a 32-bit number over the result (MurmurHash3's finaliser). */
-export function scramble(value: number): number {
+export function avalanche(value: number): number {
   let mixed = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
   mixed = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
-  return (mixed ^ (mixed >>> 16)) >>> 0;
+  return mixed ^ (mixed >>> 16);
 }
 
 /** Seeded random numbers (sfc32), so that a retried task samples the same rows. */
@@ -14,9 +14,9 @@ export class Random {
 
   /** Each `stream` of a seed, such as a partition's index, is independent of the others. */
   constructor(seed: number, stream = 0) {
-    this.#a = scramble(seed | 0) | 0;
-    this.#b = scramble(Math.floor(seed / 2 ** 32) ^ 0x9e3779b9) | 0;
-    this.#c = scramble(stream ^ 0x7f4a7c15) | 0;
+    this.#a = avalanche(seed | 0);
+    this.#b = avalanche(Math.floor(seed / 2 ** 32) ^ 0x9e3779b9);
+    this.#c = avalanche(stream ^ 0x7f4a7c15);
     for (let round = 0; round < 15; round++) this.#bits();
   }
 

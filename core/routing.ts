@@ -1,6 +1,7 @@
+import { typeName } from './codec/class-name.js';
 import { LambdaRddError } from './errors.js';
 import { compareKeys, hashKey } from './keys/index.js';
-import { synchronous, typeName } from './values.js';
+import { synchronous } from './values.js';
 
 /** Decides which partition holds each key. */
 export interface Partitioner<K = unknown> {

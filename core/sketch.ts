@@ -1,10 +1,10 @@
 import { hashKey } from './keys/index.js';
-import { scramble } from './random.js';
+import { avalanche } from './random.js';
 
 // A HyperLogLog sketch: 2^precision registers, each the longest run of leading zeros among its hashes, plus one.
 
 export function addToSketch(registers: Uint8Array, precision: number, value: unknown): void {
-  const hash = scramble(hashKey(value));
+  const hash = avalanche(hashKey(value));
   const rank = Math.min(Math.clz32(hash << precision), 32 - precision) + 1;
   const register = hash >>> (32 - precision);
   if (rank > registers[register]) registers[register] = rank;

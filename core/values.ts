@@ -1,4 +1,4 @@
-import { withArticle } from './codec/class-name.js';
+import { typeName } from './codec/class-name.js';
 import { type ClassTable, decodeValue, encodeValue } from './codec/index.js';
 import { LambdaRddError } from './errors.js';
 
@@ -18,14 +18,6 @@ function refusePromise(promise: PromiseLike<unknown>, role: string): never {
     'INVALID_USE',
     `${role} returned a promise, but it must be synchronous. Do the async work in a map() before it.`,
   );
-}
-
-/** Names a value's type for an error message, without showing the user's data. */
-export function typeName(value: unknown): string {
-  if (value === null || value === undefined) return String(value);
-  if (Array.isArray(value)) return `an array of ${value.length}`;
-  const name = typeof value === 'object' ? (Object.getPrototypeOf(value)?.constructor?.name ?? 'Object') : typeof value;
-  return withArticle(name);
 }
 
 export function asPair(row: unknown): [unknown, unknown] {

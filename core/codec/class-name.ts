@@ -22,3 +22,10 @@ export function classNameOf(prototype: object | null): string {
 export function withArticle(name: string): string {
   return `${/^(?:[aeio]|u(?!r|in|s)|RDD)/i.test(name) ? 'an' : 'a'} ${name}`;
 }
+
+/** Names a value's type for an error message, without showing the user's data. */
+export function typeName(value: unknown): string {
+  if (value === null || value === undefined) return String(value);
+  if (Array.isArray(value)) return `an array of ${value.length}`;
+  return withArticle(typeof value === 'object' ? classNameOf(Object.getPrototypeOf(value)) : typeof value);
+}

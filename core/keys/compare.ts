@@ -1,4 +1,4 @@
-import { classNameOf, withArticle } from '../codec/class-name.js';
+import { typeName } from '../codec/class-name.js';
 import { badKey, checkDepth } from './contents.js';
 import { sizesOf } from './value-objects.js';
 
@@ -42,10 +42,5 @@ function compareOthers(a: unknown, b: unknown, depth: number): number {
   const remedy = isMissing
     ? "Check the field's name. If it may be missing, write `row.field ?? null`: null sorts first."
     : 'Sort by keys of one type: numbers, strings, booleans, dates, bytes, instances with compareTo(), or arrays of these.';
-  throw badKey(`There is no order between ${describe(a)} and ${describe(b)}. ${remedy}`);
-}
-
-function describe(key: unknown): string {
-  if (key === null || key === undefined) return String(key);
-  return withArticle(typeof key === 'object' ? classNameOf(Object.getPrototypeOf(key)) : typeof key);
+  throw badKey(`There is no order between ${typeName(a)} and ${typeName(b)}. ${remedy}`);
 }

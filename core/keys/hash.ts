@@ -1,4 +1,5 @@
 import { isPortable } from '../codec/symbols.js';
+import { avalanche } from '../random.js';
 import { badKey, checkDepth, comparesItself, contentsOf, isPlainArray, isPlainBytes } from './contents.js';
 import { worthOf } from './value-objects.js';
 
@@ -18,13 +19,6 @@ export function hashOf(key: unknown, depth: number): number {
   if (typeof key === 'string') return hashString(key);
   if (typeof key === 'number') return hashNumber(key);
   return hashOther(key, depth);
-}
-
-/** MurmurHash3's finaliser: each bit of the input reaches each bit of the result. */
-function avalanche(bits: number): number {
-  let hash = Math.imul(bits ^ (bits >>> 16), 0x85ebca6b);
-  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
-  return hash ^ (hash >>> 16);
 }
 
 function combine(hash: number, next: number): number {

@@ -5,6 +5,7 @@ import type { ErrorData } from './task.js';
 // An error always rides in the reply itself, so its size is bounded.
 const MAX_TEXT_LENGTH = 8000;
 const MAX_CAUSES = 4;
+const MAX_FIELDS = 16;
 
 /** Describes whatever was thrown. Never throws. */
 export function toErrorData(thrown: unknown, causesLeft = MAX_CAUSES): ErrorData {
@@ -17,6 +18,7 @@ export function toErrorData(thrown: unknown, causesLeft = MAX_CAUSES): ErrorData
     if (typeof stack === 'string') data.stack = shorten(stack);
     if (typeof code === 'string' || typeof code === 'number') data.code = shorten(String(code));
     if (thrown instanceof LambdaRddError) data.library = true;
+    else data.fields = fieldsOf(thrown);
     if (thrown instanceof NotSerializableError) data.path = shorten(thrown.path);
     const inner = cause ?? (thrown instanceof AggregateError ? thrown.errors[0] : undefined);
     if (inner !== undefined && causesLeft > 0) data.cause = toErrorData(inner, causesLeft - 1);
@@ -24,6 +26,18 @@ export function toErrorData(thrown: unknown, causesLeft = MAX_CAUSES): ErrorData
   } catch {
     return { name: 'Error', message: 'The task threw a value that cannot be read' };
   }
+}
+
+function fieldsOf(error: object): ErrorData['fields'] {
+  const fields = Object.entries(error).filter(
+    ([name, value]) =>
+      !['name', 'message', 'stack', 'cause'].includes(name) && ['string', 'number', 'boolean'].includes(typeof value),
+  );
+  return Object.fromEntries(
+    fields
+      .slice(0, MAX_FIELDS)
+      .map(([name, value]) => [shorten(name), typeof value === 'string' ? shorten(value) : value]),
+  );
 }
 
 /** Cuts the middle out, since a stack's frames come after its message. */

@@ -17,6 +17,8 @@ export interface ErrorData {
   message: string;
   stack?: string;
   code?: string;
+  /** Its other own fields that hold a string, a number or a boolean. */
+  fields?: Record<string, string | number | boolean>;
   /** `NotSerializableError.path`. */
   path?: string;
   /** Whether the library raised it, and not the user's code. */

@@ -18,8 +18,12 @@ export class Secrets {
   }
 
   concealInError(error: ErrorData): ErrorData {
+    const fields = Object.entries(error.fields ?? {});
     return {
       ...error,
+      fields: Object.fromEntries(
+        fields.map(([name, value]) => [name, typeof value === 'string' ? this.conceal(value) : value]),
+      ),
       message: this.conceal(error.message),
       stack: error.stack && this.conceal(error.stack),
       cause: error.cause && this.concealInError(error.cause),

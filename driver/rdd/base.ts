@@ -15,7 +15,7 @@ import { narrow } from '../plan/nodes.js';
 import type { Partitioning } from '../plan/partitioning.js';
 import { Query } from '../plan/query.js';
 import { Unit } from '../plan/unit.js';
-import { callbacks, check, concurrencyOf, signalOf } from './arguments.js';
+import { callbacks, check, concurrencyOf, signalOf, wantsIndex } from './arguments.js';
 import type { RDD } from './rdd.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
 
@@ -147,7 +147,12 @@ export class RDDBase {
   protected rowStep(site: CallSite, method: RowMethod, callback: unknown, options?: CallbackOptions): Node {
     const operator: Operator = { op: 'row', method, concurrency: concurrencyOf(site, options) };
     const keepsKeys = method === 'filter' || method === 'mapValues' || method === 'flatMapValues';
-    return narrow([this.node], site, operator, { values: callbacks(site, callback), keepsKeys });
+    const values = callbacks(site, callback);
+    if (wantsIndex(callback as () => unknown)) {
+      const message = `The callback of ${site} takes an index, but gets the row alone. Call zipWithIndex() first.`;
+      this.node.engine.warnOnce('CALLBACK_TAKES_INDEX', message);
+    }
+    return narrow([this.node], site, operator, { values, keepsKeys });
   }
 
   /** @internal Runs a job. Everything up to the capture happens before it returns. */

@@ -62,5 +62,5 @@ function reviveError(data: ErrorData, mapStack: (stack: string) => string): Erro
   const error = new ErrorClass(data.message, data.cause && { cause: reviveError(data.cause, mapStack) });
   Object.defineProperty(error, 'name', { value: data.name, configurable: true, writable: true });
   error.stack = data.stack ? mapStack(data.stack) : `${data.name}: ${data.message}`;
-  return data.code === undefined ? error : Object.assign(error, { code: data.code });
+  return Object.assign(error, data.code === undefined ? {} : { code: data.code }, data.fields);
 }

@@ -3,8 +3,8 @@ import type { Broadcast } from '../../core/sharing/broadcast.js';
 import type { SingletonHandle } from '../../core/sharing/singleton.js';
 import type { TaskScope } from '../../core/task-scope.js';
 import { Registry } from '../modules/registry.js';
+import { Recent } from '../recent.js';
 import type { Compiled, Made } from './functions.js';
-import { Recent } from './recent.js';
 
 const MAX_ENTRIES = 10_000;
 const MAX_ENVIRONMENTS = 4;

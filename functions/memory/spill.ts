@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { decodeRows, RowWriter } from '../../core/codec/index.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { hashKey } from '../../core/keys/index.js';
-import { scramble } from '../../core/random.js';
+import { avalanche } from '../../core/random.js';
 import type { ByteRange } from '../../core/store/store.js';
 import type { Workspace } from '../workspace.js';
 
@@ -96,6 +96,6 @@ export class SpilledBuckets {
   }
 
   write(key: unknown, value: unknown): void {
-    this.buckets[scramble(hashKey(key) + this.depth + 1) % BUCKETS].writePair(key, value);
+    this.buckets[avalanche(hashKey(key) + this.depth + 1) & (BUCKETS - 1)].writePair(key, value);
   }
 }

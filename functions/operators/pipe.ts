@@ -1,5 +1,5 @@
+import { typeName } from '../../core/codec/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
-import { typeName } from '../../core/values.js';
 
 const KEPT_STDERR_CHARS = 2000;
 

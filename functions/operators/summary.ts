@@ -1,9 +1,10 @@
 import { BestRows } from '../../core/best-rows.js';
+import { typeName } from '../../core/codec/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { addToMoments, noMoments } from '../../core/moments.js';
 import { Random } from '../../core/random.js';
 import { addToSketch } from '../../core/sketch.js';
-import { asPair, copierOf, synchronous, typeName } from '../../core/values.js';
+import { asPair, copierOf, synchronous } from '../../core/values.js';
 import type { InlineSink, Sink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
 import type { Call, Callback, Operators } from '../workspace.js';

@@ -1,5 +1,6 @@
 import type { NumberRange } from '../../core/protocol/work.js';
 import { asPair } from '../../core/values.js';
+import { Recent } from '../recent.js';
 import { type Step, takesValue } from './step.js';
 
 /** Takes the rows of a loop. */
@@ -39,44 +40,40 @@ export type Loop = (
   pending: { push(work: Pending): void },
 ) => boolean;
 
-const KEPT_LOOPS = 256;
-const loops = new Map<string, Loop>();
+/** How a loop gets row `i`. The commonest range needs no arithmetic, and so no checks for overflow. */
+const ROW_AT = { array: 'input[i]', range: 'start + i * step', counting: 'i' };
+
+const loops = new Recent<Loop>(256);
 let compiled = 0;
 
 /**
  * One synchronous loop over the steps from `level` on. Each chain of callbacks gets its own copy of the code, so
  * V8 sees one target at each call and inlines it, however many other jobs the container has run.
  */
-export function loopFor(steps: readonly Step[], level: number, overRange: boolean, sink: Sink): Loop {
+export function loopFor(steps: readonly Step[], level: number, input: unknown[] | NumberRange, sink: Sink): Loop {
+  const kind = Array.isArray(input) ? 'array' : input.start === 0 && input.step === 1 ? 'counting' : 'range';
   const callbacks = steps.slice(level).map(step => `${step.method} ${Function.prototype.toString.call(step.fn)}`);
-  const key = [
-    level,
-    overRange,
-    'code' in sink ? sink.code.each : sink.constructor.name,
-    sink.flavour,
-    ...callbacks,
-  ].join('\0');
+  const key = [level, kind, 'code' in sink ? sink.code.each : sink.constructor.name, sink.flavour, ...callbacks].join(
+    '\0',
+  );
   // The counter keeps V8's compilation cache from sharing type feedback between loops of one shape.
-  const loop =
-    loops.get(key) ?? new Function('asPair', `${source(steps, level, overRange, sink)}//${compiled++}`)(asPair);
-  loops.delete(key);
-  loops.set(key, loop);
-  if (loops.size > KEPT_LOOPS) loops.delete(loops.keys().next().value as string);
-  return loop;
+  const compile = () => new Function('asPair', `${source(steps, level, kind, sink)}//${compiled++}`)(asPair);
+  return loops.get(key) ?? loops.set(key, compile());
 }
 
 /** The check is spelt out, since a shared function would have seen every kind of array, and be slow for all. */
 const pair = (row: string) => `(Array.isArray(${row}) && ${row}.length === 2 ? ${row} : asPair(${row}))`;
 
-function source(steps: readonly Step[], level: number, overRange: boolean, sink: Sink): string {
+function source(steps: readonly Step[], level: number, kind: keyof typeof ROW_AT, sink: Sink): string {
   const head = steps.slice(level).map((_, at) => `const f${level + at} = steps[${level + at}].fn;`);
   const body: string[] = [];
   let closers = '}';
   const { enter = '', exit = '' } = 'code' in sink ? sink.code : {};
   let leave = `${exit} pending.push({ kind: 'rows', level: ${level}, input, from: i + 1, end });`;
   let row = 'row';
-  if (overRange) head.push('const { start, step } = input;');
-  body.push(`for (let i = from; i < end; i++) { const row = ${overRange ? 'start + i * step' : 'input[i]'};`);
+  head.push('from = small(from); end = small(end);');
+  if (kind === 'range') head.push('const start = small(input.start), step = small(input.step);');
+  body.push(`for (let i = from; i < end; i++) { const row = ${ROW_AT[kind]};`);
 
   for (let at = level; at < steps.length; at++) {
     const { method } = steps[at];
@@ -107,7 +104,9 @@ function source(steps: readonly Step[], level: number, overRange: boolean, sink:
     'code' in sink
       ? `const item = ${row}; ${sink.code.each}`
       : `if (sink.accept(${sink.takesPairs ? `${pair(row)}[0], ${row}[1]` : row})) { ${leave} return true; }`;
+  // A whole number that V8 has stored as a double would make the callbacks' arithmetic floating-point too.
   return `'use strict';
+    const small = number => ((number | 0) === number ? number | 0 : number);
     const keyAll = (key, values) => Array.from(values, value => [key, value]);
     return function fusedLoop(input, from, end, steps, sink, pending) {
       ${head.join('\n')}

@@ -30,11 +30,10 @@ export async function* pump(source: Source, steps: readonly Step[], sink: Sink):
   let turnStartMs = performance.now();
 
   function run({ level, input, from, end }: Extract<Work, { kind: 'rows' }>): boolean {
-    const overRange = !Array.isArray(input);
-    const key = overRange ? -1 : level;
+    const key = Array.isArray(input) ? level : -1;
     let loop = loops.get(key);
     if (!loop) {
-      loop = loopFor(steps, level, overRange, sink);
+      loop = loopFor(steps, level, input, sink);
       loops.set(key, loop);
     }
     if (end - from <= sliceRows) return loop(input, from, end, steps, sink, stack);

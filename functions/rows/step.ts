@@ -1,6 +1,7 @@
+import { typeName } from '../../core/codec/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
-import { asPair, typeName } from '../../core/values.js';
+import { asPair } from '../../core/values.js';
 
 /** A row callback, and what to do with its result. */
 export interface Step {

@@ -1,7 +1,10 @@
+import { execFile } from 'node:child_process';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { TaskContext } from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
 import { eventsOf, sharedContext, tempDir } from '../support/context.js';
+import { userProject } from '../support/driver-script.js';
 
 const sc = sharedContext();
 
@@ -24,7 +27,7 @@ describe('the isEmpty() trap', () => {
     expect(seen.value).toEqual([1, 1, 2, 3, 4, 5]);
     await rdd.count();
     expect(warnings).toHaveLength(1);
-    expect(warnings[0].message).toMatch(/map \(.*accumulators\.test\.ts:10:\d+\).*cache\(\)/);
+    expect(warnings[0].message).toMatch(/map \(.*accumulators\.test\.ts:13:\d+\).*cache\(\)/);
   });
 
   test('17: after cache() each row counts once', async () => {
@@ -33,6 +36,20 @@ describe('the isEmpty() trap', () => {
     expect(await rdd.cache().isEmpty()).toBe(false);
     await rdd.saveAsTextFile(join(tempDir(), 'out'));
     expect([seen.value, warnings]).toEqual([[1, 2, 3, 4, 5], []]);
+  });
+
+  test('17: the debug log shows each block stored, and then found', async () => {
+    const script = `import { Context } from 'lambda-rdd';
+      const rdd = new Context({ concurrency: 1 }).parallelize([1, 2, 3, 4, 5], 2).cache();
+      await rdd.isEmpty();
+      await rdd.count();
+      await rdd.count();`;
+    const options = { cwd: userProject({ 'job.mjs': script }), env: { ...process.env, DEBUG: 'lambda-rdd*' } };
+    const { stderr } = await promisify(execFile)(process.execPath, ['job.mjs'], options);
+    const lines = [...stderr.matchAll(/(stored|found) block (\S+)/g)];
+    const urls = [...new Set(lines.map(([, , url]) => url))];
+    const story = lines.map(([, verb, url]) => `${verb} ${urls.indexOf(url)}`);
+    expect(story).toEqual(['stored 0', 'found 0', 'stored 1', 'found 0', 'found 1']);
   });
 });
 

@@ -48,10 +48,12 @@ describe('env', () => {
     const printed = eventsOf(sc, 'console');
     const error = await inTask(sc, () => {
       console.log('using', process.env.TEST_TOKEN);
-      throw new Error('refused', { cause: new Error(`bad token ${process.env.TEST_TOKEN}`) });
+      const cause = new Error(`bad token ${process.env.TEST_TOKEN}`);
+      throw Object.assign(new Error('refused', { cause }), { token: process.env.TEST_TOKEN });
     }).catch(error => error);
     expect(printed[0].text).toBe('using [env TEST_TOKEN]\n');
     expect(error.cause.cause.message).toBe('bad token [env TEST_TOKEN]');
+    expect(error.cause.token).toBe('[env TEST_TOKEN]');
     expect(error.cause.cause.stack).not.toContain(TOKEN);
   });
 });

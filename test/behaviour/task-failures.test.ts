@@ -12,7 +12,8 @@ describe('a callback that throws', () => {
   test('rejects with its message, its partition and its own line, after four attempts', async () => {
     const ends = eventsOf(sc, 'taskEnd');
     const failing = sc.parallelize([1, 2], 2).map(n => {
-      if (n === 2) throw Object.assign(new RangeError('two is too many', { cause: 'counting' }), { code: 'E_TWO' });
+      if (n === 2)
+        throw Object.assign(new RangeError('two is too many', { cause: 'counting' }), { code: 'E_TWO', row: n });
       return n;
     });
     const error = await failing.collect().catch(error => error);
@@ -24,7 +25,7 @@ describe('a callback that throws', () => {
     expect(error.message).toMatch(/partition 1 .* after 4 attempts: RangeError: two is too many/);
     expect(error.stack).toContain(`task-failures.test.ts:${line}:`);
     expect(error.cause).toBeInstanceOf(RangeError);
-    expect(error.cause).toMatchObject({ code: 'E_TWO', cause: { message: 'counting' } });
+    expect(error.cause).toMatchObject({ code: 'E_TWO', row: 2, cause: { message: 'counting' } });
     expect(ends.filter(end => end.partitionId === 1).map(end => end.attempt)).toEqual([0, 1, 2, 3]);
   });
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { sharedContext } from '../support/context.js';
+import { eventsOf, sharedContext } from '../support/context.js';
 
 const sc = sharedContext();
 const upTo = n => Array.from({ length: n }, (_, i) => i);
@@ -54,6 +54,14 @@ describe('sources', () => {
 describe('row callbacks', () => {
   test('get the row alone, so parseInt is safe', async () => {
     expect(await sc.parallelize(['10', '10', '10'], 1).map(parseInt).collect()).toEqual([10, 10, 10]);
+  });
+
+  test('one that expects an index gets a warning', () => {
+    const warnings = eventsOf(sc, 'warning');
+    const rdd = sc.range(3);
+    rdd.map(parseInt).map((x, radix) => x.toString(radix));
+    rdd.filter((_, i) => i > 0);
+    expect(warnings).toMatchObject([{ message: expect.stringMatching(/filter .*zipWithIndex/) }]);
   });
 
   test('may be async or make any iterable, at any depth of a chain, and order is kept', async () => {
