@@ -42,7 +42,7 @@ const CASES: Record<string, Case> = {
     work: 'one job of one task, in a warm context',
     entries: () => across(['lambda-rdd', 'PySpark', 'JVM Spark', 'Lithops'], 'warmJob'),
   },
-  perTask: { entries: () => across(['lambda-rdd', 'PySpark', 'JVM Spark', 'Lithops'], 'tasks', '200') },
+  perTask: { entries: () => across(['lambda-rdd', 'PySpark', 'JVM Spark', 'Lithops'], 'tasks', '50') },
   moreData: {
     agree: false,
     entries: () => [
