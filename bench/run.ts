@@ -50,6 +50,13 @@ const CASES: Record<string, Case> = {
       ours('2 GB', 'wordCount', dataFile('words-2gb.txt')),
     ],
   },
+  moreDataIn512Mb: {
+    agree: false,
+    entries: () => [
+      ours('200 MB', 'wordCount', dataFile('words.txt'), '--memory-mb=512'),
+      ours('2 GB', 'wordCount', dataFile('words-2gb.txt'), '--memory-mb=512'),
+    ],
+  },
   moreTasks: {
     agree: false,
     entries: () => [ours('1,000 tasks', 'tasks', '1000'), ours('10,000 tasks', 'tasks', '10000')],

@@ -1,7 +1,8 @@
 // The jobs, as a user of lambda-rdd would write them.
 import { Context } from 'lambda-rdd';
 
-const sc = new Context({ concurrency: 2, progress: false });
+const memoryMb = Number(process.argv.find(arg => arg.startsWith('--memory-mb='))?.split('=')[1]) || undefined;
+const sc = new Context({ concurrency: 2, memoryMb, progress: false });
 const add = (a, b) => a + b;
 const parseNumbers = line => line.split(',').map(Number);
 

@@ -2,6 +2,9 @@ import type { FilePiece } from '../../core/protocol/files.js';
 
 const MIB = 1024 * 1024;
 const MAX_SPLIT_BYTES = 64 * MIB;
+/** A shuffle's bookkeeping grows with the square of the count, so past this many, splits grow instead. */
+const MANY_SPLITS = 2048;
+const HUGE_SPLIT_BYTES = 1024 * MIB;
 /** Below this, one more task costs more than it saves. */
 const MIN_SPLIT_BYTES = MIB;
 /** Opening a file takes about as long as reading this much. */
@@ -39,7 +42,8 @@ export function splitFiles(files: FilePiece[], options: SplitOptions): FilePiece
 function defaultCount(weight: number, parallelism: number): number {
   if (weight < parallelism * MIN_SPLIT_BYTES) return Math.max(1, Math.floor(weight / MIN_SPLIT_BYTES));
   // Whole waves, so that no executor idles through the last one.
-  return Math.ceil(weight / MAX_SPLIT_BYTES / parallelism) * parallelism;
+  const count = Math.max(Math.min(weight / MAX_SPLIT_BYTES, MANY_SPLITS), weight / HUGE_SPLIT_BYTES);
+  return Math.ceil(count / parallelism) * parallelism;
 }
 
 /** Roughly, the work of reading them. A piece bears its share of its file's opening. */

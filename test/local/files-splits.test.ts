@@ -1,4 +1,5 @@
 // Every record belongs to exactly one split. With as many partitions as bytes, a border falls at every byte.
+import { truncateSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
@@ -131,4 +132,7 @@ test('left to itself, the count follows the size', async () => {
   const folder = await localFolder({ tiny: 'a\n', large: Buffer.alloc(sc.defaultParallelism * 2 ** 20, 'a\n') });
   expect(await sc.textFile(folder.path('tiny')).getNumPartitions()).toBe(1);
   expect(await sc.textFile(folder.path('large')).getNumPartitions()).toBe(sc.defaultParallelism);
+  // A sparse file, which is only listed.
+  truncateSync(folder.path('tiny'), 1e12);
+  expect(await sc.textFile(folder.path('tiny')).getNumPartitions()).toBe(2048);
 });
