@@ -23,7 +23,13 @@ export async function run(script: string, args: string[], options: RunOptions): 
   if (options.function) process.env.LAMBDA_RDD_FUNCTION = options.function;
   if (options.report !== undefined) askForReport(resolve(options.report));
   process.on('uncaughtExceptionMonitor', explainCrash);
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', ignoreClosedPipe);
   await loadScript(realpathSync(script), withoutSeparator(args));
+}
+
+/** Plain Node lets `console` write into `| head` unharmed, but no longer does once a loader's thread is running. */
+function ignoreClosedPipe(error: NodeJS.ErrnoException): void {
+  if (error.code !== 'EPIPE') throw error;
 }
 
 /** Commander keeps the `--` if it follows an option that it doesn't know. */

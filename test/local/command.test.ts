@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { lambdaRdd, scriptProject } from '../support/command.js';
+import { CLI, execute, lambdaRdd, scriptProject } from '../support/command.js';
 import { tempDir } from '../support/context.js';
 
 test('help and the version are successes, bad usage exits with 2, and a failure with 1', async () => {
@@ -27,6 +27,14 @@ test('help and the version are successes, bad usage exits with 2, and a failure 
     expect(result, args.join(' ')).toMatchObject({ code, stdout: '', stderr: expect.stringContaining(message) });
     expect(result.stderr).not.toContain('    at ');
   }
+});
+
+test('a script whose reader has gone, as with | head, still runs to its end', async () => {
+  const job = `for (let n = 0; n < 200_000; n++) console.log(n);
+    setTimeout(() => console.error('ended'), 50);`;
+  const pipeline = ['-c', '"$0" "$1" run job.ts | head -1', process.execPath, CLI];
+  const result = await execute('sh', pipeline, { cwd: scriptProject({ 'job.ts': job }) });
+  expect(result).toMatchObject({ stdout: '0\n', stderr: 'ended\n' });
 });
 
 test('colour follows FORCE_COLOR and NO_COLOR', async () => {
