@@ -28,7 +28,8 @@ async function write(reader, path, rows) {
 }
 
 async function read(reader, path) {
-  const sc = new Context({ concurrency: 1, progress: false });
+  // With more memory, V8 widens its young generation as a run goes on, whatever the reader holds.
+  const sc = new Context({ concurrency: 1, memoryMb: 256, progress: false });
   let executorBytes = 0;
   sc.on('taskEnd', ({ metrics }) => {
     executorBytes = Math.max(executorBytes, metrics?.peakRssBytes ?? 0);
