@@ -1,4 +1,4 @@
-import { typeName } from './codec/class-name.js';
+import { typeName } from './class-name.js';
 import { LambdaRddError } from './errors.js';
 import { compareKeys } from './keys/index.js';
 import type { Operator } from './protocol/operator.js';

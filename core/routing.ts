@@ -1,4 +1,4 @@
-import { typeName } from './codec/class-name.js';
+import { typeName } from './class-name.js';
 import { LambdaRddError } from './errors.js';
 import { compareKeys, hashKey } from './keys/index.js';
 import { synchronous } from './values.js';

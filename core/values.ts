@@ -1,4 +1,4 @@
-import { typeName } from './codec/class-name.js';
+import { typeName } from './class-name.js';
 import { type ClassTable, decodeValue, encodeValue } from './codec/index.js';
 import { LambdaRddError } from './errors.js';
 

@@ -1,6 +1,6 @@
-import { Accumulator, type AccumulatorFunctions } from '../core/accumulator.js';
 import { markDriverOnly } from '../core/codec/unserializable.js';
-import type { Broadcast } from '../core/sharing/broadcast.js';
+import { Accumulator, type AccumulatorFunctions } from '../core/lifetimes/accumulator.js';
+import type { Broadcast } from '../core/lifetimes/broadcast.js';
 import { CallSite } from './call-site.js';
 import { invalid, type Rule } from './check-options.js';
 import { display } from './display/index.js';

@@ -1,14 +1,14 @@
-export type { Accumulator, AccumulatorFunctions } from '../core/accumulator.js';
 export { type ErrorCode, LambdaRddError, NotSerializableError, TaskFailedError } from '../core/errors.js';
+export type { Accumulator, AccumulatorFunctions } from '../core/lifetimes/accumulator.js';
+export type { Broadcast } from '../core/lifetimes/broadcast.js';
+export { type Lazy, type LazyOptions, lazy } from '../core/lifetimes/lazy.js';
+export { type Singleton, singleton } from '../core/lifetimes/singleton.js';
+export { TaskContext } from '../core/lifetimes/task-context.js';
 export type { Partition } from '../core/partition.js';
 export type { CsvType, SkippedRecord, SkippedRecords } from '../core/protocol/files.js';
 export type { TaskMetrics } from '../core/protocol/task.js';
 export { HashPartitioner, type Partitioner } from '../core/routing.js';
-export type { Broadcast } from '../core/sharing/broadcast.js';
-export { type Lazy, type LazyOptions, lazy } from '../core/sharing/lazy.js';
 export { type SerializableHooks, serializable } from '../core/sharing/serializable.js';
-export { type Singleton, singleton } from '../core/sharing/singleton.js';
-export { TaskContext } from '../core/sharing/task-context.js';
 export { transient } from '../core/sharing/transient.js';
 export { Context } from './context.js';
 export type {

@@ -3,23 +3,23 @@ import createDebug from 'debug';
 import { hasCode } from '../core/errors.js';
 import { toErrorData } from '../core/protocol/error-data.js';
 import {
+  type ConsoleText,
   type Invocation,
   type Outcome,
-  type Output,
   PROTOCOL_VERSION,
-  packPayload,
+  packParcel,
   RETIRED_EXIT_CODE,
   type Reply,
-  unpackPayload,
+  unpackParcel,
 } from '../core/protocol/invocation.js';
-import type { Task, WorkMetrics } from '../core/protocol/task.js';
+import type { TaskMessage, WorkMetrics } from '../core/protocol/task.js';
 import { createStore } from '../core/store/index.js';
 import { currentTask, type TaskEnvironment } from '../core/task-scope.js';
+import { captureConsole } from './container/console.js';
 import { ControlWatch } from './container/control-watch.js';
 import { Disk } from './container/disk.js';
 import { applyEnv } from './container/env.js';
 import { TaskLeftovers } from './container/leftovers.js';
-import { captureOutput } from './container/output.js';
 import { Supervisor } from './container/supervisor.js';
 import { TaskTimers } from './container/timers.js';
 import { runWork } from './run-work.js';
@@ -32,7 +32,7 @@ const REPLY_MS = 500;
 /** Nothing is read from Lambda's own context, which emulators get wrong. */
 interface HandlerContext {
   /** A local executor has a line to its driver. On Lambda, the store and the reply stand in for it. */
-  driver?: { stop: AbortController; print(output: Output): void };
+  driver?: { stop: AbortController; print(output: ConsoleText): void };
 }
 
 const executorId = randomUUID().slice(0, 13);
@@ -53,8 +53,8 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   const outputUrl = `${event.runUrl}/out/${executorId}-${invocations}`;
   const control = driver ? undefined : new ControlWatch(event, outputUrl, store, stop);
   const variables = applyEnv(event.env);
-  const output: Output[] = [];
-  const endCapture = captureOutput(event.debug, supervisor, driver?.print ?? (line => output.push(line)));
+  const output: ConsoleText[] = [];
+  const endCapture = captureConsole(event.debug, supervisor, driver?.print ?? (line => output.push(line)));
   const counted = noMetrics();
   const leftovers = new TaskLeftovers({ disk, timers, supervisor }, counted);
   const env: TaskEnvironment = {
@@ -100,11 +100,11 @@ async function runTask(
 ): Promise<Outcome> {
   let partitionId = 0;
   try {
-    const task = (await unpackPayload(event.task, store)) as Task;
+    const task = (await unpackParcel(event.task, store)) as TaskMessage;
     partitionId = task.work.partitions[0]?.partitionId ?? 0;
     const end = await supervisor.run(partitionId, stop, () => runWork(task, env));
     if (end.kind !== 'done') return end;
-    const results = await packPayload(end.results, { json, store, overflowUrl: `${env.outputUrl}/task-result` });
+    const results = await packParcel(end.results, { json, store, overflowUrl: `${env.outputUrl}/task-result` });
     return { kind: 'done', results };
   } catch (error) {
     if (hasCode(error, 'NOT_FOUND', 'CORRUPT_DATA', 'STORAGE_FAILED')) return { kind: 'lost', message: error.message };

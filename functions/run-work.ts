@@ -1,7 +1,7 @@
 import { type BlockSource, MissingBlockError, resultTooLarge } from '../core/blocks.js';
 import { NotSerializableError } from '../core/errors.js';
 import { toErrorData } from '../core/protocol/error-data.js';
-import type { Task, TaskEnd } from '../core/protocol/task.js';
+import type { TaskEnd, TaskMessage } from '../core/protocol/task.js';
 import type { OutputResult, PartitionResult, PartitionWork, Work } from '../core/protocol/work.js';
 import { setCurrentTask, type TaskEnvironment, type TaskScope } from '../core/task-scope.js';
 import { ClassRecorder } from '../core/values.js';
@@ -9,7 +9,7 @@ import { dropCaches } from './block-cache.js';
 import { retractDeclarations } from './closure/declarations.js';
 import { executorClasses, revive } from './closure/revive.js';
 import { writePart } from './files/index.js';
-import { MemoryPool } from './memory/budget.js';
+import { MemoryPool } from './memory/pool.js';
 import { mergedReads } from './merged-reads.js';
 import { encodeAccumulated, PlanOpener, rootsOf } from './open-plan.js';
 import { framesOf } from './output/frames.js';
@@ -18,7 +18,7 @@ import { TaskObject } from './output/task-object.js';
 import type { Workspace } from './workspace.js';
 
 /** Computes a task's partitions in turn. They share one output object, but nothing that user code can see. */
-export async function runWork(task: Task, env: TaskEnvironment): Promise<TaskEnd> {
+export async function runWork(task: TaskMessage, env: TaskEnvironment): Promise<TaskEnd> {
   const { partitions, droppedCacheIds } = task.work;
   const object = new TaskObject(env.store, `${env.outputUrl}/blocks`);
   const plans = partitions.map(partition => partition.plan);
@@ -41,7 +41,7 @@ export async function runWork(task: Task, env: TaskEnvironment): Promise<TaskEnd
 }
 
 async function runPartition(
-  { stageId, attempt, codeUrl, work }: Task,
+  { stageId, attempt, codeUrl, work }: TaskMessage,
   env: TaskEnvironment,
   partition: PartitionWork,
   object: TaskObject,

@@ -1,7 +1,7 @@
 import type { Operator } from '../core/protocol/operator.js';
 import type { TaskScope } from '../core/task-scope.js';
 import type { ClassRecorder } from '../core/values.js';
-import type { MemoryPool } from './memory/budget.js';
+import type { MemoryPool } from './memory/pool.js';
 import type { Rows } from './rows/rows.js';
 
 /** What the operators of one partition share. */

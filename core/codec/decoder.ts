@@ -1,9 +1,9 @@
+import { classNameOf, constructorOf } from '../class-name.js';
 import { NotSerializableError } from '../errors.js';
 import { hooksForPrototype, restoreInstance, type SavedInstance } from '../sharing/serializable.js';
 import { transient } from '../sharing/transient.js';
 import { BUILT_INS } from './built-ins.js';
 import { ByteReader } from './byte-reader.js';
-import { classNameOf, constructorOf } from './class-name.js';
 import type { ClassTable } from './class-table.js';
 import { corrupt, type Frame } from './frame.js';
 import { kindAt } from './kinds.js';

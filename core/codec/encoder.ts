@@ -1,9 +1,9 @@
 import { types } from 'node:util';
+import { classNameOf, constructorOf, withArticle } from '../class-name.js';
 import { ownHooks } from '../sharing/serializable.js';
 import { ownTransientFields, transientDeclarations } from '../sharing/transient.js';
 import { builtInPosition } from './built-ins.js';
 import { ByteWriter } from './byte-writer.js';
-import { classNameOf, constructorOf, withArticle } from './class-name.js';
 import type { ClassTable } from './class-table.js';
 import { isDense } from './kinds.js';
 import { partsOf, Refusal, SAVED } from './parts.js';

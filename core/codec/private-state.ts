@@ -1,5 +1,5 @@
+import { constructorOf } from '../class-name.js';
 import { post, withObjectId } from '../sharing/inspector.js';
-import { constructorOf } from './class-name.js';
 
 const MAY_BE_PRIVATE = /#[\p{ID_Start}$_]/u;
 // What esbuild, Babel, SWC and tsc turn #private members into for old targets: entries in weak collections.

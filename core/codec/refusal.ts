@@ -1,8 +1,8 @@
 import { types } from 'node:util';
+import { classNameOf } from '../class-name.js';
 import { NotSerializableError } from '../errors.js';
 import { isIdentifier } from '../sharing/class-id.js';
 import { builtInPosition } from './built-ins.js';
-import { classNameOf } from './class-name.js';
 import { type Parts, partsOf, Refusal, SAVED } from './parts.js';
 
 /** A long path keeps this many steps at each end. */

@@ -1,7 +1,7 @@
 import { Stream } from 'node:stream';
 import { types } from 'node:util';
+import { classNameOf, constructorOf, withArticle } from '../class-name.js';
 import { builtInPosition } from './built-ins.js';
-import { classNameOf, constructorOf, withArticle } from './class-name.js';
 import { hasPrivateState } from './private-state.js';
 
 /** Why an object can't be copied. The kind decides which remedy fits. */

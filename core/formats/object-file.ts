@@ -1,7 +1,7 @@
 // The container is described in docs/formats.md. Every later release must read what this one writes.
 
 import { crc32 } from 'node:zlib';
-import { classNameOf } from '../codec/class-name.js';
+import { classNameOf } from '../class-name.js';
 import { asBuffer } from '../codec/frame.js';
 import { type ClassTable, decodeFrames, FRAME_BYTES, RowWriter } from '../codec/index.js';
 import { hasCode } from '../errors.js';

@@ -1,4 +1,4 @@
-import { typeName } from '../codec/class-name.js';
+import { typeName } from '../class-name.js';
 import { badKey, checkDepth } from './contents.js';
 import { sizesOf } from './value-objects.js';
 

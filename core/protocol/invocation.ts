@@ -19,7 +19,7 @@ export const STOP_GRACE_MS = 1000;
 export const RETIRED_EXIT_CODE = 75;
 
 /** An encoded value: in the message (as text where the message is JSON), or in the store when it is large. */
-export type Payload = { base64: string } | { bytes: Uint8Array } | { url: string };
+export type Parcel = { base64: string } | { bytes: Uint8Array } | { url: string };
 
 /** The event that the handler receives. Only `task` ever goes through the store, so `env` never rests there. */
 export interface Invocation {
@@ -33,18 +33,18 @@ export interface Invocation {
   env: Record<string, string>;
   /** The driver's DEBUG variable, when it names this library. */
   debug?: string;
-  task: Payload;
+  task: Parcel;
 }
 
 /** Something that an executor printed. `debug` is the library's own log. */
-export interface Output {
+export interface ConsoleText {
   stream: 'stdout' | 'stderr' | 'debug';
   partitionId?: number;
   text: string;
 }
 
 export type Outcome =
-  | { kind: 'done'; results: Payload }
+  | { kind: 'done'; results: Parcel }
   | Exclude<TaskEnd, { kind: 'done' }>
   /** The executor could not fetch the task or store its result. */
   | { kind: 'lost'; message: string }
@@ -57,7 +57,7 @@ export interface Reply {
   metrics: TaskMetrics;
   /** The task's duration, and the container's start if it was cold. */
   billedMs: number;
-  output: Output[];
+  output: ConsoleText[];
   /** Whether the container must take no more tasks. */
   retired: boolean;
 }
@@ -72,10 +72,10 @@ export function controlUrl(runUrl: string): string {
   return `${runUrl}/control`;
 }
 
-export async function packPayload(
+export async function packParcel(
   value: unknown,
   to: { json: boolean; store: Store; overflowUrl: string },
-): Promise<Payload> {
+): Promise<Parcel> {
   const bytes = encodeValue(value);
   if (bytes.length > MAX_INLINE_BYTES) {
     await to.store.put(to.overflowUrl, bytes);
@@ -84,7 +84,7 @@ export async function packPayload(
   return to.json ? { base64: asBuffer(bytes).toString('base64') } : { bytes };
 }
 
-export async function unpackPayload(payload: Payload, store: Store): Promise<unknown> {
+export async function unpackParcel(payload: Parcel, store: Store): Promise<unknown> {
   if ('url' in payload) return decodeValue(await store.get(payload.url));
   return decodeValue('bytes' in payload ? payload.bytes : Buffer.from(payload.base64, 'base64'));
 }

@@ -2,7 +2,7 @@ import type { RequestCounts } from '../store/store.js';
 import type { PartitionResult, Work } from './work.js';
 
 /** One attempt at some work: usually one partition, or several small ones. */
-export interface Task {
+export interface TaskMessage {
   stageId: number;
   /** Counts from 0. */
   attempt: number;

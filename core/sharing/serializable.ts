@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { classNameOf, constructorOf } from '../codec/class-name.js';
+import { classNameOf, constructorOf } from '../class-name.js';
 import { LambdaRddError, NotSerializableError } from '../errors.js';
 import { noteDeclaredClass } from './declared-classes.js';
 import { transientFieldsOf } from './transient.js';

@@ -1,7 +1,7 @@
-import type { ReadOptions, Store } from './store.js';
+import type { GetOptions, Store } from './store.js';
 
 /** Streams an object through this process, for where the store itself can't copy or rename it. */
-export async function copyAcross(store: Store, fromUrl: string, toUrl: string, options?: ReadOptions): Promise<void> {
+export async function copyAcross(store: Store, fromUrl: string, toUrl: string, options?: GetOptions): Promise<void> {
   const writer = store.create(toUrl);
   try {
     for await (const chunk of store.stream(fromUrl, options)) await writer.write(chunk);

@@ -6,7 +6,7 @@ import { LambdaRddError } from '../errors.js';
 import { copyAcross } from './copy-across.js';
 import { changed, notFound } from './errors.js';
 import { sequentialWriter } from './sequential-writer.js';
-import type { ObjectInfo, ObjectWriter, ReadOptions, Store } from './store.js';
+import type { GetOptions, ObjectInfo, ObjectWriter, Store } from './store.js';
 
 const CHUNK_BYTES = 256 * 1024;
 /** One read call takes less than 2 GiB. */
@@ -17,13 +17,13 @@ const FILES_AT_ONCE = 64;
 
 /** Objects as files. */
 export class DiskStore implements Store {
-  async get(path: string, options: ReadOptions = {}): Promise<Uint8Array> {
+  async get(path: string, options: GetOptions = {}): Promise<Uint8Array> {
     const chunks: Uint8Array[] = [];
     for await (const chunk of read(path, options, MAX_READ_BYTES)) chunks.push(chunk);
     return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
   }
 
-  stream(path: string, options: ReadOptions = {}): AsyncIterable<Uint8Array> {
+  stream(path: string, options: GetOptions = {}): AsyncIterable<Uint8Array> {
     return read(path, options, CHUNK_BYTES);
   }
 
@@ -97,7 +97,7 @@ async function removeEmptyFolders(paths: readonly string[]): Promise<void> {
   await Promise.all(folders.map(folder => rmdir(folder).catch(() => {})));
 }
 
-async function* read(path: string, options: ReadOptions, chunkBytes: number): AsyncIterable<Uint8Array> {
+async function* read(path: string, options: GetOptions, chunkBytes: number): AsyncIterable<Uint8Array> {
   const { range, version, signal } = options;
   let file: FileHandle | undefined;
   try {

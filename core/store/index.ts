@@ -3,11 +3,11 @@ import { LambdaRddError } from '../errors.js';
 import { DiskStore } from './disk-store.js';
 import type { S3Store } from './s3/s3-store.js';
 import {
+  type GetOptions,
   isS3Url,
   type MeteredStore,
   type ObjectInfo,
   type ObjectWriter,
-  type ReadOptions,
   type RequestCounts,
   type Store,
 } from './store.js';
@@ -19,11 +19,11 @@ class RoutingStore implements Store {
   private readonly disk = new DiskStore();
   private s3: Promise<S3Store> | undefined;
 
-  async get(url: string, options?: ReadOptions): Promise<Uint8Array> {
+  async get(url: string, options?: GetOptions): Promise<Uint8Array> {
     return (await this.storeFor(url)).get(url, options);
   }
 
-  async *stream(url: string, options?: ReadOptions): AsyncIterable<Uint8Array> {
+  async *stream(url: string, options?: GetOptions): AsyncIterable<Uint8Array> {
     yield* (await this.storeFor(url)).stream(url, options);
   }
 

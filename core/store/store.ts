@@ -12,7 +12,7 @@ export interface ObjectInfo {
   modifiedMs: number;
 }
 
-export interface ReadOptions {
+export interface GetOptions {
   /** Cut short at the end of the object. */
   range?: ByteRange;
   /** Fail with `INPUT_CHANGED` unless the object still has this version. */
@@ -39,8 +39,8 @@ export interface RequestCounts {
  * A missing object is a `NOT_FOUND` error. Passing faults are retried inside.
  */
 export interface Store {
-  get(url: string, options?: ReadOptions): Promise<Uint8Array>;
-  stream(url: string, options?: ReadOptions): AsyncIterable<Uint8Array>;
+  get(url: string, options?: GetOptions): Promise<Uint8Array>;
+  stream(url: string, options?: GetOptions): AsyncIterable<Uint8Array>;
   head(url: string): Promise<ObjectInfo | undefined>;
   /** Every object below a folder, at any depth, in no promised order; with `namePrefix`, those that start so. */
   list(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo>;

@@ -1,5 +1,5 @@
-import type { Output } from '../../core/protocol/invocation.js';
-import type { Task, TaskEnd, TaskMetrics } from '../../core/protocol/task.js';
+import type { ConsoleText } from '../../core/protocol/invocation.js';
+import type { TaskEnd, TaskMessage, TaskMetrics } from '../../core/protocol/task.js';
 
 /** Where a context keeps things in the store. */
 export interface Folders {
@@ -50,7 +50,7 @@ export interface Backend {
   prepare(tasks: number): void;
   /** Called once before any task, and again only if it failed. */
   open(): Promise<OpenBackend>;
-  start(task: Task, print: (output: Output) => void): Attempt;
+  start(task: TaskMessage, print: (output: ConsoleText) => void): Attempt;
   /** Ends every attempt as soon as it can, and resolves when no executor will write any more. */
   halt(): Promise<void>;
   /** Deletes what the run stored. Called after `halt()`. */

@@ -1,20 +1,20 @@
 import { hasCode } from '../../core/errors.js';
 import {
+  type ConsoleText,
   type Invocation,
-  type Output,
-  type Payload,
+  type Parcel,
   PROTOCOL_VERSION,
-  packPayload,
+  packParcel,
   type Reply,
-  unpackPayload,
+  unpackParcel,
 } from '../../core/protocol/invocation.js';
-import type { Task } from '../../core/protocol/task.js';
+import type { TaskMessage } from '../../core/protocol/task.js';
 import type { PartitionResult } from '../../core/protocol/work.js';
 import type { Store } from '../../core/store/store.js';
 import { type AttemptReport, CANCELLED } from './backend.js';
 import { Secrets } from './secrets.js';
 
-interface Route {
+interface CourierOptions {
   store: Store;
   runUrl: string;
   memoryMb: number;
@@ -23,27 +23,27 @@ interface Route {
   json: boolean;
 }
 
-type Print = (output: Output) => void;
+type Print = (output: ConsoleText) => void;
 
 /** Gives the executor's reply, or a report of its own when there is none. `print` is for output that comes early. */
 type Send = (invocation: Invocation, print: Print) => Promise<Reply | AttemptReport>;
 
 /** Turns tasks into invocations and replies into reports, the same way for every back end. */
 export class Courier {
-  readonly #route: Route;
+  readonly #options: CourierOptions;
   readonly #secrets: Secrets;
   #lastAttemptId = 0;
 
-  constructor(route: Route) {
-    this.#route = route;
-    this.#secrets = new Secrets(route.env);
+  constructor(options: CourierOptions) {
+    this.#options = options;
+    this.#secrets = new Secrets(options.env);
   }
 
-  async deliver(task: Task, print: Print, send: Send): Promise<AttemptReport> {
-    const { store, runUrl, memoryMb, env, json } = this.#route;
+  async deliver(task: TaskMessage, print: Print, send: Send): Promise<AttemptReport> {
+    const { store, runUrl, memoryMb, env, json } = this.#options;
     const attemptId = ++this.#lastAttemptId;
     const debug = /lambda-rdd|(^|[\s,])\*/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
-    const payload = await packPayload(task, { json, store, overflowUrl: `${runUrl}/tasks/${attemptId}` });
+    const payload = await packParcel(task, { json, store, overflowUrl: `${runUrl}/tasks/${attemptId}` });
     const printSafely: Print = output => print({ ...output, text: this.#secrets.conceal(output.text) });
     try {
       const header = { protocol: PROTOCOL_VERSION, attemptId, sentMs: Date.now() };
@@ -61,7 +61,7 @@ export class Courier {
     if (outcome.kind === 'error') return { ...outcome, error: this.#secrets.concealInError(outcome.error) };
     if (outcome.kind !== 'done') return outcome;
     try {
-      return { kind: 'done', results: (await unpackPayload(outcome.results, this.#route.store)) as PartitionResult[] };
+      return { kind: 'done', results: (await unpackParcel(outcome.results, this.#options.store)) as PartitionResult[] };
     } catch (error) {
       if (!hasCode(error, 'NOT_FOUND', 'CORRUPT_DATA', 'STORAGE_FAILED')) throw error;
       return { kind: 'lost', message: `The task's result could not be read: ${error.message}` };
@@ -71,7 +71,7 @@ export class Courier {
   }
 
   /** If this fails, the payload goes with the rest of the run. */
-  async #discard(payload: Payload): Promise<void> {
-    if ('url' in payload) await this.#route.store.delete([payload.url]).catch(() => {});
+  async #discard(payload: Parcel): Promise<void> {
+    if ('url' in payload) await this.#options.store.delete([payload.url]).catch(() => {});
   }
 }

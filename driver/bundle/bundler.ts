@@ -2,13 +2,13 @@ import { promisify, types } from 'node:util';
 import { type ModuleTarget, type ModuleView, type PackedModule, packUrl } from '../../core/protocol/code.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
 import type { Store } from '../../core/store/store.js';
-import { loadedModules } from '../closure/loaded-modules.js';
-import type { ProjectModule } from '../closure/module-state.js';
-import type { ModuleOrigin } from '../closure/stack-map.js';
-import { type Compiled, compile } from './compile.js';
+import { hostTarget, type ModuleRequest } from '../closure/capture/module-request.js';
+import type { ProjectModule } from '../closure/diagnostics/module-state.js';
+import type { ModuleOrigin } from '../closure/diagnostics/stack-map.js';
+import { loadedModules } from '../closure/homes/loaded-modules.js';
+import { packageOf, portablePath } from '../closure/homes/packages.js';
+import { type CompiledModule, compile } from './compile.js';
 import { assignIds } from './identity.js';
-import { packageOf, portablePath } from './packages.js';
-import { hostTarget, type ModuleRequest } from './request.js';
 import { type Edge, type ScannedFile, scan } from './scan.js';
 import { shippableFiles } from './unshippable.js';
 
@@ -127,13 +127,13 @@ export class Bundler {
   }
 
   async #pack(
-    compiled: Compiled[],
+    compiled: CompiledModule[],
     scanned: (file: string) => ScannedFile,
     viewOf: (file: string) => ModuleView,
   ): Promise<void> {
     const nameOf = (file: string) => portablePath(this.rootDir, file);
     const describe = (
-      { file, format, wrapped, staticImports }: Compiled,
+      { file, format, wrapped, staticImports }: CompiledModule,
       idOf: (file: string) => string | undefined,
     ): PackedModule => ({
       id: idOf(file) as string,

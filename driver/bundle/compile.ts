@@ -2,13 +2,13 @@ import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { LambdaRddError } from '../../core/errors.js';
 import type { PackedModule } from '../../core/protocol/code.js';
-import type { ModuleOrigin } from '../closure/stack-map.js';
+import type { ModuleOrigin } from '../closure/diagnostics/stack-map.js';
 import { type Edit, EditedText, insertion } from '../syntax/edits.js';
 import { Tree } from '../syntax/tree.js';
 import { esModuleEdits } from './es-module.js';
 import { runEsbuild } from './esbuild.js';
 
-export type Compiled = ModuleOrigin & Pick<PackedModule, 'format' | 'staticImports'>;
+export type CompiledModule = ModuleOrigin & Pick<PackedModule, 'format' | 'staticImports'>;
 
 const NEEDS_ESBUILD = /\.(?:[cm]?ts|[jt]sx)$/;
 /** Lets closures that the module made reach any of its top-level variables, without changing the module's hash. */
@@ -19,14 +19,18 @@ export async function compile(
   rootDir: string,
   files: readonly string[],
   isEsModule: (file: string) => boolean,
-): Promise<Compiled[]> {
+): Promise<CompiledModule[]> {
   const outputs = await transpile(
     rootDir,
     files.filter(file => NEEDS_ESBUILD.test(file)),
   );
   return files.map(file => {
     const { code, sourceMap } = outputs.get(file) ?? { code: readFileSync(file, 'utf8').replace(/^\uFEFF/, '') };
-    const compiled = (format: Compiled['format'], edits: Edit[], staticImports: string[] = []): Compiled => {
+    const compiled = (
+      format: CompiledModule['format'],
+      edits: Edit[],
+      staticImports: string[] = [],
+    ): CompiledModule => {
       const hashbang = code.startsWith('#!') ? [{ start: 0, end: 2, text: '//' }] : [];
       return { file, code, sourceMap, format, staticImports, wrapped: new EditedText(code, [...hashbang, ...edits]) };
     };

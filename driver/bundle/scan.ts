@@ -2,10 +2,10 @@ import { dirname, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { BuildOptions, ImportKind, Metafile, PluginBuild } from 'esbuild';
 import type { ModuleTarget } from '../../core/protocol/code.js';
-import { isDriverCode } from '../closure/driver-code.js';
+import { hostTarget, type ModuleRequest } from '../closure/capture/module-request.js';
+import { isDriverCode } from '../closure/homes/driver-code.js';
+import { packageOf, portablePath } from '../closure/homes/packages.js';
 import { runEsbuild } from './esbuild.js';
-import { packageOf, portablePath } from './packages.js';
-import { hostTarget, type ModuleRequest } from './request.js';
 import { isCode, ScanTexts } from './scan-texts.js';
 
 /** Where a specifier leads: to a file that must be bundled, or to something that isn't bundled. */

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { LambdaRddError } from '../../core/errors.js';
-import { whyDriverCode } from '../closure/driver-code.js';
-import { packageOf } from './packages.js';
+import { whyDriverCode } from '../closure/homes/driver-code.js';
+import { packageOf } from '../closure/homes/packages.js';
 import type { ScannedFile } from './scan.js';
 import { isCode } from './scan-texts.js';
 

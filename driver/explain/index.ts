@@ -1,5 +1,5 @@
 import type { CallSite } from '../call-site.js';
-import type { Footprint } from '../closure/footprint.js';
+import type { Footprint } from '../closure/diagnostics/footprint.js';
 import { inertLine } from '../display/style.js';
 import { counted, formatBytes } from '../display/units.js';
 import type { Boundary } from '../plan/boundary.js';
@@ -12,7 +12,7 @@ import { Shuffle } from '../plan/shuffle.js';
 import { type Outline, outline, type PlannedStage } from './stages.js';
 
 /** One call of a method, however many nodes it made. */
-interface Step {
+interface MethodCall {
   notes: Set<string>;
   captures: Set<string>;
 }
@@ -41,11 +41,11 @@ function stepsOf(
   { units }: PlannedStage,
   snapshots: Outline['snapshots'],
   numbers: Map<Boundary | undefined, number>,
-): Map<CallSite, Step> {
-  const steps = new Map<CallSite, Step>();
-  const stepAt = (site: CallSite): Step => {
+): Map<CallSite, MethodCall> {
+  const steps = new Map<CallSite, MethodCall>();
+  const stepAt = (site: CallSite): MethodCall => {
     if (!steps.has(site)) steps.set(site, { notes: new Set(), captures: new Set() });
-    return steps.get(site) as Step;
+    return steps.get(site) as MethodCall;
   };
   for (const unit of units) {
     for (const [{ site }, member] of unit.members) {
@@ -79,7 +79,7 @@ function captureLines({ copied, singletons, leftBehind }: Footprint): string[] {
   ];
 }
 
-function stepLines(steps: Map<CallSite, Step>): string[] {
+function stepLines(steps: Map<CallSite, MethodCall>): string[] {
   return [...steps].flatMap(([site, { notes, captures }]) => [
     `  ${site}${notes.size > 0 ? `: ${[...notes].join(', ')}` : ''}`,
     ...[...captures].map(line => `      ${line}`),

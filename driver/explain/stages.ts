@@ -1,9 +1,9 @@
-import type { Snapshot } from '../closure/shipper.js';
 import { captureAll } from '../plan/action.js';
 import type { Boundary } from '../plan/boundary.js';
 import { Cache } from '../plan/cache.js';
 import type { Node } from '../plan/node.js';
 import { Unit } from '../plan/unit.js';
+import type { Snapshot } from '../shipping/shipper.js';
 
 /** A stage that an action would run. */
 export interface PlannedStage {

@@ -2,12 +2,12 @@ import { EventEmitter } from 'node:events';
 import { type ClassTable, encodeValue } from '../../core/codec/index.js';
 import type { Code } from '../../core/protocol/code.js';
 import { ClassRecorder } from '../../core/values.js';
-import { Shipper } from '../closure/shipper.js';
 import type { Context } from '../context.js';
 import type { Emit } from '../events.js';
 import type { FileHost } from '../files/index.js';
 import type { Settings } from '../options.js';
 import { Cluster } from '../scheduler/cluster.js';
+import { Shipper } from '../shipping/shipper.js';
 
 const REMEMBERED_DROPS = 16;
 

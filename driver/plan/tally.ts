@@ -1,5 +1,5 @@
-import { Accumulator } from '../../core/accumulator.js';
 import { decodeValue } from '../../core/codec/index.js';
+import { Accumulator } from '../../core/lifetimes/accumulator.js';
 import type { Accumulated } from '../../core/protocol/work.js';
 import type { Engine } from './engine.js';
 import type { Node } from './node.js';

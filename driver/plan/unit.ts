@@ -1,6 +1,6 @@
-import type { Accumulator } from '../../core/accumulator.js';
+import type { Accumulator } from '../../core/lifetimes/accumulator.js';
 import type { Code } from '../../core/protocol/code.js';
-import type { Root, Snapshot } from '../closure/shipper.js';
+import type { Root, Snapshot } from '../shipping/shipper.js';
 import type { Action } from './action.js';
 import type { Boundary } from './boundary.js';
 import type { Cache } from './cache.js';

@@ -2,7 +2,7 @@ import { markDriverOnly } from '../../core/codec/unserializable.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Operator, RowMethod } from '../../core/protocol/operator.js';
 import { CallSite } from '../call-site.js';
-import { noteRddBuilt } from '../closure/driver-code.js';
+import { noteRddBuilt } from '../closure/homes/driver-code.js';
 import type { Context } from '../context.js';
 import { explain } from '../explain/index.js';
 import { Action } from '../plan/action.js';

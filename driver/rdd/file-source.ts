@@ -1,5 +1,5 @@
-import { Accumulator } from '../../core/accumulator.js';
 import { LambdaRddError } from '../../core/errors.js';
+import { Accumulator } from '../../core/lifetimes/accumulator.js';
 import { type FileRead, MAX_SKIPPED_SAMPLES, type SkippedRecords } from '../../core/protocol/files.js';
 import { CallSite } from '../call-site.js';
 import type { FileInput, RowClass } from '../files/index.js';

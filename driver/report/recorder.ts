@@ -9,7 +9,7 @@ import {
   SUMMED,
   type Totals,
 } from './records.js';
-import { causeOf, failureOf, textOf } from './redact.js';
+import { causeOf, failureOf, warningText } from './redact.js';
 
 const MAX_JOBS = 200;
 export const MAX_ATTEMPTS = 50_000;
@@ -141,7 +141,7 @@ export class Recorder {
   }
 
   #warned(event: WarningEvent): void {
-    const text = textOf(event);
+    const text = warningText(event);
     const warning = this.warnings.get(event.code + text) ?? { code: event.code, text, count: 0 };
     warning.count++;
     if (this.warnings.size < MAX_WARNINGS) this.warnings.set(event.code + text, warning);

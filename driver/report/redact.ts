@@ -34,7 +34,7 @@ export function failureOf(error: Error): string {
   return `A task threw ${kindOf(cause)}${place ? ` at ${place}` : ''}`;
 }
 
-export function textOf({ code, message }: WarningEvent): string {
+export function warningText({ code, message }: WarningEvent): string {
   return PLAIN_WARNINGS.has(code) ? message : '';
 }
 

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { LambdaRddError } from '../../core/errors.js';
-import type { Output } from '../../core/protocol/invocation.js';
-import type { Task } from '../../core/protocol/task.js';
+import type { ConsoleText } from '../../core/protocol/invocation.js';
+import type { TaskMessage } from '../../core/protocol/task.js';
 import type { Attempt } from '../backends/backend.js';
 import type { Cost, Emit } from '../events.js';
 import type { Settings } from '../options.js';
@@ -23,7 +23,7 @@ export interface Runtime {
   /** Resolves when tasks can start. */
   open(): Promise<unknown>;
   prepare(tasks: number): void;
-  start(task: Omit<Task, 'codeUrl'>, print: (output: Output) => void): Attempt;
+  start(task: Omit<TaskMessage, 'codeUrl'>, print: (output: ConsoleText) => void): Attempt;
   /** Charges `meter` with the requests that the driver itself has made since the last call. */
   chargeRequests(meter: Meter): void;
 }

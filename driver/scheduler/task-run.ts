@@ -1,5 +1,5 @@
 import createDebug from 'debug';
-import type { Output } from '../../core/protocol/invocation.js';
+import type { ConsoleText } from '../../core/protocol/invocation.js';
 import type { TaskEnd } from '../../core/protocol/task.js';
 import type { Work } from '../../core/protocol/work.js';
 import type { Attempt, AttemptReport } from '../backends/backend.js';
@@ -180,7 +180,7 @@ export class TaskRun {
     this.#job.runtime.emit('taskEnd', { ...start, ...end, startedMs: start.timeMs, timeMs: Date.now() });
   }
 
-  #print({ jobId, stageId, attempt, ...start }: TaskStartEvent, output: Output): void {
+  #print({ jobId, stageId, attempt, ...start }: TaskStartEvent, output: ConsoleText): void {
     const { stream, text, partitionId = start.partitionId } = output;
     if (stream === 'debug') createDebug.log('%s', text);
     else this.#job.runtime.emit('console', { jobId, stageId, partitionId, attempt, stream, text });

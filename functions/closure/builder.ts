@@ -1,6 +1,9 @@
-import { Accumulator } from '../../core/accumulator.js';
 import { decodeValue } from '../../core/codec/index.js';
 import { kindAt } from '../../core/codec/kinds.js';
+import { Accumulator } from '../../core/lifetimes/accumulator.js';
+import type { Broadcast } from '../../core/lifetimes/broadcast.js';
+import { LazyHandle } from '../../core/lifetimes/lazy.js';
+import { SingletonHandle } from '../../core/lifetimes/singleton.js';
 import {
   type FunctionNode,
   type GraphNode,
@@ -10,15 +13,12 @@ import {
   refsOf,
   type Slot,
 } from '../../core/protocol/code.js';
-import type { Broadcast } from '../../core/sharing/broadcast.js';
-import { LazyHandle } from '../../core/sharing/lazy.js';
 import { type Hooks, hooksForPrototype, restoreInstance, type SavedInstance } from '../../core/sharing/serializable.js';
-import { SingletonHandle } from '../../core/sharing/singleton.js';
 import { transient } from '../../core/sharing/transient.js';
+import { driverOnly } from '../driver-only.js';
 import { setClassVariable } from './class-variables.js';
 import type { Container } from './container.js';
 import { declareHooks, declareTransient } from './declarations.js';
-import { driverOnly } from './driver-only.js';
 import { Box, compileTemplate, type Made, makeFunction, type Setter } from './functions.js';
 import { addProperties, makeShell } from './objects.js';
 import { Origins } from './origins.js';

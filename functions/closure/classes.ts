@@ -1,7 +1,7 @@
-import { constructorOf } from '../../core/codec/class-name.js';
+import { constructorOf } from '../../core/class-name.js';
 import type { ClassTable } from '../../core/codec/index.js';
+import { LIBRARY } from '../../core/lifetimes/library.js';
 import { isIdentifier, LIBRARY_NAME, moduleClassId, parseModuleClassId } from '../../core/sharing/class-id.js';
-import { LIBRARY } from '../../core/sharing/library.js';
 import { findPath, followPath, isObject } from '../../core/sharing/property-path.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import type { ModuleRecord } from '../modules/records.js';

@@ -1,10 +1,10 @@
+import type { Broadcast } from '../../core/lifetimes/broadcast.js';
+import type { SingletonHandle } from '../../core/lifetimes/singleton.js';
 import type { Program } from '../../core/protocol/code.js';
-import type { Broadcast } from '../../core/sharing/broadcast.js';
-import type { SingletonHandle } from '../../core/sharing/singleton.js';
+import { Recent } from '../../core/recent.js';
 import type { TaskScope } from '../../core/task-scope.js';
 import { Registry } from '../modules/registry.js';
-import { Recent } from '../recent.js';
-import type { Compiled, Made } from './functions.js';
+import type { CompiledTemplate, Made } from './functions.js';
 
 const MAX_ENTRIES = 10_000;
 const MAX_ENVIRONMENTS = 4;
@@ -12,7 +12,7 @@ const MAX_ENVIRONMENTS = 4;
 /** All that outlives a task. The limits are far above what one run needs: they drop what dead drivers left. */
 export class Container {
   readonly modules = new Registry();
-  readonly templates = new Recent<Compiled>(MAX_ENTRIES);
+  readonly templates = new Recent<CompiledTemplate>(MAX_ENTRIES);
   readonly classes = new Recent<Made & { template: string; parent: unknown }>(MAX_ENTRIES);
   /** By the id that records use. */
   readonly prototypes = new Recent<object>(MAX_ENTRIES);

@@ -4,7 +4,7 @@ import { CLOSURE_SCRIPT, type FunctionNode, type Template } from '../../core/pro
 export type Setter = (value: unknown) => void;
 
 /** Each call gives a new set of variables, and the means to make the function that uses them. */
-export type Compiled = () => [setters: Setter[], maker: { make(): object }];
+export type CompiledTemplate = () => [setters: Setter[], maker: { make(): object }];
 
 export interface Made {
   fn: object;
@@ -39,13 +39,13 @@ export class Binding {
   }
 }
 
-export function compileTemplate({ key, source }: Template): Compiled {
-  return compileFunction(source, [], { filename: CLOSURE_SCRIPT + key }) as Compiled;
+export function compileTemplate({ key, source }: Template): CompiledTemplate {
+  return compileFunction(source, [], { filename: CLOSURE_SCRIPT + key }) as CompiledTemplate;
 }
 
 /** `prepare` may set variables first: a class reads some while it is defined. */
 export function makeFunction(
-  compiled: Compiled,
+  compiled: CompiledTemplate,
   node: FunctionNode,
   self: unknown,
   prepare?: (setters: Setter[]) => void,

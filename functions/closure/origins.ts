@@ -1,7 +1,7 @@
 import { LambdaRddError } from '../../core/errors.js';
+import { LIBRARY } from '../../core/lifetimes/library.js';
 import type { GraphNode, Origin, Program } from '../../core/protocol/code.js';
 import { type FunctionInternals, inspectFunction, lookUp } from '../../core/sharing/inspector.js';
-import { LIBRARY } from '../../core/sharing/library.js';
 import { followPath, isObject } from '../../core/sharing/property-path.js';
 import { importRecord, requireRecord } from '../modules/bundled.js';
 import type { ModuleRecord } from '../modules/records.js';

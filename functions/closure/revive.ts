@@ -1,11 +1,11 @@
 import { decodeValue } from '../../core/codec/index.js';
+import { Broadcast } from '../../core/lifetimes/broadcast.js';
 import type { Code, Payload, Program } from '../../core/protocol/code.js';
-import { Broadcast } from '../../core/sharing/broadcast.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import { differencesFrom } from '../modules/differences.js';
+import { fetchChecked } from '../modules/fetch.js';
 import { Builder } from './builder.js';
 import { containerOf } from './container.js';
-import { fetchChecked } from './fetch.js';
 
 export { executorClasses } from './classes.js';
 

@@ -1,6 +1,6 @@
+import { marksOf } from '../../core/lifetimes/state-marks.js';
 import type { ModuleVariable } from '../../core/protocol/code.js';
 import { isObject, ownValues } from '../../core/sharing/property-path.js';
-import { marksOf } from '../../core/sharing/state-marks.js';
 import type { ModuleRecord } from './records.js';
 import type { Registry } from './registry.js';
 

@@ -2,10 +2,10 @@ import { isBuiltin } from 'node:module';
 import { builtInName, type ModuleTarget, type PackedModule, packUrl } from '../../core/protocol/code.js';
 import { LIBRARY_NAME } from '../../core/sharing/class-id.js';
 import type { TaskScope } from '../../core/task-scope.js';
-import { fetchChecked } from '../closure/fetch.js';
 import * as publicApi from '../public-api.js';
 import { CommonJsRecord, EsModuleRecord } from './bundled.js';
 import { ExternalRecord } from './external.js';
+import { fetchChecked } from './fetch.js';
 import { HostRecord, type ModuleRecord } from './records.js';
 
 const EXTENSIONS = ['', '.js', '.json', '.cjs', '.mjs', '.ts', '/index.js'];

@@ -1,8 +1,8 @@
 import { KeyIndex } from '../../core/keys/index.js';
 import type { CombinerKind } from '../../core/protocol/operator.js';
 import { copierOf, synchronous } from '../../core/values.js';
-import { MemoryShare } from '../memory/budget.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
+import { MemoryShare } from '../memory/pool.js';
 import { SpilledBuckets } from '../memory/spill.js';
 import type { CalledSink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';

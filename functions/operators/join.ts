@@ -1,8 +1,8 @@
 import { KeyIndex } from '../../core/keys/index.js';
 import type { JoinKind } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
-import { MemoryShare } from '../memory/budget.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
+import { MemoryShare } from '../memory/pool.js';
 import { SpilledBuckets, type SpilledRows } from '../memory/spill.js';
 import { Rows } from '../rows/rows.js';
 import type { Operators, Workspace } from '../workspace.js';

@@ -4,7 +4,7 @@ import { callStep, rowsOfResult, type Step } from '../rows/step.js';
 /** How many finished calls may wait behind a slow one, for each call that may run. */
 const WAITING_PER_CALL = 8;
 
-interface Call {
+interface OverlappedCall {
   row: unknown;
   result?: unknown;
   settled: boolean;
@@ -13,12 +13,12 @@ interface Call {
 /** Runs up to `concurrency` calls of an async row callback at once, and keeps the order of the rows. */
 export function overlapped(rows: Rows, step: Step, concurrency: number): Rows {
   return new Rows(settledCalls(rows, step, concurrency)).step('flatMap', call =>
-    rowsOfResult(step.method, (call as Call).row, (call as Call).result),
+    rowsOfResult(step.method, (call as OverlappedCall).row, (call as OverlappedCall).result),
   );
 }
 
-async function* settledCalls(rows: Rows, step: Step, concurrency: number): AsyncGenerator<Call[]> {
-  const calls: Call[] = [];
+async function* settledCalls(rows: Rows, step: Step, concurrency: number): AsyncGenerator<OverlappedCall[]> {
+  const calls: OverlappedCall[] = [];
   let running = 0;
   let failure: { error: unknown } | undefined;
   let wake = () => {};
@@ -27,7 +27,7 @@ async function* settledCalls(rows: Rows, step: Step, concurrency: number): Async
       wake = resolve;
     });
 
-  async function start(call: Call): Promise<void> {
+  async function start(call: OverlappedCall): Promise<void> {
     running++;
     try {
       call.result = await callStep(step, call.row);
@@ -39,7 +39,7 @@ async function* settledCalls(rows: Rows, step: Step, concurrency: number): Async
     wake();
   }
 
-  async function* until(isReady: () => boolean): AsyncGenerator<Call[]> {
+  async function* until(isReady: () => boolean): AsyncGenerator<OverlappedCall[]> {
     for (;;) {
       if (failure) throw failure.error;
       if (calls[0]?.settled) {

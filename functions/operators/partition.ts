@@ -1,6 +1,6 @@
 import { LambdaRddError } from '../../core/errors.js';
-import { MemoryShare } from '../memory/budget.js';
 import { estimateBytes } from '../memory/estimate.js';
+import { MemoryShare } from '../memory/pool.js';
 import { SpilledRows } from '../memory/spill.js';
 import { Rows } from '../rows/rows.js';
 import { asIterable } from '../rows/step.js';

@@ -1,4 +1,4 @@
-import { typeName } from '../../core/codec/class-name.js';
+import { typeName } from '../../core/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 
 const KEPT_STDERR_CHARS = 2000;

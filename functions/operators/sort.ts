@@ -1,7 +1,7 @@
 import { compareKeys } from '../../core/keys/index.js';
 import { asPair } from '../../core/values.js';
-import { MemoryShare } from '../memory/budget.js';
 import { estimateBytes } from '../memory/estimate.js';
+import { MemoryShare } from '../memory/pool.js';
 import { SpilledRows } from '../memory/spill.js';
 import { Rows } from '../rows/rows.js';
 import type { Operators, Workspace } from '../workspace.js';

@@ -1,5 +1,5 @@
 import { BestRows } from '../../core/best-rows.js';
-import { typeName } from '../../core/codec/class-name.js';
+import { typeName } from '../../core/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { addToMoments, noMoments } from '../../core/moments.js';
 import { Random } from '../../core/random.js';
@@ -40,7 +40,7 @@ function refuseNonNumber(row: unknown): never {
   );
 }
 
-class Count implements InlineSink {
+class RowCount implements InlineSink {
   readonly code = { enter: 'let { count } = sink;', each: 'count++;', exit: 'sink.count = count;' };
   count = 0;
 
@@ -107,7 +107,7 @@ function bucketOf(value: number, edges: number[]): number {
 export const summaryOperators: Operators<
   'limit' | 'count' | 'sum' | 'stats' | 'histogram' | 'sketch' | 'sampleKeys' | 'reduce' | 'aggregate' | 'best'
 > = {
-  count: call => summarise(call, new Count()),
+  count: call => summarise(call, new RowCount()),
   sum: call => summarise(call, new Sum()),
   reduce: call => summarise(call, new Fold(call.values[0] as Callback, false)),
   aggregate: call => summarise(call, new Fold(call.values[1] as Callback, true, copierOf(call.values[0])())),

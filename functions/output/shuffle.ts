@@ -4,7 +4,7 @@ import type { Block, MapOutput, Output } from '../../core/protocol/work.js';
 import { Random } from '../../core/random.js';
 import { customRoute, hashRoute, type Partitioner, rangeRoute } from '../../core/routing.js';
 import type { ByteRange } from '../../core/store/store.js';
-import { MemoryShare } from '../memory/budget.js';
+import { MemoryShare } from '../memory/pool.js';
 import { SpillFile } from '../memory/spill.js';
 import type { CalledSink } from '../rows/loop.js';
 import type { Rows } from '../rows/rows.js';

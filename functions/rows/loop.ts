@@ -1,6 +1,6 @@
 import type { NumberRange } from '../../core/protocol/work.js';
+import { Recent } from '../../core/recent.js';
 import { asPair } from '../../core/values.js';
-import { Recent } from '../recent.js';
 import { type Step, takesValue } from './step.js';
 
 /** Takes the rows of a loop. */

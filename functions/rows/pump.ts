@@ -8,7 +8,7 @@ import { type RowIterable, rowsOfResult, type Step } from './step.js';
 
 export type Source = AsyncIterable<unknown[]> | Iterable<unknown[]> | NumberRange;
 
-type Work =
+type Chore =
   | Pending
   | { kind: 'iterator'; level: number; iterator: Iterator<unknown> }
   | { kind: 'async-iterator'; level: number; iterator: AsyncIterator<unknown> };
@@ -23,13 +23,13 @@ const MAX_SLICE_ROWS = 1 << 20;
  */
 export async function* pump(source: Source, steps: readonly Step[], sink: Sink): AsyncGenerator<void> {
   const signal = currentTask()?.signal;
-  const stack: Work[] = [];
+  const stack: Chore[] = [];
   const loops = new Map<number, Loop>();
   const sizer = new BatchSizer();
   let sliceRows = 16;
   let turnStartMs = performance.now();
 
-  function run({ level, input, from, end }: Extract<Work, { kind: 'rows' }>): boolean {
+  function run({ level, input, from, end }: Extract<Chore, { kind: 'rows' }>): boolean {
     const key = Array.isArray(input) ? level : -1;
     let loop = loops.get(key);
     if (!loop) {
@@ -52,7 +52,7 @@ export async function* pump(source: Source, steps: readonly Step[], sink: Sink):
     } else stack.push({ kind: 'iterator', level, iterator: rows[Symbol.iterator]() });
   }
 
-  function pull(work: Extract<Work, { kind: 'iterator' }>): unknown[] {
+  function pull(work: Extract<Chore, { kind: 'iterator' }>): unknown[] {
     const rows: unknown[] = [];
     while (rows.length < sizer.rows) {
       const next = work.iterator.next();

@@ -1,4 +1,4 @@
-import { typeName } from '../../core/codec/class-name.js';
+import { typeName } from '../../core/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';

@@ -1,4 +1,4 @@
-import { Refusal } from './refusal.js';
+import { CsvRefusal } from './refusal.js';
 
 export type DateOrder = 'dmy' | 'mdy';
 
@@ -19,18 +19,18 @@ export function provenOrder(text: string): DateOrder | undefined {
 }
 
 /** A time with no zone is UTC, so that a row is the same on every machine. */
-export function parseDate(text: string, style: { stated?: DateOrder; proven?: DateOrder }): Date | Refusal {
+export function parseDate(text: string, style: { stated?: DateOrder; proven?: DateOrder }): Date | CsvRefusal {
   const time = TIME.exec(text);
   const day = calendarDay((time ? text.slice(0, time.index) : text).replace(WEEKDAY, ''), style);
-  if (day instanceof Refusal) return day;
+  if (day instanceof CsvRefusal) return day;
   const date = new Date(0);
   date.setUTCFullYear(day.year, day.month - 1, day.day);
-  if (date.getUTCMonth() !== day.month - 1) return new Refusal('is no day of the calendar');
+  if (date.getUTCMonth() !== day.month - 1) return new CsvRefusal('is no day of the calendar');
   if (!time) return date;
 
   const [, hours, minutes, seconds = '0', fraction = '', half, sign, zoneHours = '0', zoneMinutes = '0'] = time;
   if (+hours > (half ? 12 : 23) || +minutes > 59 || +seconds > 59 || +zoneHours > 23 || +zoneMinutes > 59) {
-    return new Refusal('has no valid time of day');
+    return new CsvRefusal('has no valid time of day');
   }
   const hour = half ? (+hours % 12) + (/p/i.test(half) ? 12 : 0) : +hours;
   const zone = (sign === '-' ? -1 : 1) * (60 * +zoneHours + +zoneMinutes);
@@ -49,12 +49,12 @@ function calendarDay(text: string, style: { stated?: DateOrder; proven?: DateOrd
   match = NAME_THEN_DAY.exec(text);
   if (match) return of(match[3], monthOf(match[1]), match[2]);
   match = YEAR_LAST.exec(text);
-  if (!match) return new Refusal('is not a date with a year of four digits, such as 2026-01-31 or 31 Jan 2026');
+  if (!match) return new CsvRefusal('is not a date with a year of four digits, such as 2026-01-31 or 31 Jan 2026');
 
   const [, first, separator, second, year] = match;
   // Wherever dots are used, the day comes first.
   const plain = separator === '.' || +first === +second || +first > 12 ? 'dmy' : undefined;
   const order = style.stated ?? provenOrder(text) ?? style.proven ?? plain;
   if (order) return order === 'dmy' ? of(year, second, first) : of(year, first, second);
-  return new Refusal("may have the day or the month first. Say which: { dateOrder: 'dmy' } or { dateOrder: 'mdy' }");
+  return new CsvRefusal("may have the day or the month first. Say which: { dateOrder: 'dmy' } or { dateOrder: 'mdy' }");
 }

@@ -1,4 +1,4 @@
-import { Refusal } from './refusal.js';
+import { CsvRefusal } from './refusal.js';
 
 export type DecimalMark = '.' | ',';
 
@@ -38,18 +38,18 @@ export interface NumberStyle {
 }
 
 /** JavaScript's spelling of a number, with every digit kept. */
-export function plainNumber(text: string, style: NumberStyle): string | Refusal {
+export function plainNumber(text: string, style: NumberStyle): string | CsvRefusal {
   if (/^-?\d+$/.test(text)) return text;
   const usual = style.stated ?? style.proven ?? (style.pointIsUsual ? '.' : undefined);
   if (usual === '.' && /^-?\d+\.\d+$/.test(text)) return text;
   if (style.stated) {
-    return spelling(text, style.stated) ?? new Refusal(`is not a number with the decimal mark '${style.stated}'`);
+    return spelling(text, style.stated) ?? new CsvRefusal(`is not a number with the decimal mark '${style.stated}'`);
   }
   const [point, comma] = [spelling(text, '.'), spelling(text, ',')];
   if (point === undefined || comma === undefined || point === comma) {
-    return point ?? comma ?? new Refusal('is not a number');
+    return point ?? comma ?? new CsvRefusal('is not a number');
   }
   if (style.proven) return style.proven === '.' ? point : comma;
   if (usual && text.includes('.')) return point;
-  return new Refusal(`may be ${point} or ${comma}. Say which: { decimal: '.' } or { decimal: ',' }`);
+  return new CsvRefusal(`may be ${point} or ${comma}. Say which: { decimal: '.' } or { decimal: ',' }`);
 }

@@ -7,7 +7,7 @@ import type { Dialect } from './dialect.js';
 import { isBlank } from './header.js';
 import { findLayout, type Layout } from './layout.js';
 import { readRecords } from './records.js';
-import { Refusal } from './refusal.js';
+import { CsvRefusal } from './refusal.js';
 import { rowMaker } from './rows.js';
 
 /** The rows of one split of a CSV file. */
@@ -39,7 +39,7 @@ export async function* readCsv(
       const fields = fieldsByRecord[index];
       if (fields && isBlank(text, fields, dialect) && !(settings.keepEmptyRows && fields.length > 1)) continue;
       const row = refusalOf(text, fields, invalid.includes(index), file) ?? makeRow(fields as string[]);
-      if (!(row instanceof Refusal)) {
+      if (!(row instanceof CsvRefusal)) {
         rows.push(row);
         continue;
       }
@@ -50,13 +50,18 @@ export async function* readCsv(
   }
 }
 
-function refusalOf(text: string, fields: string[] | undefined, invalid: boolean, file: TextFile): Refusal | undefined {
-  if (invalid) return new Refusal(invalidTextReason(file.encoding));
+function refusalOf(
+  text: string,
+  fields: string[] | undefined,
+  invalid: boolean,
+  file: TextFile,
+): CsvRefusal | undefined {
+  if (invalid) return new CsvRefusal(invalidTextReason(file.encoding));
   if (fields) return undefined;
   const remedy = text.includes('\\"')
     ? "If the file escapes quotes with a backslash, as Spark does, pass { escape: '\\\\' }"
     : 'A quote inside a quoted field must be doubled; if quotes are plain text here, pass { quote: false }';
-  return new Refusal(`text follows a closing quote. ${remedy}`);
+  return new CsvRefusal(`text follows a closing quote. ${remedy}`);
 }
 
 /** Nothing can be read without the names, so a bad header is never skipped. */

@@ -1,5 +1,5 @@
 /** Why a field or a record gives no value. It is returned, not thrown, as a file may hold millions. */
-export class Refusal {
+export class CsvRefusal {
   readonly why: string;
 
   constructor(why: string) {

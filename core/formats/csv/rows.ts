@@ -3,7 +3,7 @@ import { unreadable } from '../input-file.js';
 import { setField } from '../record-fields.js';
 import { looseName } from './header.js';
 import type { Layout } from './layout.js';
-import { Refusal } from './refusal.js';
+import { CsvRefusal } from './refusal.js';
 import { converters } from './values.js';
 
 /** Turns the fields of a record into a row, or a `Refusal`. */
@@ -26,7 +26,7 @@ export function rowMaker(
   const wrongWidth = (fields: string[]) => {
     if (fields.length >= width && fields.slice(names.length).every(field => field.trim() === '')) return undefined;
     const delimiter = JSON.stringify(layout.dialect.delimiter);
-    return new Refusal(
+    return new CsvRefusal(
       `it has ${fields.length} field${fields.length === 1 ? '' : 's'}, not ${width} (${keys.slice(0, 8).join(', ')}` +
         `${keys.length > 8 ? ', …' : ''}). If that is not the header, or ${delimiter} not the delimiter, ` +
         'pass { skipLines } or { delimiter }',
@@ -71,8 +71,8 @@ export function rowMaker(
     for (let at = 0; at < indexes.length; at++) {
       const field = fields[indexes[at]] ?? '';
       const value = convert[at](field);
-      if (value instanceof Refusal) {
-        return new Refusal(`${JSON.stringify(field.slice(0, 80))} in the column ${keys[indexes[at]]} ${value.why}`);
+      if (value instanceof CsvRefusal) {
+        return new CsvRefusal(`${JSON.stringify(field.slice(0, 80))} in the column ${keys[indexes[at]]} ${value.why}`);
       }
       setField(row, schema[at][0], value);
     }

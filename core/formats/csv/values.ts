@@ -1,7 +1,7 @@
 import type { CsvSettings, CsvType } from '../../protocol/files.js';
 import { parseDate, provenOrder } from './dates.js';
 import { type NumberStyle, plainNumber, provenMark } from './numbers.js';
-import { Refusal } from './refusal.js';
+import { CsvRefusal } from './refusal.js';
 
 type Convert = (field: string) => unknown;
 
@@ -37,16 +37,16 @@ export function converters(
     integer: text => toInteger(text, numbers),
     bigint: text => {
       const digits = integerDigits(text, numbers);
-      return digits instanceof Refusal ? digits : BigInt(digits);
+      return digits instanceof CsvRefusal ? digits : BigInt(digits);
     },
-    boolean: text => BOOLEANS.get(text.toLowerCase()) ?? new Refusal('is not true or false, yes or no, 1 or 0'),
+    boolean: text => BOOLEANS.get(text.toLowerCase()) ?? new CsvRefusal('is not true or false, yes or no, 1 or 0'),
     date: text => parseDate(text, dates),
   };
   return columns.map(({ type }): Convert => {
     if (type === 'string') return field => field;
     if (type === 'string?') return field => field || null;
     const convert = byType[type.replace('?', '')];
-    const missing = type.endsWith('?') ? null : new Refusal(`is no value. To allow that, use the type '${type}?'`);
+    const missing = type.endsWith('?') ? null : new CsvRefusal(`is no value. To allow that, use the type '${type}?'`);
     return field => {
       const text = field.trim();
       return text.length <= 4 && MISSING.test(text) ? missing : convert(text);
@@ -54,21 +54,21 @@ export function converters(
   });
 }
 
-function toNumber(text: string, style: NumberStyle): number | Refusal {
+function toNumber(text: string, style: NumberStyle): number | CsvRefusal {
   const plain = plainNumber(text, style);
-  return plain instanceof Refusal ? (NOT_FINITE.get(text.toLowerCase()) ?? plain) : Number(plain);
+  return plain instanceof CsvRefusal ? (NOT_FINITE.get(text.toLowerCase()) ?? plain) : Number(plain);
 }
 
-function toInteger(text: string, style: NumberStyle): number | Refusal {
+function toInteger(text: string, style: NumberStyle): number | CsvRefusal {
   const digits = integerDigits(text, style);
-  if (digits instanceof Refusal) return digits;
+  if (digits instanceof CsvRefusal) return digits;
   const value = Number(digits);
-  return Number.isSafeInteger(value) ? value : new Refusal("is too large to be exact. Use the type 'bigint'");
+  return Number.isSafeInteger(value) ? value : new CsvRefusal("is too large to be exact. Use the type 'bigint'");
 }
 
-function integerDigits(text: string, style: NumberStyle): string | Refusal {
+function integerDigits(text: string, style: NumberStyle): string | CsvRefusal {
   const plain = plainNumber(text, style);
-  if (plain instanceof Refusal) return plain;
+  if (plain instanceof CsvRefusal) return plain;
   // An exponent is refused: it is how a spreadsheet shows a long number whose digits it has lost.
-  return /^(-?\d+)(?:\.0*)?$/.exec(plain)?.[1] ?? new Refusal('is not a whole number with all its digits');
+  return /^(-?\d+)(?:\.0*)?$/.exec(plain)?.[1] ?? new CsvRefusal('is not a whole number with all its digits');
 }

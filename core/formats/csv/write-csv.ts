@@ -1,6 +1,6 @@
 import type { CsvWriteSettings } from '../../protocol/files.js';
 import { fieldOfRecord, isRecord } from '../record-fields.js';
-import { rowText } from '../text/row-text.js';
+import { rowText } from '../row-text.js';
 import { encodeUtf8, writeLines } from '../text/write-lines.js';
 import { brief, unwritable } from '../unwritable.js';
 

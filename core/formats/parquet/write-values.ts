@@ -8,7 +8,7 @@ import { unscaledDecimal } from './decimal.js';
 type Check = (value: unknown) => unknown;
 
 /** What the values that were checked so far add up to. */
-export interface Tally {
+export interface GroupSize {
   /** Roughly, in memory. */
   sizeBytes: number;
   hasNegativeZero: boolean;
@@ -34,7 +34,7 @@ const PRIMITIVES: Record<ParquetPrimitive, Check> = {
   timestamp: value => (Number.isNaN(timeOf(value)) ? undefined : BigInt(timeOf(value))),
 };
 
-export function rowChecker(fields: ParquetField[], tally: Tally): (row: unknown) => Record<string, unknown> {
+export function rowChecker(fields: ParquetField[], tally: GroupSize): (row: unknown) => Record<string, unknown> {
   const check = structFitter(fields, 'row', tally);
   return row => (check(row) as Record<string, unknown> | undefined) ?? misfit(row, 'the row', 'an object');
 }
@@ -43,7 +43,7 @@ function misfit(value: unknown, path: string, expected: string): never {
   throw unwritable(`${path} is ${brief(value)}, which doesn't fit ${expected}. Use map() first, or pass a { schema }.`);
 }
 
-function checker(shape: ParquetShape, path: string, tally: Tally): Check {
+function checker(shape: ParquetShape, path: string, tally: GroupSize): Check {
   const fitOf = fitter(shape, path, tally);
   const type = shape.kind === 'decimal' ? `decimal(${shape.precision},${shape.scale})` : shape.kind;
   return value => {
@@ -55,7 +55,7 @@ function checker(shape: ParquetShape, path: string, tally: Tally): Check {
   };
 }
 
-function fitter(shape: ParquetShape, path: string, tally: Tally): Check {
+function fitter(shape: ParquetShape, path: string, tally: GroupSize): Check {
   switch (shape.kind) {
     case 'decimal':
       return value =>
@@ -83,7 +83,7 @@ function fitter(shape: ParquetShape, path: string, tally: Tally): Check {
   }
 }
 
-function structFitter(fields: ParquetField[], path: string, tally: Tally): Check {
+function structFitter(fields: ParquetField[], path: string, tally: GroupSize): Check {
   const checks = fields.map(([name, shape]) => ({ name, check: checker(shape, `${path}.${name}`, tally) }));
   const names = new Set(fields.map(([name]) => name));
   return value => {

@@ -4,8 +4,8 @@ import { clientSettings } from '../../aws/client-settings.js';
 import { type SdkError, statusOf } from '../../aws/failures.js';
 import { LambdaRddError } from '../../errors.js';
 import type { RequestCounts } from '../store.js';
-import { type Action, explain, isPassing } from './failures.js';
-import type { Location } from './location.js';
+import { explain, isPassing, type S3Action } from './failures.js';
+import type { S3Location } from './location.js';
 
 /** A Lambda container has 1,024 file descriptors, and the user's code needs some. */
 const MAX_REQUESTS = 256;
@@ -23,8 +23,8 @@ const SLOW_REQUEST_FACTOR = 6;
 export type Account = Pick<S3ClientConfig, 'region' | 'credentials'>;
 
 export interface Request {
-  action: Action;
-  at: Location;
+  action: S3Action;
+  at: S3Location;
   signal?: AbortSignal;
   /** S3 itself has much to do before it answers. */
   slow?: boolean;

@@ -1,7 +1,7 @@
 import { CopyObjectCommand, UploadPartCopyCommand } from '@aws-sdk/client-s3';
 import type { ObjectInfo } from '../store.js';
 import type { Connection } from './connection.js';
-import { type Location, locateObject } from './location.js';
+import { locateObject, type S3Location } from './location.js';
 import { MultipartUpload } from './multipart-upload.js';
 
 /** One request may copy 5 GiB, but parts go side by side, and a failed one costs little. */
@@ -10,7 +10,7 @@ const MAX_PARTS = 10_000;
 const PARTS_AT_ONCE = 8;
 
 /** Copies inside S3: no byte passes through this process. */
-export async function copy(connection: Connection, source: ObjectInfo, to: Location): Promise<void> {
+export async function copy(connection: Connection, source: ObjectInfo, to: S3Location): Promise<void> {
   const { Bucket, Key } = locateObject(source.url);
   const from = {
     CopySource: `${Bucket}/${Key.split('/').map(encodeURIComponent).join('/')}`,

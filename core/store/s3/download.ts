@@ -3,9 +3,9 @@ import { GetObjectCommand, HeadObjectCommand, type S3Client } from '@aws-sdk/cli
 import { type SdkError, statusOf } from '../../aws/failures.js';
 import { LambdaRddError } from '../../errors.js';
 import { changed } from '../errors.js';
-import type { ReadOptions } from '../store.js';
+import type { GetOptions } from '../store.js';
 import type { Connection, Request } from './connection.js';
-import { type Location, urlOf } from './location.js';
+import { type S3Location, urlOf } from './location.js';
 
 /** One read of an object. Where the body breaks or stalls, it goes on from there, in the same version. */
 export class Download {
@@ -15,7 +15,7 @@ export class Download {
   private end: number;
   private version: string | undefined;
 
-  constructor(connection: Connection, at: Location, { range, version, signal }: ReadOptions) {
+  constructor(connection: Connection, at: S3Location, { range, version, signal }: GetOptions) {
     this.connection = connection;
     this.request = { action: 'GetObject', at, signal };
     this.position = range?.start ?? 0;

@@ -1,10 +1,10 @@
 import { accountError, isConnectionFailure, type SdkError, statusOf } from '../../aws/failures.js';
 import { LambdaRddError } from '../../errors.js';
 import { changed, notFound } from '../errors.js';
-import { type Location, urlOf } from './location.js';
+import { type S3Location, urlOf } from './location.js';
 
 /** The IAM action that a request needs, without its `s3:`. */
-export type Action =
+export type S3Action =
   'GetObject' | 'PutObject' | 'DeleteObject' | 'ListBucket' | 'AbortMultipartUpload' | 'ListBucketMultipartUploads';
 
 const PASSING_NAMES = new Set([
@@ -34,7 +34,7 @@ export function isPassing(error: SdkError): boolean {
 }
 
 /** The error that a user sees once a request has failed for good. */
-export function explain(error: SdkError, action: Action, at: Location, tries: number): LambdaRddError {
+export function explain(error: SdkError, action: S3Action, at: S3Location, tries: number): LambdaRddError {
   if (error instanceof LambdaRddError) return error;
   const account = accountError(error);
   if (account) return account;
@@ -61,7 +61,7 @@ export function explain(error: SdkError, action: Action, at: Location, tries: nu
   return new LambdaRddError('STORAGE_FAILED', `S3 failed ${tries} times on ${url} (${reason}). ${remedy}`, options);
 }
 
-function denial(error: SdkError, action: Action, at: Location): string {
+function denial(error: SdkError, action: S3Action, at: S3Location): string {
   const denied = `Access to ${urlOf(at)} was denied.`;
   if (/\bkms:/.test(error.message)) return `${denied} ${error.message} Executors get a key by the kmsKeys parameter.`;
   const isRead = action === 'GetObject' || action === 'ListBucket';

@@ -3,12 +3,12 @@ import { LambdaRddError } from '../../errors.js';
 const MAX_KEY_BYTES = 1024;
 
 /** An object or a prefix, as the SDK names it. */
-export interface Location {
+export interface S3Location {
   Bucket: string;
   Key: string;
 }
 
-export function locate(url: string): Location {
+export function locate(url: string): S3Location {
   const [, Bucket, Key = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/s.exec(url) ?? [];
   if (!Bucket) throw new LambdaRddError('INVALID_ARGUMENT', `'${url}' names no bucket. Write s3://bucket/key.`);
   if (Buffer.byteLength(Key) > MAX_KEY_BYTES || /\p{Surrogate}/u.test(Key)) {
@@ -21,18 +21,18 @@ export function locate(url: string): Location {
 }
 
 /** An empty key would address the bucket itself. */
-export function locateObject(url: string): Location {
+export function locateObject(url: string): S3Location {
   const location = locate(url);
   if (location.Key) return location;
   throw new LambdaRddError('INVALID_ARGUMENT', `'${url}' names a bucket, not an object. Write s3://bucket/key.`);
 }
 
 /** The key ends in a slash, so that `out` never matches `output`. */
-export function locateFolder(url: string): Location {
+export function locateFolder(url: string): S3Location {
   const { Bucket, Key } = locate(url);
   return { Bucket, Key: Key === '' || Key.endsWith('/') ? Key : `${Key}/` };
 }
 
-export function urlOf({ Bucket, Key }: Location): string {
+export function urlOf({ Bucket, Key }: S3Location): string {
   return `s3://${Bucket}/${Key}`;
 }

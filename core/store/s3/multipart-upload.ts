@@ -9,7 +9,7 @@ import {
 } from '@aws-sdk/client-s3';
 import type { SdkError } from '../../aws/failures.js';
 import type { Connection } from './connection.js';
-import type { Location } from './location.js';
+import type { S3Location } from './location.js';
 
 /** Metadata by which an upload knows its own object. */
 const MARK = 'lambda-rdd-upload';
@@ -17,20 +17,20 @@ const MARK = 'lambda-rdd-upload';
 /** Sends one part, and returns its ETag. */
 type SendPart = (
   client: S3Client,
-  part: Location & { UploadId: string; PartNumber: number },
+  part: S3Location & { UploadId: string; PartNumber: number },
 ) => Promise<string | undefined>;
 
 /** An object that is put together from parts, a few of them in flight at a time. */
 export class MultipartUpload {
   private readonly connection: Connection;
-  private readonly at: Location;
+  private readonly at: S3Location;
   private readonly partsAtOnce: number;
   private readonly mark = randomUUID();
   private readonly parts: CompletedPart[] = [];
   private readonly inFlight: Promise<void>[] = [];
   private uploadId: string | undefined;
 
-  constructor(connection: Connection, at: Location, partsAtOnce: number) {
+  constructor(connection: Connection, at: S3Location, partsAtOnce: number) {
     this.connection = connection;
     this.at = at;
     this.partsAtOnce = partsAtOnce;
@@ -87,7 +87,7 @@ export class MultipartUpload {
   }
 }
 
-export async function abortUpload(connection: Connection, at: Location, UploadId: string): Promise<void> {
+export async function abortUpload(connection: Connection, at: S3Location, UploadId: string): Promise<void> {
   await connection.send({ action: 'AbortMultipartUpload', at }, client =>
     client.send(new AbortMultipartUploadCommand({ ...at, UploadId })).catch((error: SdkError) => {
       if (error.name !== 'NoSuchUpload') throw error;

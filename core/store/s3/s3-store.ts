@@ -3,12 +3,12 @@ import { type SdkError, statusOf } from '../../aws/failures.js';
 import { hasCode } from '../../errors.js';
 import { notFound } from '../errors.js';
 import { sequentialWriter } from '../sequential-writer.js';
-import type { ObjectInfo, ObjectWriter, ReadOptions, RequestCounts, Store } from '../store.js';
+import type { GetOptions, ObjectInfo, ObjectWriter, RequestCounts, Store } from '../store.js';
 import { type Account, Connection } from './connection.js';
 import { copy } from './copy.js';
 import { deleteKeys } from './delete.js';
 import { Download } from './download.js';
-import { type Location, locate, locateFolder, locateObject, urlOf } from './location.js';
+import { locate, locateFolder, locateObject, type S3Location, urlOf } from './location.js';
 import { abortUpload } from './multipart-upload.js';
 import { Upload } from './upload.js';
 
@@ -20,13 +20,13 @@ export class S3Store implements Store {
     this.connection = new Connection(requests, account);
   }
 
-  async get(url: string, options?: ReadOptions): Promise<Uint8Array> {
+  async get(url: string, options?: GetOptions): Promise<Uint8Array> {
     const chunks: Uint8Array[] = [];
     for await (const chunk of this.stream(url, options)) chunks.push(chunk);
     return Buffer.concat(chunks);
   }
 
-  stream(url: string, options: ReadOptions = {}): AsyncIterable<Uint8Array> {
+  stream(url: string, options: GetOptions = {}): AsyncIterable<Uint8Array> {
     return new Download(this.connection, locateObject(url), options).chunks();
   }
 
@@ -102,7 +102,7 @@ export class S3Store implements Store {
     this.connection.close();
   }
 
-  private async *pages(at: Location): AsyncIterable<(_Object & { Key: string })[]> {
+  private async *pages(at: S3Location): AsyncIterable<(_Object & { Key: string })[]> {
     let ContinuationToken: string | undefined;
     do {
       const input = { Bucket: at.Bucket, Prefix: at.Key, EncodingType: 'url' as const, ContinuationToken };
@@ -114,7 +114,7 @@ export class S3Store implements Store {
     } while (ContinuationToken);
   }
 
-  private async abortUploads(at: Location): Promise<void> {
+  private async abortUploads(at: S3Location): Promise<void> {
     let after: { KeyMarker?: string; UploadIdMarker?: string } | undefined = {};
     while (after) {
       const command: ListMultipartUploadsCommand = new ListMultipartUploadsCommand({

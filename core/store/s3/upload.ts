@@ -1,7 +1,7 @@
 import { PutObjectCommand, UploadPartCommand } from '@aws-sdk/client-s3';
 import type { ObjectWriter } from '../store.js';
 import type { Connection } from './connection.js';
-import type { Location } from './location.js';
+import type { S3Location } from './location.js';
 import { MultipartUpload } from './multipart-upload.js';
 
 const FIRST_PART_BYTES = 8 * 2 ** 20;
@@ -15,12 +15,12 @@ export function partSizeBytes(partsBefore: number): number {
 /** Writes a small object in one request, and a large one in parts. Bodies are buffers, so each can be sent again. */
 export class Upload implements ObjectWriter {
   private readonly connection: Connection;
-  private readonly at: Location;
+  private readonly at: S3Location;
   private readonly multipart: MultipartUpload;
   private held: Uint8Array[] = [];
   private heldBytes = 0;
 
-  constructor(connection: Connection, at: Location) {
+  constructor(connection: Connection, at: S3Location) {
     this.connection = connection;
     this.at = at;
     this.multipart = new MultipartUpload(connection, at, PARTS_AT_ONCE);

@@ -5,7 +5,7 @@ import type { SdkError } from '../../../core/aws/failures.js';
 import { LambdaRddError } from '../../../core/errors.js';
 import { type Invocation, PROTOCOL_VERSION, type Reply } from '../../../core/protocol/invocation.js';
 import type { Mishap } from '../backend.js';
-import { classifyCallError, classifyFunctionError, DEPLOY, type Target } from './lambda-failures.js';
+import { classifyCallError, classifyFunctionError, DEPLOY, type InvokeTarget } from './lambda-failures.js';
 
 const DESCRIBE_ATTEMPTS = 6;
 const DESCRIBE_TIMEOUT_MS = 10_000;
@@ -23,7 +23,7 @@ export type NoReply = Mishap & { mayStillRun: boolean };
 /** The deployed executor, through the SDK. Loading this file loads the SDK. */
 export class ExecutorFunction {
   readonly #client = new LambdaClient(clientSettings());
-  readonly #target: Target;
+  readonly #target: InvokeTarget;
 
   constructor(name: string) {
     this.#target = { name };

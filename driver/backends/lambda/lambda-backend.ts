@@ -5,12 +5,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import createDebug from 'debug';
 import {
   CONTROL_POLL_MS,
+  type ConsoleText,
   type Invocation,
-  type Output,
   type Reply,
   STOP_GRACE_MS,
 } from '../../../core/protocol/invocation.js';
-import type { Task } from '../../../core/protocol/task.js';
+import type { TaskMessage } from '../../../core/protocol/task.js';
 import type { MeteredStore } from '../../../core/store/store.js';
 import type { Settings } from '../../options.js';
 import {
@@ -88,7 +88,7 @@ export class LambdaBackend implements Backend {
     return { folders, tariff: { memoryGb: memoryMb / 1024, gbSecond, invocation: INVOCATION_DOLLARS } };
   }
 
-  start(task: Task, print: (output: Output) => void): Attempt {
+  start(task: TaskMessage, print: (output: ConsoleText) => void): Attempt {
     const run = this.#run as Run;
     const cancellation = new AbortController();
     const report = run.courier.deliver(task, print, async invocation => {

@@ -6,7 +6,7 @@ import type { Mishap } from '../backend.js';
 export const DEPLOY = '`npx serverless deploy`';
 
 /** The function, as far as messages need it. */
-export interface Target {
+export interface InvokeTarget {
   name: string;
   region?: string;
   memoryMb?: number;
@@ -20,7 +20,7 @@ const MISCONFIGURED = /^(KMS\w+|Invalid\w+|EC2AccessDenied|EFSMountFailure|SnapS
 const BROKEN_HANDLER = /^Runtime\.(ImportModuleError|HandlerNotFound|UserCodeSyntaxError|MalformedHandlerName)$/;
 
 /** Sorts what a call to Lambda threw into what may pass, and the error to show for what won't. */
-export function classifyCallError(error: SdkError, target: Target): Mishap | LambdaRddError {
+export function classifyCallError(error: SdkError, target: InvokeTarget): Mishap | LambdaRddError {
   // The SDK has learnt the difference, so the next call is signed with the right time.
   if (error.$metadata?.clockSkewCorrected) {
     return { kind: 'lost', message: 'Lambda refused the time of a request', advice: "Set this machine's clock." };
@@ -57,7 +57,7 @@ export function classifyCallError(error: SdkError, target: Target): Mishap | Lam
 }
 
 /** Sorts the body of a reply with `FunctionError`. Older ones have a message and no type. */
-export function classifyFunctionError(body: unknown, target: Target): Mishap | LambdaRddError {
+export function classifyFunctionError(body: unknown, target: InvokeTarget): Mishap | LambdaRddError {
   const { errorType = '', errorMessage = '' } = Object(body) as Record<string, string | undefined>;
   if (errorType === 'Sandbox.Timedout' || /Task timed out after/.test(errorMessage)) {
     return {
@@ -84,7 +84,7 @@ export function classifyFunctionError(body: unknown, target: Target): Mishap | L
   return { kind: 'lost', message: `The executor crashed (${[errorType, errorMessage].filter(Boolean).join(': ')})` };
 }
 
-function throttle(error: SdkError & { Reason?: string }, target: Target): Mishap {
+function throttle(error: SdkError & { Reason?: string }, target: InvokeTarget): Mishap {
   const message = `Lambda keeps throttling ${target.name}, and nothing has run (${error.Reason ?? error.name})`;
   const advice = error.Reason?.startsWith('Reserved')
     ? "Raise or remove the function's reserved concurrency: at 0 it never runs."
@@ -93,7 +93,7 @@ function throttle(error: SdkError & { Reason?: string }, target: Target): Mishap
   return { kind: 'throttled', message, advice };
 }
 
-function misconfigured(target: Target, detail: string, cause?: unknown): LambdaRddError {
+function misconfigured(target: InvokeTarget, detail: string, cause?: unknown): LambdaRddError {
   const message = `Lambda can't run the function ${target.name} (${detail}). Mend its settings, and run ${DEPLOY}.`;
   return new LambdaRddError('CONFIGURATION', message, { cause });
 }

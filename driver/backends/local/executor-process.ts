@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
-import { type Invocation, type Output, type Reply, STOP_GRACE_MS } from '../../../core/protocol/invocation.js';
+import { type ConsoleText, type Invocation, type Reply, STOP_GRACE_MS } from '../../../core/protocol/invocation.js';
 import type { FromExecutor, ToExecutor } from '../../../core/protocol/local.js';
 import { type AttemptReport, CANCELLED, type Mishap, outOfTime } from '../backend.js';
 import { launchExecutor } from './launch.js';
@@ -10,7 +10,7 @@ const LAST_WORDS_MS = 200;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 interface Running {
-  print(output: Output): void;
+  print(output: ConsoleText): void;
   resolve(answer: Reply | AttemptReport): void;
   deadline: NodeJS.Timeout;
   grace?: NodeJS.Timeout;

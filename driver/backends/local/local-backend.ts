@@ -3,8 +3,8 @@ import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { LambdaRddError } from '../../../core/errors.js';
-import type { Output } from '../../../core/protocol/invocation.js';
-import type { Task } from '../../../core/protocol/task.js';
+import type { ConsoleText } from '../../../core/protocol/invocation.js';
+import type { TaskMessage } from '../../../core/protocol/task.js';
 import type { Store } from '../../../core/store/store.js';
 import type { Settings } from '../../options.js';
 import { type Attempt, type Backend, CANCELLED, type Folders, foldersUnder, type OpenBackend } from '../backend.js';
@@ -44,7 +44,7 @@ export class LocalBackend implements Backend {
     return { folders: this.#folders };
   }
 
-  start(task: Task, print: (output: Output) => void): Attempt {
+  start(task: TaskMessage, print: (output: ConsoleText) => void): Attempt {
     let executor: ExecutorProcess | undefined;
     let cancelled = false;
     const report = this.#courier.deliver(task, print, async (invocation, printEarly) => {

@@ -3,7 +3,7 @@ import { BAR_KINDS, type Bar, type TimelineData } from '../timeline-data.js';
 
 type Stage = TimelineData['stages'][number];
 
-export interface Task {
+export interface DrawnAttempt {
   stage: Stage;
   bar: Bar;
   startMs: number;
@@ -17,7 +17,7 @@ export interface Span {
 
 interface Lane {
   label: string;
-  tasks: Task[];
+  tasks: DrawnAttempt[];
 }
 
 const LEFT = 96;
@@ -31,7 +31,7 @@ const TICK_STEPS_MS = [1, 2, 5, 10, 20, 50, 100, 200, 500].concat(
   [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400].map(seconds => seconds * 1000),
 );
 
-const spanOf = (tasks: Task[]): Span => ({
+const spanOf = (tasks: DrawnAttempt[]): Span => ({
   fromMs: tasks.reduce((least, task) => Math.min(least, task.startMs), Infinity),
   toMs: tasks.reduce((most, task) => Math.max(most, task.endMs), -Infinity),
 });
@@ -50,7 +50,7 @@ export class Chart {
   /** Without a span, it shows all the tasks. */
   constructor(canvas: HTMLCanvasElement, stages: Stage[], span?: Span) {
     const byStage = stages.map(stage =>
-      stage.bars.map((bar): Task => ({ stage, bar, startMs: bar[2], endMs: bar[2] + Math.max(bar[3], 0.5) })),
+      stage.bars.map((bar): DrawnAttempt => ({ stage, bar, startMs: bar[2], endMs: bar[2] + Math.max(bar[3], 0.5) })),
     );
     const tasks = byStage.flat();
     this.#canvas = canvas;
@@ -72,7 +72,7 @@ export class Chart {
   }
 
   /** The most notable task within a few pixels. */
-  taskAt(x: number, y: number): Task | undefined {
+  taskAt(x: number, y: number): DrawnAttempt | undefined {
     if (x < LEFT) return undefined;
     const reach = this.#laneHeight < 4 ? 2 : 0;
     const lane = Math.floor((y - this.#top) / this.#laneHeight);
@@ -173,7 +173,7 @@ export class Chart {
 }
 
 /** A lane for each container. Attempts whose container never answered share as few lanes as they fit in. */
-function lanesOf(tasks: Task[]): Lane[] {
+function lanesOf(tasks: DrawnAttempt[]): Lane[] {
   const containers = new Map<number, Lane>();
   const unknown: Lane[] = [];
   for (const task of tasks.toSorted((a, b) => a.startMs - b.startMs)) {
@@ -181,7 +181,7 @@ function lanesOf(tasks: Task[]): Lane[] {
     const known = container >= 0;
     let lane = known
       ? containers.get(container)
-      : unknown.find(each => (each.tasks.at(-1) as Task).endMs <= task.startMs);
+      : unknown.find(each => (each.tasks.at(-1) as DrawnAttempt).endMs <= task.startMs);
     if (!lane) {
       lane = { label: known ? `container ${formatCount(container)}` : 'no answer', tasks: [] };
       if (known) containers.set(container, lane);

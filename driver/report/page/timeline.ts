@@ -1,7 +1,7 @@
 // The report's only script: it draws the timeline, and lets the reader choose a job, zoom and look at a task.
 import { counted, formatDuration } from '../../display/units.js';
 import type { TimelineData } from '../timeline-data.js';
-import { Chart, type Span, type Task } from './chart.js';
+import { Chart, type DrawnAttempt, type Span } from './chart.js';
 
 const LEAST_DRAG_PIXELS = 5;
 
@@ -23,7 +23,7 @@ function show(span?: Span): void {
   reset.disabled = !span;
 }
 
-function describe({ stage, bar }: Task): string {
+function describe({ stage, bar }: DrawnAttempt): string {
   const [kind, container, , durationMs, partitionId, attempt, rowsRead, cold] = bar;
   const where = container < 0 ? 'No answer from its container' : `Container ${container}, ${cold ? 'cold' : 'warm'}`;
   const note = kind === 'warm' || kind === 'cold' ? '' : ` (${kind})`;

@@ -1,0 +1,149 @@
+import { isBuiltin } from 'node:module';
+import { relative } from 'node:path';
+import type { Slot } from '../../../core/protocol/code.js';
+import { isObject } from '../../../core/sharing/property-path.js';
+import type { CallSite } from '../../call-site.js';
+import { formatBytes } from '../../display/units.js';
+import type { CapturedFunction } from '../capture/functions.js';
+import type { Walk } from '../capture/walk.js';
+import { packageOf } from '../homes/packages.js';
+import type { Script } from '../homes/scripts.js';
+import { approximateBytes, footprintOf } from './footprint.js';
+import { placeInScript } from './stack-map.js';
+
+const LARGE_BYTES = 1024 * 1024;
+// The scratch variables of compilers, and one in a helper of tsc's.
+const TEMPORARY = /^(?:_[a-z]\d*|ownKeys)$/;
+const COLLECTIONS = new Set<unknown>([Array, Map, Set, Object].map(({ prototype }) => prototype));
+/** What follows a name in `rows.push(row)`, `counts[key] += 1` or `totals.rows++`. */
+const MUTATION = /^(?:\.(?:push|unshift|add|set)\(|(?:\.[\w$]+|\[[^\]]*\])+\s*(?:\+\+|--|(?:[-+*/]|\?\?|\|\|)?=(?!=)))/;
+const PROCESS_INPUT = /\bprocess\.(?:argv\b|env\.(\w+))/g;
+const LOCAL_TIME = /\.([gs]et(?:FullYear|Month|Date|Day|Hours)|to(?:Locale)?(?:Date|Time)String)\(/;
+/** Variables of which a task would want the executor's value. */
+const OWN_VARIABLE = /^(?:AWS_|LAMBDA_|NODE_OPTIONS$|PATH$|HOME$|TMPDIR$)/;
+
+/** Points out captures that work, but probably not as meant. Each place is named once. */
+export class Warnings {
+  readonly #given = new Set<string>();
+
+  constructor(
+    readonly warn: (code: string, message: string) => void,
+    readonly env: Readonly<Record<string, string>>,
+  ) {}
+
+  check(walk: Walk, roots: readonly { slot: Slot; site: CallSite }[]): void {
+    for (const captured of walk.functions) {
+      this.#checkAssignments(captured);
+      this.#checkProcess(captured);
+      this.#checkTimeZone(captured);
+    }
+    this.#checkSetUps(walk);
+    if (approximateBytes(walk.nodes) > LARGE_BYTES)
+      for (const { slot, site } of roots) this.#checkSize(walk, slot, site);
+  }
+
+  /** What executors have found: `'config.limit' of config.ts`. */
+  ofModuleState(differences: readonly string[]): void {
+    for (const difference of differences.filter(each => this.#isFirst(each))) {
+      this.warn(
+        'DRIVER_STATE_NOT_SENT',
+        `In tasks, ${difference} is not what it is on the driver. Executors load the module afresh, without the driver's ` +
+          'changes, arguments or environment. If tasks need that value, copy it to a local and use the local, or broadcast it.',
+      );
+    }
+  }
+
+  #checkAssignments({ source, variables, visit }: CapturedFunction): void {
+    // Elsewhere, a collection that a callback fills may be meant as a cache for the task.
+    const isForEffects = visit.site.method.startsWith('foreach');
+    for (const { free, copyOf } of variables) {
+      if (!copyOf || TEMPORARY.test(free.name)) continue;
+      const isCollection =
+        isForEffects && isObject(copyOf.value) && COLLECTIONS.has(Object.getPrototypeOf(copyOf.value));
+      const write = free.uses.find(use => use.isWrite || (isCollection && MUTATION.test(source.text.slice(use.end))));
+      // What a module does with its own closures is not the caller's to mend.
+      const script = write && !source.moduleFile ? source.script : undefined;
+      if (!write || !script) continue;
+      const place = placeOf(script, source.start + write.start);
+      if (!this.#isFirst(place)) continue;
+      this.warn(
+        'CAPTURED_VARIABLE_ASSIGNED',
+        `The callback of ${visit.site} ${write.isWrite ? 'assigns to' : 'changes'} '${free.name}' at ${place}. ` +
+          'Each task changes its own copy, and the driver never sees it. To gather values from tasks, use sc.accumulator().',
+      );
+    }
+  }
+
+  #checkProcess({ source, syntax, visit }: CapturedFunction): void {
+    if (!syntax.free.some(({ name }) => name === 'process')) return;
+    for (const [expression, variable] of source.text.matchAll(PROCESS_INPUT)) {
+      const isSame = variable && (!process.env[variable] || variable in this.env || OWN_VARIABLE.test(variable));
+      if (isSame || source.isLibrary || packageOf(source.moduleFile ?? '')) continue;
+      if (!this.#isFirst(`${visit.site.place} ${expression}`)) continue;
+      const option = variable ? `, or pass new Context({ env: ['${variable}'] })` : '';
+      this.warn(
+        'DRIVER_STATE_NOT_SENT',
+        `The callback of ${visit.site} reads ${expression}, which in a task is the executor's own. ` +
+          `For the driver's, copy it to a local first${option}.`,
+      );
+    }
+  }
+
+  #checkTimeZone({ source, visit }: CapturedFunction): void {
+    const method = 'TZ' in this.env ? undefined : LOCAL_TIME.exec(source.text)?.[1];
+    if (!method || [0, 6].every(month => new Date(2026, month).getTimezoneOffset() === 0)) return;
+    if (source.isLibrary || packageOf(source.moduleFile ?? '') || !this.#isFirst('TZ')) return;
+    const { timeZone } = new Intl.DateTimeFormat().resolvedOptions();
+    this.warn(
+      'DRIVER_STATE_NOT_SENT',
+      `The callback of ${visit.site} calls ${method}(), and tasks run in UTC, not in the driver's time zone. ` +
+        `Say which you mean: new Context({ env: { TZ: '${timeZone}' } }), or TZ: 'UTC'.`,
+    );
+  }
+
+  #checkSetUps(walk: Walk): void {
+    const packages = new Set(
+      walk.modules.map(({ request }) => ('file' in request ? packageOf(request.file)?.name : request.specifier)),
+    );
+    if (packages.size === 0) return;
+    for (const script of new Set(walk.functions.map(({ source }) => (source.moduleFile ? undefined : source.script)))) {
+      if (!script) continue;
+      for (const { specifier, start } of script.syntax.importSetUps) {
+        if (!packages.has(specifier) || specifier.startsWith('.') || isBuiltin(specifier)) continue;
+        const travels = walk.functions.some(
+          ({ source }) =>
+            source.script === script && source.start <= start && start < source.start + source.text.length,
+        );
+        const place = placeOf(script, start);
+        if (travels || !this.#isFirst(place)) continue;
+        this.warn(
+          'DRIVER_STATE_NOT_SENT',
+          `${place} sets up '${specifier}' on the driver alone, and tasks load that package afresh. ` +
+            'Move the set-up into a module that exports what it has set up, and import it from there.',
+        );
+      }
+    }
+  }
+
+  #checkSize(walk: Walk, slot: Slot, site: CallSite): void {
+    if (this.#given.has(site.place)) return;
+    const { copied } = footprintOf(walk, slot);
+    const totalBytes = copied.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+    if (totalBytes <= LARGE_BYTES || !this.#isFirst(site.place)) return;
+    const [{ name, sizeBytes }] = copied;
+    this.warn(
+      'LARGE_CLOSURE',
+      `The callback of ${site} captures ${formatBytes(totalBytes)}, which is copied for every task. The largest part is ` +
+        `'${name}' (${formatBytes(sizeBytes)}). With sc.broadcast() it is sent and decoded once per container.`,
+    );
+  }
+
+  #isFirst(place: string): boolean {
+    return this.#given.size < this.#given.add(place).size;
+  }
+}
+
+function placeOf(script: Script, offset: number): string {
+  const { file, line, column } = placeInScript(script, offset);
+  return `${relative(process.cwd(), file)}:${line + 1}:${column + 1}`;
+}

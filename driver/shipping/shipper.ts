@@ -1,0 +1,247 @@
+import { isBuiltin } from 'node:module';
+import { encodeValue } from '../../core/codec/index.js';
+import { LambdaRddError } from '../../core/errors.js';
+import type { Accumulator } from '../../core/lifetimes/accumulator.js';
+import { Broadcast } from '../../core/lifetimes/broadcast.js';
+import { uniqueId } from '../../core/lifetimes/unique-id.js';
+import type { Code, Payload, Program, Slot, Template } from '../../core/protocol/code.js';
+import { declaredClasses } from '../../core/sharing/declared-classes.js';
+import type { Store } from '../../core/store/store.js';
+import { Bundler } from '../bundle/bundler.js';
+import { CallSite } from '../call-site.js';
+import { valueClassById } from '../closure/capture/class-names.js';
+import type { CapturedFunction } from '../closure/capture/functions.js';
+import { storedBroadcasts } from '../closure/capture/handles.js';
+import { captureDeclaration } from '../closure/capture/objects.js';
+import { isPlainData } from '../closure/capture/plain-data.js';
+import { boxSharedVariables } from '../closure/capture/shared-variables.js';
+import { templateOf } from '../closure/capture/templates.js';
+import { Walk } from '../closure/capture/walk.js';
+import { accumulatorsReached, type Footprint, footprintOf } from '../closure/diagnostics/footprint.js';
+import { moduleVariables } from '../closure/diagnostics/module-state.js';
+import { refusal } from '../closure/diagnostics/refusal.js';
+import { mapStack } from '../closure/diagnostics/stack-map.js';
+import { Warnings } from '../closure/diagnostics/warnings.js';
+import { classOfPrototype } from '../closure/homes/members.js';
+import { DriverClasses } from './class-table.js';
+import { Payloads } from './payloads.js';
+import { Renewals } from './renewals.js';
+
+/** A value that tasks need: a callback, a zero, a partitioner. */
+export interface Root {
+  value: unknown;
+  site: CallSite;
+}
+
+/** Some roots as they were when they were captured. */
+export interface Snapshot {
+  /** Bundles and uploads what is new. */
+  ship(): Promise<Code>;
+  /** The accumulators that one root reaches. */
+  accumulatorsOf(rootIndex: number): readonly Accumulator[];
+  /** An entry for each root. */
+  describe(): (Footprint & { site: CallSite })[];
+}
+
+export interface ShipperOptions {
+  external?: readonly string[];
+  /** What executors get of `process.env`. */
+  env: Readonly<Record<string, string>>;
+  store: Store;
+  folders(): Promise<{ codeUrl: string; runUrl: string }>;
+  warn(code: string, message: string): void;
+}
+
+/** What a walk found, without the driver's objects: enough to build a `Program` later. */
+type Draft = Pick<Program, 'nodes' | 'roots' | 'setup' | 'templates'> & Pick<Walk, 'modules' | 'broadcasts'>;
+
+/** Gets a context's closures, classes and broadcasts to its executors. */
+export class Shipper {
+  readonly classes: DriverClasses;
+  readonly #renewals: Renewals;
+  readonly #payloads: Payloads;
+  readonly #bundler: Bundler;
+  readonly #warnings: Warnings;
+  readonly #changeable = new Set<string>();
+
+  constructor(options: ShipperOptions) {
+    const { store, folders } = options;
+    this.#renewals = new Renewals(store);
+    this.#payloads = new Payloads(this.#renewals, async () => (await folders()).runUrl);
+    this.#bundler = new Bundler(options.external ?? [], this.#renewals, async () => (await folders()).codeUrl);
+    this.#warnings = new Warnings(options.warn, options.env);
+    this.classes = new DriverClasses(this.#bundler);
+  }
+
+  /** @throws NotSerializableError with every culprit */
+  capture(roots: readonly Root[]): Snapshot {
+    const walk = new Walk();
+    const slots = roots.map(({ value, site }) => ({ slot: walk.root(value, site), site }));
+    const draft = this.#finish(
+      walk,
+      slots.map(({ slot }) => slot),
+      'Task',
+    );
+    this.#warnings.check(walk, slots);
+    return {
+      ship: this.#shipLater(draft, roots[0]?.site),
+      accumulatorsOf: rootIndex => accumulatorsReached(walk, slots[rootIndex].slot),
+      describe: () => slots.map(({ slot, site }) => ({ site, ...footprintOf(walk, slot) })),
+    };
+  }
+
+  broadcast<T>(value: T, site: CallSite): Broadcast<T> {
+    const broadcast = new Broadcast(value);
+    const walk = new Walk(true);
+    const root = isPlainData(value) ? walk.add({ kind: 'data', bytes: encodeValue(value) }) : walk.root(value, site);
+    const draft = this.#finish(walk, [root], 'Broadcast');
+    const classes = walk.functions.filter(({ node }) => node.class).map(({ source }) => source.fn);
+    storedBroadcasts.set(broadcast, {
+      id: uniqueId(),
+      classes,
+      inner: [...walk.broadcasts.values()],
+      owner: this,
+      ship: this.#shipLater(draft, site),
+    });
+    return broadcast;
+  }
+
+  learnClasses(ids: readonly string[]): Promise<void> {
+    return this.classes.learn(ids);
+  }
+
+  /** Code that, once revived, lets an executor decode rows of these classes. It captures them before it returns. */
+  async classCode(ids: readonly string[]): Promise<Code> {
+    const walk = new Walk();
+    const site = new CallSite('the class of a row');
+    for (const id of ids) {
+      const Class = valueClassById(id);
+      const home = Class ? undefined : this.classes.homeOf(id, walk.homes);
+      if (Class) walk.root(Class, site);
+      if (home) walk.setup.push(walk.add({ kind: 'named-class', id, prototype: walk.add(walk.reference(home)) }));
+    }
+    const draft = this.#finish(walk, [], 'Task');
+    if (
+      draft.nodes.some(({ kind }) => kind === 'object' || kind === 'box') ||
+      walk.functions.some(hasMutableVariable)
+    ) {
+      for (const id of ids) this.#changeable.add(id);
+    }
+    return this.#ship(draft, site);
+  }
+
+  /** The classes whose code holds copies of data, and so must be taken again for each action. */
+  get changeableClasses(): ReadonlySet<string> {
+    return this.#changeable;
+  }
+
+  warnOfDifferences(differences: readonly string[]): void {
+    this.#warnings.ofModuleState(differences);
+  }
+
+  mapStack(stack: string): string {
+    return mapStack(stack, id => this.#bundler.originOf(id));
+  }
+
+  close(): Promise<void> {
+    return this.#renewals.close();
+  }
+
+  /** Ships at the first call, and again only if that failed. The draft, which may be large, is then let go. */
+  #shipLater(draft: Draft, site: CallSite | undefined): () => Promise<Code> {
+    // A broadcast stays in the store while something refers to it.
+    const state: { draft?: Draft; code?: Promise<Code>; broadcasts: unknown } = { draft, broadcasts: draft.broadcasts };
+    return () => {
+      state.code ??= this.#ship(state.draft as Draft, site).then(
+        code => {
+          state.draft = undefined;
+          return code;
+        },
+        error => {
+          state.code = undefined;
+          throw error;
+        },
+      );
+      return state.code;
+    };
+  }
+
+  #finish(walk: Walk, roots: Slot[], subject: string): Draft {
+    walk.run();
+    if (walk.culprits.length > 0)
+      throw refusal(subject, walk.culprits, fn => typeof fn === 'function' && walk.sourceOf(fn).isLibrary);
+    if ([...walk.broadcasts.values()].some(({ owner }) => owner !== this)) {
+      throw new LambdaRddError(
+        'INVALID_USE',
+        'A callback uses a broadcast of another Context. Broadcast the value on this one.',
+      );
+    }
+    boxSharedVariables(walk);
+
+    const positions = new Map<Template, number>();
+    for (const captured of walk.functions) {
+      const { node, variables, source } = captured;
+      const template = templateOf(captured);
+      if (!positions.has(template)) positions.set(template, positions.size);
+      node.template = positions.get(template) as number;
+      node.variables = variables.map(({ slot }) => slot);
+      if (!node.class) continue;
+      this.classes.keep(source.fn);
+      if (captured.syntax.form !== 'class') continue;
+      node.class.eagerVariables = variables.flatMap(({ free }, index) =>
+        free.isEager || captured.syntax.hasInitialisers ? [index] : [],
+      );
+    }
+    // In the order of the text, which is the order in which static initialisers may need one another.
+    const classes = walk.functions.filter(({ node }) => node.class).sort((a, b) => a.source.start - b.source.start);
+    const setup = [...classes.map(({ visit }) => ({ ref: visit.index })), ...walk.setup];
+    return {
+      nodes: walk.nodes,
+      roots,
+      setup,
+      templates: [...positions.keys()],
+      modules: walk.modules,
+      broadcasts: walk.broadcasts,
+    };
+  }
+
+  async #ship(draft: Draft, site: CallSite | undefined): Promise<Code> {
+    const { payload, files } = await this.#pack(draft);
+    const declarations = site && this.#declarations(files, site);
+    return declarations
+      ? { program: payload, declarations: (await this.#pack(declarations)).payload }
+      : { program: payload };
+  }
+
+  /** A module may hand a task an instance of a class that the closure never names, and the driver has declared. */
+  #declarations(files: ReadonlySet<string>, site: CallSite): Draft | undefined {
+    const walk = new Walk();
+    for (const prototype of declaredClasses()) {
+      const Class = classOfPrototype(prototype);
+      const source = Class && walk.sourceOf(Class);
+      const home = source && (walk.homes.publicHome(Class) ?? walk.homes.definitionHome(source));
+      if (!home || ('file' in home && !isBuiltin(home.file) && !files.has(home.file))) continue;
+      captureDeclaration(walk, { value: Class, index: -1, via: 'inside', site }, prototype);
+    }
+    return walk.setup.length > 0 ? this.#finish(walk, [], 'Task') : undefined;
+  }
+
+  async #pack({ modules, broadcasts, ...graph }: Draft): Promise<{ payload: Payload; files: ReadonlySet<string> }> {
+    const [bundle, shippedBroadcasts] = await Promise.all([
+      this.#bundler.bundle(modules),
+      Promise.all(Array.from(broadcasts.values(), async ({ id, ship }) => ({ id, code: await ship() }))),
+    ]);
+    const program: Program = {
+      ...graph,
+      modules: modules.map(({ lazy }, index) => ({ target: bundle.targets[index], lazy })),
+      packs: bundle.packs,
+      broadcasts: shippedBroadcasts,
+      moduleVariables: moduleVariables(this.#bundler.projectModules(bundle.files), graph.templates),
+    };
+    return { payload: await this.#payloads.of(encodeValue(program)), files: bundle.files };
+  }
+}
+
+function hasMutableVariable({ variables }: CapturedFunction): boolean {
+  return variables.some(({ copyOf }) => copyOf?.isReassigned);
+}
