@@ -1,12 +1,13 @@
 import { type ClassTable, decodeFrames } from './codec/index.js';
 import { hasCode, LambdaRddError } from './errors.js';
 import type { Block, StoredBlock } from './protocol/work.js';
+import { MIB, THRESHOLDS } from './sizes.js';
 import type { Store } from './store/store.js';
+import { currentTask } from './task-scope.js';
 
 export type BlockSource = Pick<Store, 'get'>;
 
-const PIECE_BYTES = 4 << 20;
-const AHEAD_BYTES = 16 << 20;
+const AHEAD_BYTES = 16 * MIB;
 const AHEAD_REQUESTS = 64;
 
 /** A block is gone or damaged. The driver answers by making it again. */
@@ -61,10 +62,11 @@ export class BlockReader {
         this.#blocks[this.#blocks.length - 1] = { ...last, end: block.end };
       } else this.#blocks.push(block);
     }
+    const { fetchBytes } = currentTask()?.thresholds ?? THRESHOLDS;
     for (const block of this.#blocks) {
       const size = sizeOf(block);
-      for (let at = 0; at < size; at += PIECE_BYTES) {
-        this.#pieces.push(sliceBlock(block, at, Math.min(size, at + PIECE_BYTES)));
+      for (let at = 0; at < size; at += fetchBytes) {
+        this.#pieces.push(sliceBlock(block, at, Math.min(size, at + fetchBytes)));
       }
     }
   }

@@ -1,4 +1,5 @@
 import type { WorkMetrics } from './protocol/task.js';
+import type { Thresholds } from './sizes.js';
 import type { Store } from './store/store.js';
 
 /** What the handler gives to one invocation. */
@@ -35,6 +36,7 @@ export interface TaskScope extends TaskEnvironment {
   partitionId: number;
   attempt: number;
   codeUrl: string;
+  thresholds: Thresholds;
   /** What this partition has added, by accumulator id. */
   accumulated: Map<string, unknown>;
   /** The values of modules that are not what they are on the driver. */

@@ -10,7 +10,6 @@ export type { TaskMetrics } from '../core/protocol/task.js';
 export { HashPartitioner, type Partitioner } from '../core/routing.js';
 export { type SerializableHooks, serializable } from '../core/sharing/serializable.js';
 export { transient } from '../core/sharing/transient.js';
-export { Context } from './context.js';
 export type {
   ConsoleEvent,
   ContextEvents,
@@ -42,11 +41,11 @@ export type {
   SaveParquetOptions,
   TextFileOptions,
 } from './files/index.js';
+export type { Partitioning } from './lineage/partitioning.js';
 export type { ContextOptions, Prices } from './options.js';
-export type { Partitioning } from './plan/partitioning.js';
-export type { FileRDD } from './rdd/file-source.js';
+export { Context } from './rdd/context.js';
 export { type Partitions, RangePartitioner } from './rdd/partitioners.js';
-export { RDD } from './rdd/rdd.js';
+export { type FileRDD, RDD } from './rdd/rdd.js';
 export type {
   ActionOptions,
   CallbackOptions,

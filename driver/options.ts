@@ -1,5 +1,6 @@
 import { availableParallelism, totalmem } from 'node:os';
 import { isRecord } from '../core/formats/record-fields.js';
+import { GIB, KIB, MIB, THRESHOLDS, type Thresholds } from '../core/sizes.js';
 import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, wholeNumber } from './check-options.js';
 
 /** What things cost, in dollars. The defaults are those of us-east-1. */
@@ -50,9 +51,15 @@ export interface ContextOptions {
 export interface Settings extends Required<Omit<ContextOptions, 'env' | 'taskTimeoutMs'>> {
   env: Record<string, string>;
   taskTimeoutMs: number | undefined;
+  thresholds: Thresholds;
+  /** What executors must be told of them. */
+  changedThresholds: Partial<Thresholds>;
 }
 
-const MAX_ENV_BYTES = 256 * 1024;
+/** The option with which this project's tests change the thresholds. It is no part of the API. */
+const THRESHOLDS_OPTION = Symbol.for('lambda-rdd.thresholds');
+
+const MAX_ENV_BYTES = 256 * KIB;
 
 /** What the executor's own S3 client would read once, and keep. */
 const CLIENT_SETTINGS =
@@ -100,6 +107,7 @@ export function resolveOptions(options: ContextOptions = {}): Settings {
   const backend = options.backend ?? backendFromEnvironment();
   const local = backend === 'local';
   const concurrency = options.concurrency ?? (local ? availableParallelism() : 200);
+  const changedThresholds: Partial<Thresholds> = Reflect.get(options, THRESHOLDS_OPTION) ?? {};
   return {
     backend,
     functionName: options.functionName ?? (process.env.LAMBDA_RDD_FUNCTION || 'lambda-rdd-dev-executor'),
@@ -111,10 +119,12 @@ export function resolveOptions(options: ContextOptions = {}): Settings {
     prices: { ...options.prices },
     progress: options.progress ?? true,
     external: [...(options.external ?? [])],
-    maxResultBytes: options.maxResultBytes ?? 2 ** 30,
+    maxResultBytes: options.maxResultBytes ?? GIB,
     taskTimeoutMs: options.taskTimeoutMs,
     throttleTimeoutMs: options.throttleTimeoutMs ?? 120_000,
     speculateAfterMs: options.speculateAfterMs ?? (local ? Infinity : 5000),
+    thresholds: { ...THRESHOLDS, ...changedThresholds },
+    changedThresholds,
   };
 }
 
@@ -126,7 +136,7 @@ function backendFromEnvironment(): Settings['backend'] {
 
 function defaultMemoryMb(concurrency: number): number {
   const machineBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
-  return Math.max(512, Math.min(2048, Math.floor((0.75 * machineBytes) / 2 ** 20 / concurrency)));
+  return Math.max(512, Math.min(2048, Math.floor((0.75 * machineBytes) / MIB / concurrency)));
 }
 
 function resolveEnv(env: NonNullable<ContextOptions['env']>): Record<string, string> {

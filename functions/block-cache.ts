@@ -2,9 +2,10 @@ import createDebug from 'debug';
 import { asMissing, BlockReader, sizeOf } from '../core/blocks.js';
 import { decodeFrames } from '../core/codec/index.js';
 import type { StoredBlock } from '../core/protocol/work.js';
+import { Recent } from '../core/recent.js';
+import type { Workspace } from './memory/workspace.js';
 import { framesOf } from './output/frames.js';
 import type { Rows } from './rows/rows.js';
-import type { Workspace } from './workspace.js';
 
 const debug = createDebug('lambda-rdd:cache');
 
@@ -13,38 +14,27 @@ const MEMORY_FRACTION = 0.2;
 const ENTRY_BYTES = 512;
 
 /**
- * Cached partitions by URL, the least recently used first. They stay encoded, so every task decodes rows of its
- * own, and a callback that changes a row changes nothing here.
+ * Cached partitions by URL. They stay encoded, so every task decodes rows of its own, and a callback that changes a
+ * row changes nothing here.
  */
-const kept = new Map<string, { cacheId: string; chunks: Uint8Array[]; sizeBytes: number }>();
-let keptBytes = 0;
+const kept = new Recent<{ url: string; cacheId: string; chunks: Uint8Array[] }>(0);
 let blocksWritten = 0;
 
-const capacityBytes = (space: Workspace) => space.task.memoryBytes * MEMORY_FRACTION;
-
-function evict(url: string): void {
-  keptBytes -= kept.get(url)?.sizeBytes ?? 0;
-  kept.delete(url);
+/** Returns false, and drops nothing, if so much can never fit. */
+function makeRoom({ task }: Workspace, sizeBytes: number): boolean {
+  kept.maxWeight = Math.min(task.thresholds.cacheBytes, task.memoryBytes * MEMORY_FRACTION);
+  if (sizeBytes > kept.maxWeight) return false;
+  kept.makeRoom(sizeBytes);
+  return true;
 }
 
-function makeRoom(space: Workspace, sizeBytes: number): void {
-  for (const url of kept.keys()) {
-    if (keptBytes + sizeBytes <= capacityBytes(space)) return;
-    evict(url);
-  }
-}
-
-function keep(space: Workspace, cacheId: string, block: StoredBlock, chunks: Uint8Array[]): void {
-  const sizeBytes = sizeOf(block) + ENTRY_BYTES;
-  evict(block.url);
-  makeRoom(space, sizeBytes);
-  kept.set(block.url, { cacheId, chunks, sizeBytes });
-  keptBytes += sizeBytes;
+function keep(cacheId: string, block: StoredBlock, chunks: Uint8Array[]): void {
+  kept.set(block.url, { url: block.url, cacheId, chunks }, sizeOf(block) + ENTRY_BYTES);
 }
 
 export function dropCaches(cacheIds: readonly string[]): void {
   if (cacheIds.length === 0) return;
-  for (const [url, { cacheId }] of kept) if (cacheIds.includes(cacheId)) evict(url);
+  for (const { url, cacheId } of kept.values()) if (cacheIds.includes(cacheId)) kept.delete(url);
 }
 
 /** Computes a partition whole, into the store and, if it fits, into memory. */
@@ -53,10 +43,9 @@ export async function storePartition(space: Workspace, cacheId: string, rows: Ro
   const writer = space.task.store.create(block.url);
   let chunks: Uint8Array[] | undefined = [];
   try {
-    for await (const frame of framesOf(rows, space.classes)) {
+    for await (const frame of framesOf(rows, space)) {
       block.end += frame.length;
-      if (block.end > capacityBytes(space)) chunks = undefined;
-      else makeRoom(space, block.end);
+      if (!makeRoom(space, block.end)) chunks = undefined;
       chunks?.push(frame);
       await writer.write(frame);
     }
@@ -65,7 +54,7 @@ export async function storePartition(space: Workspace, cacheId: string, rows: Ro
     await writer.abort().catch(() => {});
     throw error;
   }
-  if (chunks) keep(space, cacheId, block, chunks);
+  if (chunks && makeRoom(space, block.end)) keep(cacheId, block, chunks);
   space.task.metrics.cacheMisses++;
   debug('stored block %s (%d bytes)', block.url, block.end);
   return block;
@@ -81,16 +70,15 @@ export async function* readPartition(space: Workspace, cacheId: string, block: S
   }
   if (!chunks) {
     const reader = new BlockReader(store, [block]);
-    if (sizeOf(block) > capacityBytes(space)) return yield* reader.batches(space.classes);
-    makeRoom(space, sizeOf(block));
+    if (!makeRoom(space, sizeOf(block))) return yield* reader.batches(space.classes);
     chunks = [];
     for await (const chunk of reader.chunks()) chunks.push(chunk);
+    keep(cacheId, block, chunks);
   }
-  keep(space, cacheId, block, chunks);
   try {
     yield* decodeFrames(chunks, space.classes);
   } catch (error) {
-    evict(block.url);
+    kept.delete(block.url);
     throw asMissing(error, block);
   }
 }

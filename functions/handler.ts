@@ -13,6 +13,7 @@ import {
   unpackParcel,
 } from '../core/protocol/invocation.js';
 import type { TaskMessage, WorkMetrics } from '../core/protocol/task.js';
+import { MIB } from '../core/sizes.js';
 import { createStore } from '../core/store/index.js';
 import { currentTask, type TaskEnvironment } from '../core/task-scope.js';
 import { captureConsole } from './container/console.js';
@@ -63,7 +64,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     store,
     outputUrl,
     scratchDir: () => disk.scratchDir(),
-    memoryBytes: event.memoryMb * 2 ** 20,
+    memoryBytes: event.memoryMb * MIB,
     signal: stop.signal,
     metrics: counted,
     leftovers,

@@ -5,7 +5,7 @@ function* storedBlocksOf(last: Plan): Generator<StoredBlock> {
   const plans = new Set([last]);
   for (const plan of plans) {
     if (plan.kind === 'blocks') yield* plan.blocks.filter(isStored);
-    else if (plan.kind === 'unit') plans.add(plan.parent);
+    else if (plan.kind === 'segment') plans.add(plan.parent);
     else if (plan.kind === 'apply') for (const parent of plan.parents) plans.add(parent);
   }
 }

@@ -6,9 +6,9 @@ import { readPartition, storePartition } from './block-cache.js';
 import { ClassVariables } from './closure/class-variables.js';
 import { revive } from './closure/revive.js';
 import { readFiles } from './files/index.js';
+import type { Workspace } from './memory/workspace.js';
 import { applyOperator } from './operators/index.js';
 import { Rows } from './rows/rows.js';
-import type { Workspace } from './workspace.js';
 
 /** No operator has more captured values. */
 const MAX_VALUES = 3;
@@ -55,8 +55,8 @@ export class PlanOpener {
         return this.#counted(new BlockReader(this.blockStore, plan.blocks).batches(space.classes));
       case 'cached':
         return this.#counted(readPartition(space, plan.cacheId, plan.block));
-      case 'unit':
-        return this.#openUnit(plan, depth);
+      case 'segment':
+        return this.#openSegment(plan, depth);
       case 'apply': {
         const inputs: Rows[] = [];
         for (const parent of plan.parents) inputs.push(await this.open(parent, roots, depth + 1));
@@ -66,7 +66,7 @@ export class PlanOpener {
     }
   }
 
-  async #openUnit({ code, parent, store }: Extract<Plan, { kind: 'unit' }>, depth: number): Promise<Rows> {
+  async #openSegment({ code, parent, store }: Extract<Plan, { kind: 'segment' }>, depth: number): Promise<Rows> {
     const { space } = this;
     const variables = new ClassVariables();
     if (!store) {

@@ -3,6 +3,7 @@ import { NotSerializableError } from '../core/errors.js';
 import { toErrorData } from '../core/protocol/error-data.js';
 import type { TaskEnd, TaskMessage } from '../core/protocol/task.js';
 import type { OutputResult, PartitionResult, PartitionWork, Work } from '../core/protocol/work.js';
+import { THRESHOLDS } from '../core/sizes.js';
 import { setCurrentTask, type TaskEnvironment, type TaskScope } from '../core/task-scope.js';
 import { ClassRecorder } from '../core/values.js';
 import { dropCaches } from './block-cache.js';
@@ -10,12 +11,12 @@ import { retractDeclarations } from './closure/declarations.js';
 import { executorClasses, revive } from './closure/revive.js';
 import { writePart } from './files/index.js';
 import { MemoryPool } from './memory/pool.js';
+import type { Workspace } from './memory/workspace.js';
 import { mergedReads } from './merged-reads.js';
 import { encodeAccumulated, PlanOpener, rootsOf } from './open-plan.js';
 import { framesOf } from './output/frames.js';
 import { regroup, writeShuffle } from './output/shuffle.js';
 import { TaskObject } from './output/task-object.js';
-import type { Workspace } from './workspace.js';
 
 /** Computes a task's partitions in turn. They share one output object, but nothing that user code can see. */
 export async function runWork(task: TaskMessage, env: TaskEnvironment): Promise<TaskEnd> {
@@ -56,12 +57,13 @@ async function runPartition(
     partitionId,
     attempt,
     codeUrl,
+    thresholds: { ...THRESHOLDS, ...work.thresholds },
     accumulated: new Map(),
     differences: new Set(),
     onEnd,
   };
   const classes = new ClassRecorder(executorClasses);
-  const space = { task, classes, memory: new MemoryPool(env.memoryBytes), unreadInputs: 0 };
+  const space = { task, classes, memory: new MemoryPool(task), unreadInputs: 0 };
   const opener = new PlanOpener(space, blockStore);
   const failures: unknown[] = [];
   retractDeclarations();
@@ -111,7 +113,7 @@ async function compute(
     case 'rows': {
       const block = object.block(output.inlineBytes);
       let sizeBytes = 0;
-      for await (const frame of framesOf(rows, space.classes)) {
+      for await (const frame of framesOf(rows, space)) {
         sizeBytes += frame.length;
         if (sizeBytes > output.limitBytes) throw resultTooLarge(output.limitBytes);
         await block.write(frame);

@@ -1,3 +1,4 @@
+import { KIB } from '../sizes.js';
 import { type ClassTable, NO_CLASSES } from './class-table.js';
 import { decodeFrame } from './decoder.js';
 import { asBuffer, corrupt, frameSizeAt, HEADER_BYTES, openFrame } from './frame.js';
@@ -6,7 +7,7 @@ import { RowWriter } from './row-writer.js';
 export { type ClassTable, NO_CLASSES, RowWriter };
 
 /** Small enough to decode within the CPU's cache, large enough to spread a frame's fixed cost. */
-export const FRAME_BYTES = 256 * 1024;
+export const FRAME_BYTES = 256 * KIB;
 
 /** Encodes rows as a run of frames. No rows give no bytes. */
 export function encodeRows(rows: readonly unknown[], classes: ClassTable): Uint8Array {

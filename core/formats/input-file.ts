@@ -1,4 +1,5 @@
 import { LambdaRddError } from '../errors.js';
+import { KIB, MIB } from '../sizes.js';
 import type { ByteRange } from '../store/store.js';
 
 /** One version of a file, wherever it lies. */
@@ -10,8 +11,8 @@ export interface InputFile {
   stream(range: ByteRange): AsyncIterable<Uint8Array>;
 }
 
-const OVERRUN_BYTES = 16 * 1024;
-const MAX_STEP_BYTES = 16 * 1024 * 1024;
+const OVERRUN_BYTES = 16 * KIB;
+const MAX_STEP_BYTES = 16 * MIB;
 
 /** From `start` to the end of the file. What lies past `likelyEnd` is asked for in steps, as it is seldom needed. */
 export async function* readOn(file: InputFile, start: number, likelyEnd: number): AsyncGenerator<Uint8Array> {

@@ -6,6 +6,7 @@ import { asBuffer } from '../codec/frame.js';
 import { type ClassTable, decodeFrames, FRAME_BYTES, RowWriter } from '../codec/index.js';
 import { hasCode } from '../errors.js';
 import type { Compression } from '../protocol/files.js';
+import { KIB } from '../sizes.js';
 import type { ByteRange } from '../store/store.js';
 import { blockCompressor, decompress } from './compression.js';
 import { type InputFile, unreadable } from './input-file.js';
@@ -15,7 +16,7 @@ const MAGIC = Buffer.from('\x89LRDDOBJ', 'latin1');
 const VERSION = 1;
 /** The index's length, its checksum, the version, and the magic again. */
 const TRAILER_BYTES = 12 + MAGIC.length;
-const TAIL_BYTES = 64 * 1024;
+const TAIL_BYTES = 64 * KIB;
 
 interface Index {
   compression?: Compression;

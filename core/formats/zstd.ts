@@ -1,9 +1,11 @@
+import { KIB, MIB } from '../sizes.js';
+
 // Node 20 has no zstd in zlib, so this is the reference library as WebAssembly.
 
 /** Files are written as a run of frames of this size, which every zstd reader takes as one stream. */
-const FRAME_BYTES = 2 * 1024 * 1024;
+const WRITTEN_FRAME_BYTES = 2 * MIB;
 const MIN_FRAME_BYTES = 8;
-const STEP_BYTES = 8 * 1024;
+const STEP_BYTES = 8 * KIB;
 
 async function loadDecoder() {
   const decoder = new (await import('zstddec/stream')).ZSTDDecoder();
@@ -63,7 +65,7 @@ export async function* zstdCompress(chunks: AsyncIterable<Uint8Array>): AsyncGen
   const gathered: Uint8Array[] = [];
   let sizeBytes = 0;
   for await (const chunk of chunks) {
-    if (sizeBytes >= FRAME_BYTES) {
+    if (sizeBytes >= WRITTEN_FRAME_BYTES) {
       yield encode(Buffer.concat(gathered.splice(0)));
       sizeBytes = 0;
     }

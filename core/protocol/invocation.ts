@@ -1,13 +1,14 @@
 import { asBuffer } from '../codec/frame.js';
 import { decodeValue, encodeValue } from '../codec/index.js';
+import { MIB } from '../sizes.js';
 import type { Store } from '../store/store.js';
 import type { TaskEnd, TaskMetrics } from './task.js';
 
 /** Raise it with every change to what a driver and an executor send each other. */
-export const PROTOCOL_VERSION = 1;
+export const PROTOCOL_VERSION = 2;
 
 /** As base64 this leaves room for the rest of a message within Lambda's 6 MiB. */
-const MAX_INLINE_BYTES = 4 * 1024 * 1024;
+const MAX_INLINE_BYTES = 4 * MIB;
 
 /** How long a task runs before its executor first reads the run's control object, and between reads. */
 export const CONTROL_POLL_MS = 2000;

@@ -1,7 +1,7 @@
 import type { RequestCounts } from '../store/store.js';
 import type { PartitionResult, Work } from './work.js';
 
-/** One attempt at some work: usually one partition, or several small ones. */
+/** What one attempt of a task is sent. Its work is usually one partition, or several small ones. */
 export interface TaskMessage {
   stageId: number;
   /** Counts from 0. */

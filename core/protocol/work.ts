@@ -1,3 +1,4 @@
+import type { Thresholds } from '../sizes.js';
 import type { Code } from './code.js';
 import type { FileRead, FileWrite, WrittenPart } from './files.js';
 import type { Operator } from './operator.js';
@@ -26,7 +27,7 @@ export type Plan =
   | { kind: 'blocks'; blocks: Block[]; shuffled: boolean }
   | { kind: 'cached'; cacheId: string; block: StoredBlock }
   /** A cached RDD's own lineage, with its own code. With `store`, the rows are kept for later tasks. */
-  | { kind: 'unit'; code?: Code; parent: Plan; store?: { cacheId: string; index: number } }
+  | { kind: 'segment'; code?: Code; parent: Plan; store?: { cacheId: string; index: number } }
   /** The operator's captured values start at `slot` among the roots of the enclosing code. */
   | { kind: 'apply'; operator: Operator; parents: Plan[]; index: number; slot: number };
 
@@ -59,6 +60,8 @@ export interface Work {
   classCodes: Code[];
   /** Caches that were dropped lately, so the container can free their memory. */
   droppedCacheIds: string[];
+  /** Those that differ from the usual ones. */
+  thresholds: Partial<Thresholds>;
   partitions: PartitionWork[];
 }
 

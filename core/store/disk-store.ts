@@ -3,14 +3,15 @@ import type { BigIntStats } from 'node:fs';
 import { type FileHandle, mkdir, open, readdir, rename, rm, rmdir, stat, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { LambdaRddError } from '../errors.js';
+import { GIB, KIB } from '../sizes.js';
 import { copyAcross } from './copy-across.js';
 import { changed, notFound } from './errors.js';
 import { sequentialWriter } from './sequential-writer.js';
 import type { GetOptions, ObjectInfo, ObjectWriter, Store } from './store.js';
 
-const CHUNK_BYTES = 256 * 1024;
+const CHUNK_BYTES = 256 * KIB;
 /** One read call takes less than 2 GiB. */
-const MAX_READ_BYTES = 2 ** 30;
+const MAX_READ_BYTES = GIB;
 /** Files are written under such a name, and renamed when whole. */
 const PARTIAL_PREFIX = '.lambda-rdd-partial-';
 const FILES_AT_ONCE = 64;

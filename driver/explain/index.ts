@@ -2,14 +2,12 @@ import type { CallSite } from '../call-site.js';
 import type { Footprint } from '../closure/diagnostics/footprint.js';
 import { inertLine } from '../display/style.js';
 import { counted, formatBytes } from '../display/units.js';
-import type { Boundary } from '../plan/boundary.js';
-import { Cache } from '../plan/cache.js';
-import { Checkpoint } from '../plan/checkpoint.js';
-import type { Previews } from '../plan/count.js';
-import type { Node } from '../plan/node.js';
-import { RangeBounds } from '../plan/range-bounds.js';
-import { Shuffle } from '../plan/shuffle.js';
-import { type Outline, outline, type PlannedStage } from './stages.js';
+import type { Engine } from '../engine.js';
+import { keptOf } from '../execution/kept-of.js';
+import type { Previews } from '../lineage/count.js';
+import type { Node } from '../lineage/node.js';
+import type { Boundary } from '../lineage/recipe.js';
+import { type Outline, outline, type PlannedStage } from './outline.js';
 
 /** One call of a method, however many nodes it made. */
 interface MethodCall {
@@ -18,12 +16,12 @@ interface MethodCall {
 }
 
 /** The text of `rdd.explain()`. It names what closures capture, and never shows a value. */
-export async function explain(node: Node): Promise<string> {
-  const { stages, snapshots } = outline(node);
+export async function explain(engine: Engine, node: Node): Promise<string> {
+  const { stages, snapshots } = outline(engine, node);
   const numbers = new Map(stages.map(({ boundary }, number) => [boundary, number]));
   const bodies = stages.map(stage => stepLines(stepsOf(stage, snapshots, numbers)));
   const previews: Previews = new Map();
-  const counts = await Promise.all(stages.map(({ unit }) => unit.node.count.preview(previews)));
+  const counts = await Promise.all(stages.map(({ segment }) => segment.node.count.preview(previews)));
   const paragraphs = stages.map(({ boundary }, number) => {
     const heading = `Stage ${number}: ${counted(counts[number], 'partition')}, ${purposeOf(boundary)}`;
     return [heading, ...bodies[number]].map(inertLine).join('\n');
@@ -32,13 +30,13 @@ export async function explain(node: Node): Promise<string> {
 }
 
 function purposeOf(boundary: Boundary | undefined): string {
-  if (boundary instanceof Shuffle) return `shuffled for ${boundary.site.method}`;
-  if (boundary instanceof RangeBounds) return 'sampled to choose ranges of keys';
-  return boundary instanceof Checkpoint ? 'saved as a checkpoint' : 'for the action';
+  if (boundary?.kind === 'shuffle') return `shuffled for ${boundary.site.method}`;
+  if (boundary?.kind === 'ranges') return 'sampled to choose ranges of keys';
+  return boundary?.kind === 'checkpoint' ? 'saved as a checkpoint' : 'for the action';
 }
 
 function stepsOf(
-  { units }: PlannedStage,
+  { segments }: PlannedStage,
   snapshots: Outline['snapshots'],
   numbers: Map<Boundary | undefined, number>,
 ): Map<CallSite, MethodCall> {
@@ -47,28 +45,29 @@ function stepsOf(
     if (!steps.has(site)) steps.set(site, { notes: new Set(), captures: new Set() });
     return steps.get(site) as MethodCall;
   };
-  for (const unit of units) {
-    for (const [{ site }, member] of unit.members) {
+  for (const segment of segments) {
+    for (const [{ site }, member] of segment.members) {
       const { notes } = stepAt(site);
-      const boundary = 'cache' in member ? member.cache : member.recipe.boundary;
-      if (boundary) notes.add(noteOn(boundary, numbers.get(boundary)));
+      const boundary = 'cache' in member ? member.cache : member.recipe.kind === 'boundary' && member.recipe.boundary;
+      if (boundary) notes.add(noteOn(segment.engine, boundary, numbers.get(boundary)));
       if (site.method === 'zipWithIndex') notes.add('counts the rows first, in a pass of its own');
     }
-    for (const { site, ...footprint } of snapshots.get(unit)?.describe() ?? []) {
+    for (const { site, ...footprint } of snapshots.get(segment)?.describe() ?? []) {
       for (const line of captureLines(footprint)) stepAt(site).captures.add(line);
     }
   }
   return steps;
 }
 
-function noteOn(boundary: Boundary, stageNumber: number | undefined): string {
-  if (boundary instanceof Cache) {
-    const { size } = boundary.blocks;
-    if (boundary.complete) return 'reads the cache';
+function noteOn(engine: Engine, boundary: Boundary, stageNumber: number | undefined): string {
+  if (boundary.kind === 'cache') {
+    const { blocks, complete } = keptOf(engine, boundary);
+    const { size } = blocks;
+    if (complete) return 'reads the cache';
     return size > 0 ? `fills the cache, which has ${counted(size, 'partition')}` : 'fills the cache';
   }
   if (stageNumber !== undefined) return `reads stage ${stageNumber}`;
-  return boundary instanceof Checkpoint ? 'reads the checkpoint' : "reads an earlier job's shuffle";
+  return boundary.kind === 'checkpoint' ? 'reads the checkpoint' : "reads an earlier job's shuffle";
 }
 
 function captureLines({ copied, singletons, leftBehind }: Footprint): string[] {

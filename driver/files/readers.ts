@@ -1,5 +1,6 @@
 import { isRecord } from '../../core/formats/record-fields.js';
 import type { TextSettings } from '../../core/protocol/files.js';
+import { MIB } from '../../core/sizes.js';
 import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, wholeNumber } from '../check-options.js';
 import { FileInput, type InputPath } from './input.js';
 import { DELIMITER, NAMES } from './option-rules.js';
@@ -13,7 +14,6 @@ import type {
   TextFileOptions,
 } from './read-options.js';
 
-const MIB = 1024 * 1024;
 const MAX_LINE_BYTES = 64 * MIB;
 /** Lower than a line's, since after an unclosed quote the rest of the file is one record. */
 const MAX_CSV_RECORD_BYTES = 2 * MIB;

@@ -1,14 +1,14 @@
 import type { FilePiece } from '../../core/protocol/files.js';
+import { GIB, KIB, MIB } from '../../core/sizes.js';
 
-const MIB = 1024 * 1024;
 const MAX_SPLIT_BYTES = 64 * MIB;
 /** A shuffle's bookkeeping grows with the square of the count, so past this many, splits grow instead. */
 const MANY_SPLITS = 2048;
-const HUGE_SPLIT_BYTES = 1024 * MIB;
+const HUGE_SPLIT_BYTES = GIB;
 /** Below this, one more task costs more than it saves. */
 const MIN_SPLIT_BYTES = MIB;
 /** Opening a file takes about as long as reading this much. */
-const OPEN_COST_BYTES = 32 * 1024;
+const OPEN_COST_BYTES = 32 * KIB;
 const TYPICAL_COMPRESSION_RATIO = 4;
 
 /** Only a hint: a compressed file under another name is still read whole, by its first split. */

@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import { inspect } from 'node:util';
 import type { CallSite } from '../call-site.js';
 import { checkOptions, invalid, type Rule, SIGNAL, wholeNumber } from '../check-options.js';
-import { MAX_PARTITIONS } from '../plan/count.js';
+import { MAX_PARTITIONS } from '../lineage/count.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
 
 const FUNCTION: Rule = { expected: 'a function', accepts: value => typeof value === 'function' };

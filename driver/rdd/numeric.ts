@@ -1,10 +1,12 @@
 import { LambdaRddError } from '../../core/errors.js';
 import { type Moments, mergeMoments, noMoments } from '../../core/moments.js';
+import { sumOf } from '../arrays.js';
 import { CallSite } from '../call-site.js';
 import { type Rule, wholeNumber } from '../check-options.js';
-import type { Query } from '../plan/query.js';
-import { RDDActions } from './actions.js';
+import type { Results } from '../execution/results.js';
 import { check } from './arguments.js';
+import { run } from './method-parts.js';
+import type { RDD } from './rdd.js';
 import type { ActionOptions, Stats } from './types.js';
 
 const EDGES: Rule = {
@@ -15,8 +17,8 @@ const EDGES: Rule = {
     edges.every((edge, at) => typeof edge === 'number' && (at === 0 || edge > edges[at - 1])),
 };
 
-async function statsOf(query: Query, skipNaN = false): Promise<Stats> {
-  const partials = await query.summaries<Moments>({ op: 'stats', skipNaN });
+async function statsOf(results: Results, skipNaN = false): Promise<Stats> {
+  const partials = await results.summaries<Moments>({ op: 'stats', skipNaN });
   const { count, sum, mean, squares, min, max } = partials.reduce(mergeMoments, noMoments());
   const variance = squares / count;
   const sampleVariance = count > 1 ? squares / (count - 1) : NaN;
@@ -38,42 +40,42 @@ function evenEdges({ count, min, max }: Stats, buckets: number): number[] {
 }
 
 /** The actions of an RDD of numbers. */
-export class NumericActions<T> extends RDDActions<T> {
+export abstract class NumericActions {
   /** The sum; 0 for no rows. */
-  async sum(this: NumericActions<number>, options?: ActionOptions): Promise<number> {
-    return this.run(new CallSite('sum'), options, async query =>
-      (await query.summaries<number>({ op: 'sum' })).reduce((a, b) => a + b, 0),
+  async sum(this: RDD<number>, options?: ActionOptions): Promise<number> {
+    return run(this, new CallSite('sum'), options, async results =>
+      sumOf(await results.summaries<number>({ op: 'sum' })),
     );
   }
 
   /** The count, sum, mean, extremes and spread, in one pass. */
-  async stats(this: NumericActions<number>, options?: ActionOptions): Promise<Stats> {
-    return this.run(new CallSite('stats'), options, statsOf);
+  async stats(this: RDD<number>, options?: ActionOptions): Promise<Stats> {
+    return run(this, new CallSite('stats'), options, statsOf);
   }
 
   /** The mean; `NaN` for no rows. */
-  async mean(this: NumericActions<number>, options?: ActionOptions): Promise<number> {
-    return (await this.run(new CallSite('mean'), options, statsOf)).mean;
+  async mean(this: RDD<number>, options?: ActionOptions): Promise<number> {
+    return (await run(this, new CallSite('mean'), options, statsOf)).mean;
   }
 
   /** The variance of the rows as a whole population. */
-  async variance(this: NumericActions<number>, options?: ActionOptions): Promise<number> {
-    return (await this.run(new CallSite('variance'), options, statsOf)).variance;
+  async variance(this: RDD<number>, options?: ActionOptions): Promise<number> {
+    return (await run(this, new CallSite('variance'), options, statsOf)).variance;
   }
 
   /** The standard deviation of the rows as a whole population. */
-  async stdev(this: NumericActions<number>, options?: ActionOptions): Promise<number> {
-    return (await this.run(new CallSite('stdev'), options, statsOf)).stdev;
+  async stdev(this: RDD<number>, options?: ActionOptions): Promise<number> {
+    return (await run(this, new CallSite('stdev'), options, statsOf)).stdev;
   }
 
   /** The variance of the rows as a sample. */
-  async sampleVariance(this: NumericActions<number>, options?: ActionOptions): Promise<number> {
-    return (await this.run(new CallSite('sampleVariance'), options, statsOf)).sampleVariance;
+  async sampleVariance(this: RDD<number>, options?: ActionOptions): Promise<number> {
+    return (await run(this, new CallSite('sampleVariance'), options, statsOf)).sampleVariance;
   }
 
   /** The standard deviation of the rows as a sample. */
-  async sampleStdev(this: NumericActions<number>, options?: ActionOptions): Promise<number> {
-    return (await this.run(new CallSite('sampleStdev'), options, statsOf)).sampleStdev;
+  async sampleStdev(this: RDD<number>, options?: ActionOptions): Promise<number> {
+    return (await run(this, new CallSite('sampleStdev'), options, statsOf)).sampleStdev;
   }
 
   /**
@@ -81,16 +83,16 @@ export class NumericActions<T> extends RDDActions<T> {
    * A bucket includes its lower edge, and the last also its upper one. `NaN` is in none.
    */
   async histogram(
-    this: NumericActions<number>,
+    this: RDD<number>,
     buckets: number | readonly number[],
     options?: ActionOptions,
   ): Promise<[edges: number[], counts: number[]]> {
     const site = new CallSite('histogram');
     check(site, 'buckets', buckets, typeof buckets === 'number' ? wholeNumber(1, 1_000_000) : EDGES);
-    return this.run(site, options, async query => {
+    return run(this, site, options, async results => {
       const isGiven = typeof buckets !== 'number';
-      const edges = isGiven ? [...buckets] : evenEdges(await statsOf(query, true), buckets);
-      const partials = await query.summaries<number[]>({ op: 'histogram', edges }, { counts: isGiven });
+      const edges = isGiven ? [...buckets] : evenEdges(await statsOf(results, true), buckets);
+      const partials = await results.summaries<number[]>({ op: 'histogram', edges }, { counts: isGiven });
       return [edges, edges.slice(1).map((_, at) => partials.reduce((sum, counts) => sum + counts[at], 0))];
     });
   }

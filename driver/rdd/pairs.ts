@@ -1,29 +1,31 @@
 import { KeyIndex } from '../../core/keys/index.js';
 import type { CombinerKind, JoinKind, Operator } from '../../core/protocol/operator.js';
+import { customRoute, hashRoute, rangeRoute } from '../../core/routing.js';
 import { asPair, synchronous } from '../../core/values.js';
+import { concatenate } from '../arrays.js';
 import { CallSite } from '../call-site.js';
 import { BOOLEAN, type Rule } from '../check-options.js';
-import { combined, joined, narrow, partitioned } from '../plan/nodes.js';
-import { concatenate, type Query } from '../plan/query.js';
+import type { Engine } from '../engine.js';
+import { keptOf } from '../execution/kept-of.js';
+import type { Results } from '../execution/results.js';
+import type { Partitioning } from '../lineage/partitioning.js';
+import { combined, INNER, joined, LEFT_ONLY, narrow, partitioned } from '../lineage/primitives.js';
 import { between, callbacks, check, seedOf } from './arguments.js';
-import { NumericActions } from './numeric.js';
+import { countKeys, derive, nodeOf, rowStep, run, type Self, step } from './method-parts.js';
 import { type Partitions, partitioningOf, rangesOf } from './partitioners.js';
-import type { RDD } from './rdd.js';
+import { RDD } from './rdd.js';
 import type { ActionOptions, Awaitable, CallbackOptions, Many, Merge, Numbers, Pair, Row, Widened } from './types.js';
 
 /** The receiver of a pair method. */
-type Pairs<K, V> = PairMethods<Pair<K, V>>;
-
-export const INNER: JoinKind = { pairs: true, keepLeft: false, keepRight: false };
-export const LEFT_ONLY: JoinKind = { pairs: false, keepLeft: true, keepRight: false };
+type Pairs<K, V> = RDD<Pair<K, V>>;
 
 const FRACTIONS: Rule = { expected: 'a Map or an object', accepts: value => typeof value === 'object' && !!value };
 
 /** Collects pairs, and merges the values of keys that are equal by value. */
-async function mapOf<K, V>(query: Query, merge: (a: V, b: V) => V): Promise<Map<K, V>> {
+async function mapOf<K, V>(results: Results, merge: (a: V, b: V) => V): Promise<Map<K, V>> {
   const index = new KeyIndex();
   const values: V[] = [];
-  for (const row of concatenate(await query.collect())) {
+  for (const row of concatenate(await results.collect())) {
     const [key, value] = asPair(row) as [K, V];
     const at = index.add(key);
     values[at] = at < values.length ? synchronous(merge(values[at], value), 'A combining function') : value;
@@ -32,15 +34,15 @@ async function mapOf<K, V>(query: Query, merge: (a: V, b: V) => V): Promise<Map<
 }
 
 /** The methods of an RDD of `[key, value]` pairs. Keys compare by value. */
-export class PairMethods<T> extends NumericActions<T> {
+export abstract class PairMethods {
   /** The key of each pair. */
   keys<K, V>(this: Pairs<K, V>): RDD<K> {
-    return this.derive(this.step(new CallSite('keys'), { op: 'keys' }));
+    return derive(this, step(this, new CallSite('keys'), { op: 'keys' }));
   }
 
   /** The value of each pair. */
   values<K, V>(this: Pairs<K, V>): RDD<V> {
-    return this.derive(this.step(new CallSite('values'), { op: 'values' }));
+    return derive(this, step(this, new CallSite('values'), { op: 'values' }));
   }
 
   /** Replaces each value. Keys stay in their partitions. */
@@ -49,7 +51,7 @@ export class PairMethods<T> extends NumericActions<T> {
     callback: (value: V) => Awaitable<U>,
     options?: CallbackOptions,
   ): RDD<[K, U]> {
-    return this.derive(this.rowStep(new CallSite('mapValues'), 'mapValues', callback, options));
+    return derive(this, rowStep(this, new CallSite('mapValues'), 'mapValues', callback, options));
   }
 
   /** Replaces each value by any number of values, each with the same key. */
@@ -58,7 +60,7 @@ export class PairMethods<T> extends NumericActions<T> {
     callback: (value: V) => Many<U>,
     options?: CallbackOptions,
   ): RDD<[K, U]> {
-    return this.derive(this.rowStep(new CallSite('flatMapValues'), 'flatMapValues', callback, options));
+    return derive(this, rowStep(this, new CallSite('flatMapValues'), 'flatMapValues', callback, options));
   }
 
   /** Samples each key at its own rate. Every key needs a fraction. */
@@ -73,20 +75,20 @@ export class PairMethods<T> extends NumericActions<T> {
     check(site, 'fractions', fractions, FRACTIONS);
     const entries = Symbol.iterator in fractions ? [...fractions] : Object.entries<number>(fractions);
     for (const [, fraction] of entries) check(site, 'fraction', fraction, between(0, withReplacement ? Infinity : 1));
-    const encoded = this.node.engine.encode(entries);
+    const encoded = this.context.engine.encode(entries);
     const operator = {
       op: 'sampleByKey',
       withReplacement,
       fractions: encoded.bytes,
       seed: seedOf(site, seed),
     } as const;
-    return this.derive(narrow([this.node], site, operator, { encoded, keepsKeys: true }));
+    return derive(this, narrow([this.node], site, operator, { classIds: encoded.classIds, keepsKeys: true }));
   }
 
   /** Moves each pair to the partition of its key, unless it is there already. */
   partitionBy<K, V>(this: Pairs<K, V>, partitions: Partitions<K>): RDD<[K, V]> {
     const site = new CallSite('partitionBy');
-    return this.derive(partitioned(this.node, site, partitioningOf(site, [this.node], partitions)));
+    return derive(this, partitioned(this.node, site, partitioningOf(site, [this.node], partitions)));
   }
 
   /** Merges the values of each key with an associative function, first within each partition. */
@@ -98,7 +100,7 @@ export class PairMethods<T> extends NumericActions<T> {
   reduceByKey<K, V>(this: Pairs<K, V>, merge: Merge<V>, partitions?: Partitions<K>): RDD<[K, V]>;
   reduceByKey<K, V>(this: Pairs<K, V>, merge: Merge<V>, partitions?: Partitions<K>): RDD<[K, V]> {
     const site = new CallSite('reduceByKey');
-    return this.#combine(site, 'reduce', callbacks(site, merge), partitions);
+    return combineValues(this, site, 'reduce', callbacks(site, merge), partitions);
   }
 
   /** Like `reduceByKey`, but each key starts from a fresh copy of `zero` in each partition. */
@@ -111,7 +113,7 @@ export class PairMethods<T> extends NumericActions<T> {
   foldByKey<K, V>(this: Pairs<K, V>, zero: NoInfer<V>, merge: Merge<V>, partitions?: Partitions<K>): RDD<[K, V]>;
   foldByKey<K, V>(this: Pairs<K, V>, zero: NoInfer<V>, merge: Merge<V>, partitions?: Partitions<K>): RDD<[K, V]> {
     const site = new CallSite('foldByKey');
-    return this.#combine(site, 'aggregate', [zero, ...callbacks(site, merge, merge)], partitions);
+    return combineValues(this, site, 'aggregate', [zero, ...callbacks(site, merge, merge)], partitions);
   }
 
   /** Like `foldByKey`, for a result of another type: `add` takes in a value, and `merge` joins two results. */
@@ -123,7 +125,7 @@ export class PairMethods<T> extends NumericActions<T> {
     partitions?: Partitions<K>,
   ): RDD<[K, U]> {
     const site = new CallSite('aggregateByKey');
-    return this.#combine(site, 'aggregate', [zero, ...callbacks(site, add, merge)], partitions);
+    return combineValues(this, site, 'aggregate', [zero, ...callbacks(site, add, merge)], partitions);
   }
 
   /** Like `aggregateByKey`, but `create` makes the result from a key's first value. */
@@ -135,12 +137,12 @@ export class PairMethods<T> extends NumericActions<T> {
     partitions?: Partitions<K>,
   ): RDD<[K, U]> {
     const site = new CallSite('combineByKey');
-    return this.#combine(site, 'combine', callbacks(site, create, add, merge), partitions);
+    return combineValues(this, site, 'combine', callbacks(site, create, add, merge), partitions);
   }
 
   /** All values of each key, in order. One key's values must fit in memory; to aggregate, prefer `reduceByKey`. */
   groupByKey<K, V>(this: Pairs<K, V>, partitions?: Partitions<K>): RDD<[K, V[]]> {
-    return this.#combine(new CallSite('groupByKey'), 'group', [], partitions);
+    return combineValues(this, new CallSite('groupByKey'), 'group', [], partitions);
   }
 
   /** For each key of any of the RDDs, its values in each. */
@@ -158,9 +160,9 @@ export class PairMethods<T> extends NumericActions<T> {
     fourth: RDD<Pair<K, Y>>,
     partitions?: Partitions<K>,
   ): RDD<[K, [V[], W[], X[], Y[]]]>;
-  cogroup(...rest: unknown[]): RDD<unknown> {
-    const partitions = rest.length > 1 && !(rest.at(-1) instanceof PairMethods) ? rest.pop() : undefined;
-    return this.#cogroup(new CallSite('cogroup'), rest, partitions as Partitions | undefined);
+  cogroup(this: Self, ...rest: unknown[]): RDD<unknown> {
+    const partitions = rest.length > 1 && !(rest.at(-1) instanceof RDD) ? rest.pop() : undefined;
+    return cogrouped(this, new CallSite('cogroup'), rest, partitions as Partitions | undefined);
   }
 
   /** Like `cogroup`, with any number of RDDs. */
@@ -168,12 +170,12 @@ export class PairMethods<T> extends NumericActions<T> {
     this: Pairs<K, V>,
     ...others: { [At in keyof Ws]: RDD<Pair<K, Ws[At]>> }
   ): RDD<[K, [V[], ...{ [At in keyof Ws]: Ws[At][] }]]> {
-    return this.#cogroup(new CallSite('groupWith'), others);
+    return cogrouped(this, new CallSite('groupWith'), others);
   }
 
   /** Every pairing of a value here with a value of the same key in `other`. */
   join<K, V, W>(this: Pairs<K, V>, other: RDD<Pair<K, W>>, partitions?: Partitions<K>): RDD<[K, [V, W]]> {
-    return this.#join(new CallSite('join'), other, INNER, partitions);
+    return joinWith(this, new CallSite('join'), other, INNER, partitions);
   }
 
   /** Like `join`, and keeps the pairs here that have no match. */
@@ -182,7 +184,7 @@ export class PairMethods<T> extends NumericActions<T> {
     other: RDD<Pair<K, W>>,
     partitions?: Partitions<K>,
   ): RDD<[K, [V, W | undefined]]> {
-    return this.#join(new CallSite('leftOuterJoin'), other, { ...INNER, keepLeft: true }, partitions);
+    return joinWith(this, new CallSite('leftOuterJoin'), other, { ...INNER, keepLeft: true }, partitions);
   }
 
   /** Like `join`, and keeps the pairs of `other` that have no match. */
@@ -191,7 +193,7 @@ export class PairMethods<T> extends NumericActions<T> {
     other: RDD<Pair<K, W>>,
     partitions?: Partitions<K>,
   ): RDD<[K, [V | undefined, W]]> {
-    return this.#join(new CallSite('rightOuterJoin'), other, { ...INNER, keepRight: true }, partitions);
+    return joinWith(this, new CallSite('rightOuterJoin'), other, { ...INNER, keepRight: true }, partitions);
   }
 
   /** Like `join`, and keeps the pairs of both sides that have no match. */
@@ -200,18 +202,24 @@ export class PairMethods<T> extends NumericActions<T> {
     other: RDD<Pair<K, W>>,
     partitions?: Partitions<K>,
   ): RDD<[K, [V | undefined, W | undefined]]> {
-    return this.#join(new CallSite('fullOuterJoin'), other, { ...INNER, keepLeft: true, keepRight: true }, partitions);
+    return joinWith(
+      this,
+      new CallSite('fullOuterJoin'),
+      other,
+      { ...INNER, keepLeft: true, keepRight: true },
+      partitions,
+    );
   }
 
   /** The pairs whose key isn't in `other`. */
   subtractByKey<K, V>(this: Pairs<K, V>, other: RDD<Pair<K, unknown>>, partitions?: Partitions<K>): RDD<[K, V]> {
-    return this.#join(new CallSite('subtractByKey'), other, LEFT_ONLY, partitions);
+    return joinWith(this, new CallSite('subtractByKey'), other, LEFT_ONLY, partitions);
   }
 
   /** Sorts by key across partitions. Equal keys keep their order. It reads the RDD twice, first for a sample. */
   sortByKey<K, V>(this: Pairs<K, V>, ascending = true, partitions?: number): RDD<[K, V]> {
     const site = new CallSite('sortByKey');
-    return this.#sortWithin(site, rangesOf(site, this.node, ascending, partitions), ascending);
+    return sortWithin(this, site, rangesOf(site, this.node, ascending, partitions), ascending);
   }
 
   /** Moves each pair to the partition of its key, and sorts each partition by key. */
@@ -221,17 +229,17 @@ export class PairMethods<T> extends NumericActions<T> {
     ascending = true,
   ): RDD<[K, V]> {
     const site = new CallSite('repartitionAndSortWithinPartitions');
-    return this.#sortWithin(site, partitions, check(site, 'direction', ascending, BOOLEAN));
+    return sortWithin(this, site, partitions, check(site, 'direction', ascending, BOOLEAN));
   }
 
   /** The number of pairs with each key. */
   async countByKey<K, V>(this: Pairs<K, V>, options?: ActionOptions): Promise<Map<K, number>> {
-    return this.countKeys(new CallSite('countByKey'), this.node, options);
+    return countKeys(this, new CallSite('countByKey'), this.node, options);
   }
 
   /** The pairs as a `Map`. Of equal keys, the last value wins. */
   async collectAsMap<K, V>(this: Pairs<K, V>, options?: ActionOptions): Promise<Map<K, V>> {
-    return this.run(new CallSite('collectAsMap'), options, query => mapOf<K, V>(query, (_, later) => later));
+    return run(this, new CallSite('collectAsMap'), options, results => mapOf<K, V>(results, (_, later) => later));
   }
 
   /** Like `reduceByKey`, but with no shuffle: the driver merges the partitions' results into a `Map`. */
@@ -245,41 +253,68 @@ export class PairMethods<T> extends NumericActions<T> {
     const site = new CallSite('reduceByKeyLocally');
     const operator: Operator = { op: 'combine', combiner: 'reduce', phase: 'map' };
     const node = narrow([this.node], site, operator, { values: callbacks(site, merge) });
-    return this.run(site, options, query => mapOf<K, V>(query, merge), { node });
+    return run(this, site, options, results => mapOf<K, V>(results, merge), { node });
   }
 
   /** The values of one key. With a partitioner, it reads only that key's partition. */
   async lookup<K, V>(this: Pairs<K, V>, key: NoInfer<K>, options?: ActionOptions): Promise<V[]> {
     const site = new CallSite('lookup');
-    const { engine, partitioning } = this.node;
+    const { engine } = this.context;
+    const { partitioning } = this.node;
     const encoded = engine.encode(key);
-    const node = narrow([this.node], site, { op: 'lookup', key: encoded.bytes }, { encoded });
-    const body = async (query: Query) => {
-      await query.prepared();
-      return concatenate(await query.collect<V>({ partitionIds: partitioning && [partitioning.partitionOf(key)] }));
+    const node = narrow([this.node], site, { op: 'lookup', key: encoded.bytes }, { classIds: encoded.classIds });
+    const body = async (results: Results) => {
+      await results.prepared();
+      return concatenate(
+        await results.collect<V>({ partitionIds: partitioning && [partitionOf(engine, partitioning, key)] }),
+      );
     };
-    return this.run(site, options, body, { node });
+    return run(this, site, options, body, { node });
   }
+}
 
-  #combine<K, U>(site: CallSite, kind: CombinerKind, values: unknown[], partitions?: Partitions<K>): RDD<U> {
-    return this.derive(combined(this.node, site, partitioningOf(site, [this.node], partitions), kind, values));
-  }
+function combineValues<K, U>(
+  self: Self,
+  site: CallSite,
+  kind: CombinerKind,
+  values: unknown[],
+  partitions?: Partitions<K>,
+): RDD<U> {
+  return derive(self, combined(self.node, site, partitioningOf(site, [self.node], partitions), kind, values));
+}
 
-  #cogroup<U>(site: CallSite, others: readonly unknown[], partitions?: Partitions): RDD<U> {
-    const nodes = [this.node, ...others.map(other => this.other(site, other as RDD<unknown>))];
-    const partitioning = partitioningOf(site, nodes, partitions);
-    const sides = nodes.map(node => partitioned(node, site, partitioning));
-    return this.derive(narrow(sides, site, { op: 'cogroup' }, { keepsKeys: true }));
-  }
+function cogrouped<U>(self: Self, site: CallSite, others: readonly unknown[], partitions?: Partitions): RDD<U> {
+  const nodes = [self.node, ...others.map(other => nodeOf(self.context, site, other as RDD<unknown>))];
+  const partitioning = partitioningOf(site, nodes, partitions);
+  const sides = nodes.map(node => partitioned(node, site, partitioning));
+  return derive(self, narrow(sides, site, { op: 'cogroup' }, { keepsKeys: true }));
+}
 
-  #join<K, U>(site: CallSite, other: RDD<unknown>, kind: JoinKind, partitions?: Partitions<K>): RDD<U> {
-    const right = this.other(site, other);
-    return this.derive(joined(this.node, right, site, partitioningOf(site, [this.node, right], partitions), kind));
-  }
+function joinWith<K, U>(
+  self: Self,
+  site: CallSite,
+  other: RDD<unknown>,
+  kind: JoinKind,
+  partitions?: Partitions<K>,
+): RDD<U> {
+  const right = nodeOf(self.context, site, other);
+  return derive(self, joined(self.node, right, site, partitioningOf(site, [self.node, right], partitions), kind));
+}
 
-  #sortWithin<K, U>(site: CallSite, partitions: Partitions<K> | undefined, ascending: boolean): RDD<U> {
-    const moved = partitioned(this.node, site, partitioningOf(site, [this.node], partitions));
-    const operator: Operator = { op: 'sort', ascending };
-    return this.derive(narrow([moved], site, operator, { keepsKeys: true }));
-  }
+function sortWithin<K, U>(
+  self: Self,
+  site: CallSite,
+  partitions: Partitions<K> | undefined,
+  ascending: boolean,
+): RDD<U> {
+  const moved = partitioned(self.node, site, partitioningOf(site, [self.node], partitions));
+  const operator: Operator = { op: 'sort', ascending };
+  return derive(self, narrow([moved], site, operator, { keepsKeys: true }));
+}
+
+/** Only once an RDD with this layout has been prepared. */
+function partitionOf(engine: Engine, { placement, count }: Partitioning, key: unknown): number {
+  if (placement.kind === 'hash') return hashRoute(key, count.value);
+  if (placement.kind === 'custom') return customRoute(key, placement.partitioner, count.value);
+  return rangeRoute(key, keptOf(engine, placement.ranges).result.keys, placement.ranges.ascending);
 }

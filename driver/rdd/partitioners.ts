@@ -1,12 +1,11 @@
 import { HashPartitioner, type Partitioner } from '../../core/routing.js';
 import { CallSite } from '../call-site.js';
 import { BOOLEAN, type Rule } from '../check-options.js';
-import { Count } from '../plan/count.js';
-import type { Node } from '../plan/node.js';
-import { Partitioning } from '../plan/partitioning.js';
-import { RangeBounds } from '../plan/range-bounds.js';
+import { Count } from '../lineage/count.js';
+import type { Node } from '../lineage/node.js';
+import { Partitioning, type Placement } from '../lineage/partitioning.js';
 import { check, PARTITIONS } from './arguments.js';
-import { nodeOf } from './base.js';
+import { nodeOf } from './method-parts.js';
 import type { RDD } from './rdd.js';
 import type { Pair } from './types.js';
 
@@ -23,10 +22,14 @@ export class RangePartitioner extends Partitioning {
   constructor(numPartitions: number, rdd: RDD<Pair<unknown, unknown>>, ascending = true) {
     const site = new CallSite('RangePartitioner');
     const count = Count.of(check(site, 'number of partitions', numPartitions, PARTITIONS));
-    const node = nodeOf(rdd?.node?.engine, site, rdd);
-    const bounds = new RangeBounds(node, count, check(site, 'direction', ascending, BOOLEAN), site);
-    super({ kind: 'range', bounds }, count, true);
+    const node = nodeOf(rdd?.context, site, rdd);
+    super(inRanges(site, node, count, ascending), count, true);
   }
+}
+
+function inRanges(site: CallSite, node: Node, count: Count, ascending: boolean): Placement {
+  check(site, 'direction', ascending, BOOLEAN);
+  return { kind: 'range', ranges: { kind: 'ranges', node, site, count, ascending } };
 }
 
 /** @internal */
@@ -35,8 +38,7 @@ export function rangesOf(site: CallSite, node: Node, ascending: boolean, partiti
     partitions === undefined
       ? Count.max([node.count])
       : Count.of(check(site, 'number of partitions', partitions, PARTITIONS));
-  const bounds = new RangeBounds(node, count, check(site, 'direction', ascending, BOOLEAN), site);
-  return new Partitioning({ kind: 'range', bounds }, count, partitions !== undefined);
+  return new Partitioning(inRanges(site, node, count, ascending), count, partitions !== undefined);
 }
 
 /** @internal */

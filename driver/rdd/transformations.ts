@@ -2,21 +2,24 @@ import type { Partition } from '../../core/partition.js';
 import type { Operator } from '../../core/protocol/operator.js';
 import { CallSite } from '../call-site.js';
 import { BOOLEAN, checkOptions, invalid, type Rule } from '../check-options.js';
-import type { Node } from '../plan/node.js';
+import type { Node } from '../lineage/node.js';
+import type { Partitioning } from '../lineage/partitioning.js';
 import {
   coalesced,
   combined,
   crossed,
+  INNER,
   indexed,
   joined,
+  LEFT_ONLY,
   narrow,
   partitioned,
   repartitioned,
   unioned,
-} from '../plan/nodes.js';
-import type { Partitioning } from '../plan/partitioning.js';
+} from '../lineage/primitives.js';
 import { between, callbacks, check, PARTITIONS, seedOf } from './arguments.js';
-import { INNER, LEFT_ONLY, PairMethods } from './pairs.js';
+import type { Context } from './context.js';
+import { derive, nodeOf, rowStep, type Self, step } from './method-parts.js';
 import { type Partitions, partitioningOf, rangesOf } from './partitioners.js';
 import type { RDD } from './rdd.js';
 import type { Awaitable, CallbackOptions, Many, PartitionsOptions, PipeOptions, Row } from './types.js';
@@ -40,32 +43,37 @@ const keysOf = (pairs: Node, site: CallSite) => narrow([pairs], site, { op: 'key
 const asKeys = (rows: Node, site: CallSite) => narrow([rows], site, { op: 'asKey' });
 
 /** The transformations that any RDD has. They are lazy: nothing runs before an action. */
-export class Transformations<T> extends PairMethods<T> {
+export abstract class Transformations<T> {
+  /** @internal */
+  declare readonly node: Node;
+  /** @internal */
+  declare readonly context: Context;
+
   /** Replaces each row. */
   map<U extends Row>(callback: (row: T) => Awaitable<U>, options?: CallbackOptions): RDD<U> {
-    return this.derive(this.rowStep(new CallSite('map'), 'map', callback, options));
+    return derive(this, rowStep(this, new CallSite('map'), 'map', callback, options));
   }
 
   /** Replaces each row by any number of rows: an array, a generator, or any other iterable. */
   flatMap<U extends Row>(callback: (row: T) => Many<U>, options?: CallbackOptions): RDD<U> {
-    return this.derive(this.rowStep(new CallSite('flatMap'), 'flatMap', callback, options));
+    return derive(this, rowStep(this, new CallSite('flatMap'), 'flatMap', callback, options));
   }
 
   /** Keeps the rows for which the callback is truthy. */
   filter<S extends T>(callback: (row: T) => row is S, options?: CallbackOptions): RDD<S>;
   filter(callback: (row: T) => unknown, options?: CallbackOptions): RDD<T>;
   filter(callback: (row: T) => unknown, options?: CallbackOptions): RDD<T> {
-    return this.derive(this.rowStep(new CallSite('filter'), 'filter', callback, options));
+    return derive(this, rowStep(this, new CallSite('filter'), 'filter', callback, options));
   }
 
   /** Makes each row the value of a pair. */
   keyBy<K extends Row>(callback: (row: T) => Awaitable<K>, options?: CallbackOptions): RDD<[K, T]> {
-    return this.derive(this.rowStep(new CallSite('keyBy'), 'keyBy', callback, options));
+    return derive(this, rowStep(this, new CallSite('keyBy'), 'keyBy', callback, options));
   }
 
   /** Replaces each partition, for work that has a set-up or takes rows in batches. */
   mapPartitions<U extends Row>(callback: (rows: Partition<T>) => Many<U>, options?: PartitionsOptions): RDD<U> {
-    return this.#mapPartitions(new CallSite('mapPartitions'), [], false, callback, options);
+    return overPartitions(this, new CallSite('mapPartitions'), [], false, callback, options);
   }
 
   /** Like `mapPartitions`, and passes the partition's index first. */
@@ -73,7 +81,7 @@ export class Transformations<T> extends PairMethods<T> {
     callback: (index: number, rows: Partition<T>) => Many<U>,
     options?: PartitionsOptions,
   ): RDD<U> {
-    return this.#mapPartitions(new CallSite('mapPartitionsWithIndex'), [], true, callback, options);
+    return overPartitions(this, new CallSite('mapPartitionsWithIndex'), [], true, callback, options);
   }
 
   /** Like `mapPartitions`, over the same partition of two RDDs. */
@@ -83,18 +91,18 @@ export class Transformations<T> extends PairMethods<T> {
     options?: PartitionsOptions,
   ): RDD<U> {
     const site = new CallSite('zipPartitions');
-    return this.#mapPartitions(site, [this.other(site, other)], false, callback, options);
+    return overPartitions(this, site, [nodeOf(this.context, site, other)], false, callback, options);
   }
 
   /** Each partition as one array. */
   glom(): RDD<T[]> {
-    return this.derive(this.step(new CallSite('glom'), { op: 'glom' }));
+    return derive(this, step(this, new CallSite('glom'), { op: 'glom' }));
   }
 
   /** The rows of both, duplicates included. */
   union<U = T>(other: RDD<U>): RDD<T | U> {
     const site = new CallSite('union');
-    return this.derive(unioned(this.node.engine, site, [this.node, this.other(site, other)]));
+    return derive(this, unioned(site, [this.node, nodeOf(this.context, site, other)]));
   }
 
   /** Joins neighbouring partitions, so that there are at most `partitions`. With `shuffle`, it is `repartition`. */
@@ -102,37 +110,37 @@ export class Transformations<T> extends PairMethods<T> {
     const site = new CallSite('coalesce');
     check(site, 'number of partitions', partitions, PARTITIONS);
     const change = check(site, 'second argument', shuffle, BOOLEAN) ? repartitioned : coalesced;
-    return this.derive(change(this.node, site, partitions));
+    return derive(this, change(this.node, site, partitions));
   }
 
   /** Deals the rows evenly into `partitions`. */
   repartition(partitions: number): RDD<T> {
     const site = new CallSite('repartition');
-    return this.derive(repartitioned(this.node, site, check(site, 'number of partitions', partitions, PARTITIONS)));
+    return derive(this, repartitioned(this.node, site, check(site, 'number of partitions', partitions, PARTITIONS)));
   }
 
   /** Pairs rows by position. Both RDDs need the same number of partitions, and of rows in each. */
   zip<U>(other: RDD<U>): RDD<[T, U]> {
     const site = new CallSite('zip');
-    return this.derive(narrow([this.node, this.other(site, other)], site, { op: 'zip' }));
+    return derive(this, narrow([this.node, nodeOf(this.context, site, other)], site, { op: 'zip' }));
   }
 
   /** Pairs each row with its position. It reads the RDD twice, first to count. */
   zipWithIndex(): RDD<[T, number]> {
-    return this.derive(indexed(this.node, new CallSite('zipWithIndex')));
+    return derive(this, indexed(this.node, new CallSite('zipWithIndex')));
   }
 
   /** Pairs each row with a number of its own, in one pass: partition `i` of `n` gives `i`, `n + i`, `2n + i`… */
   zipWithUniqueId(): RDD<[T, number]> {
     const { node } = this;
     const operator = (first: number): Operator => ({ op: 'number', first, stride: node.count.value });
-    return this.derive(narrow([node], new CallSite('zipWithUniqueId'), operator));
+    return derive(this, narrow([node], new CallSite('zipWithUniqueId'), operator));
   }
 
   /** Every pairing of a row here with a row of `other`. */
   cartesian<U>(other: RDD<U>): RDD<[T, U]> {
     const site = new CallSite('cartesian');
-    return this.derive(crossed(this.node, this.other(site, other), site));
+    return derive(this, crossed(this.node, nodeOf(this.context, site, other), site));
   }
 
   /**
@@ -144,7 +152,7 @@ export class Transformations<T> extends PairMethods<T> {
     check(site, 'command', command, COMMAND);
     checkOptions('pipe', options, { env: ENV });
     const env = { ...options.env };
-    return this.derive(this.step(site, { op: 'pipe', command: isText(command) ? command : [...command], env }));
+    return derive(this, step(this, site, { op: 'pipe', command: isText(command) ? command : [...command], env }));
   }
 
   /** Keeps each row with probability `fraction`; with replacement, that many times on average. */
@@ -152,7 +160,7 @@ export class Transformations<T> extends PairMethods<T> {
     const site = new CallSite('sample');
     check(site, 'first argument', withReplacement, BOOLEAN);
     check(site, 'fraction', fraction, between(0, withReplacement ? Infinity : 1));
-    return this.derive(this.step(site, { op: 'sample', withReplacement, fraction, seed: seedOf(site, seed) }, true));
+    return derive(this, step(this, site, { op: 'sample', withReplacement, fraction, seed: seedOf(site, seed) }, true));
   }
 
   /** Puts each row in exactly one of several RDDs, with chances in the ratio of `weights`. */
@@ -163,8 +171,9 @@ export class Transformations<T> extends PairMethods<T> {
     const total = edges[weights.length];
     const drawn = seedOf(site, seed);
     return weights.map((_, at) =>
-      this.derive(
-        this.step(site, { op: 'split', from: edges[at] / total, to: edges[at + 1] / total, seed: drawn }, true),
+      derive(
+        this,
+        step(this, site, { op: 'split', from: edges[at] / total, to: edges[at + 1] / total, seed: drawn }, true),
       ),
     );
   }
@@ -173,60 +182,67 @@ export class Transformations<T> extends PairMethods<T> {
   distinct(partitions?: number): RDD<T> {
     const site = new CallSite('distinct');
     const keys = asKeys(this.node, site);
-    return this.derive(keysOf(combined(keys, site, partitioningOf(site, [keys], partitions), 'first'), site));
+    return derive(this, keysOf(combined(keys, site, partitioningOf(site, [keys], partitions), 'first'), site));
   }
 
   /** The rows of each key, in order. One key's rows must fit in memory. */
   groupBy<K extends Row>(key: (row: T) => Awaitable<K>, partitions?: Partitions<K>): RDD<[K, T[]]> {
     const site = new CallSite('groupBy');
-    const pairs = this.rowStep(site, 'keyBy', key);
-    return this.derive(combined(pairs, site, partitioningOf(site, [pairs], partitions), 'group'));
+    const pairs = rowStep(this, site, 'keyBy', key);
+    return derive(this, combined(pairs, site, partitioningOf(site, [pairs], partitions), 'group'));
   }
 
   /** Sorts by a key across partitions. Equal keys keep their order. It reads the RDD twice, first for a sample. */
   sortBy(key: (row: T) => unknown, ascending = true, partitions?: number): RDD<T> {
     const site = new CallSite('sortBy');
-    const pairs = this.rowStep(site, 'keyBy', key);
+    const pairs = rowStep(this, site, 'keyBy', key);
     if (key.length >= 2) {
       throw invalid(
         'sortBy() takes a key, not a comparator. To sort by several fields, return an array: row => [row.a, row.b].',
       );
     }
     const moved = partitioned(pairs, site, rangesOf(site, pairs, ascending, partitions));
-    return this.derive(narrow([narrow([moved], site, { op: 'sort', ascending })], site, { op: 'values' }));
+    return derive(this, narrow([narrow([moved], site, { op: 'sort', ascending })], site, { op: 'values' }));
   }
 
   /** The rows that aren't in `other`, duplicates included. */
   subtract(other: RDD<T>, partitions?: number): RDD<T> {
     const site = new CallSite('subtract');
-    const [own, others, layout] = this.#bothAsKeys(site, other, partitions);
-    return this.derive(keysOf(joined(own, combined(others, site, layout, 'first'), site, layout, LEFT_ONLY), site));
+    const [own, others, layout] = bothAsKeys(this, site, other, partitions);
+    return derive(this, keysOf(joined(own, combined(others, site, layout, 'first'), site, layout, LEFT_ONLY), site));
   }
 
   /** The rows that are in both, each once. */
   intersection(other: RDD<T>, partitions?: number): RDD<T> {
     const site = new CallSite('intersection');
-    const [own, others, layout] = this.#bothAsKeys(site, other, partitions);
+    const [own, others, layout] = bothAsKeys(this, site, other, partitions);
     const [left, right] = [own, others].map(keys => combined(keys, site, layout, 'first'));
-    return this.derive(keysOf(joined(left, right, site, layout, INNER), site));
+    return derive(this, keysOf(joined(left, right, site, layout, INNER), site));
   }
+}
 
-  #bothAsKeys(site: CallSite, other: RDD<T>, partitions: number | undefined): [Node, Node, Partitioning] {
-    const sides = [this.node, this.other(site, other)].map(rows => asKeys(rows, site));
-    return [sides[0], sides[1], partitioningOf(site, sides, partitions)];
-  }
+function bothAsKeys(
+  self: Self,
+  site: CallSite,
+  other: Self,
+  partitions: number | undefined,
+): [Node, Node, Partitioning] {
+  const sides = [self.node, nodeOf(self.context, site, other)].map(rows => asKeys(rows, site));
+  return [sides[0], sides[1], partitioningOf(site, sides, partitions)];
+}
 
-  #mapPartitions<U>(
-    site: CallSite,
-    others: Node[],
-    withIndex: boolean,
-    callback: unknown,
-    options: PartitionsOptions = {},
-  ) {
-    checkOptions(site.method, options, { preservesPartitioning: BOOLEAN });
-    const settings = { values: callbacks(site, callback), keepsKeys: options.preservesPartitioning };
-    return this.derive<U>(
-      narrow([this.node, ...others], site, { op: 'partitions', withIndex, discard: false }, settings),
-    );
-  }
+function overPartitions<U>(
+  self: Self,
+  site: CallSite,
+  others: Node[],
+  withIndex: boolean,
+  callback: unknown,
+  options: PartitionsOptions = {},
+) {
+  checkOptions(site.method, options, { preservesPartitioning: BOOLEAN });
+  const settings = { values: callbacks(site, callback), keepsKeys: options.preservesPartitioning };
+  return derive<U>(
+    self,
+    narrow([self.node, ...others], site, { op: 'partitions', withIndex, discard: false }, settings),
+  );
 }

@@ -1,4 +1,5 @@
 import type { TaskMetrics } from '../../core/protocol/task.js';
+import { Recent } from '../../core/recent.js';
 import type { Events, JobEndEvent, JobStartEvent, StageStartEvent, TaskEndEvent, WarningEvent } from '../events.js';
 import {
   type ContainerRecord,
@@ -21,8 +22,7 @@ const SETTLE_MS = 1000;
 /** Keeps what a report shows. Totals cover everything; of the details it keeps the latest, so a stream stays flat. */
 export class Recorder {
   readonly jobs = new Map<number, JobRecord>();
-  /** The least lately used first. */
-  readonly containers = new Map<string, ContainerRecord>();
+  readonly containers = new Recent<ContainerRecord>(MAX_CONTAINERS);
   readonly failures: FailureRecord[] = [];
   readonly warnings = new Map<string, { code: string; text: string; count: number }>();
   readonly totals = noTotals();
@@ -134,10 +134,7 @@ export class Recorder {
     container.modulesEvaluated += metrics.modulesEvaluated;
     container.cacheMemoryHits += metrics.cacheMemoryHits;
     container.peakRssBytes = Math.max(container.peakRssBytes, metrics.peakRssBytes);
-    this.containers.delete(metrics.executorId);
-    this.containers.set(metrics.executorId, container);
-    if (this.containers.size > MAX_CONTAINERS) this.containers.delete(this.containers.keys().next().value as string);
-    return container;
+    return this.containers.set(metrics.executorId, container);
   }
 
   #warned(event: WarningEvent): void {

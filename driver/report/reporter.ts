@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, extname, resolve } from 'node:path';
 import { inert } from '../display/style.js';
-import type { Engine } from '../plan/engine.js';
+import type { Engine } from '../engine.js';
 import { reportDocument } from './document.js';
 import { Recorder } from './recorder.js';
 

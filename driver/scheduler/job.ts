@@ -1,55 +1,52 @@
 import { setMaxListeners } from 'node:events';
 import { LambdaRddError } from '../../core/errors.js';
-import type { ConsoleText } from '../../core/protocol/invocation.js';
-import type { TaskMessage } from '../../core/protocol/task.js';
-import type { Attempt } from '../backends/backend.js';
-import type { Cost, Emit } from '../events.js';
-import type { Settings } from '../options.js';
+import type { CallSite } from '../call-site.js';
+import type { Meter } from '../cluster/meter.js';
+import type { Engine } from '../engine.js';
+import type { Cost } from '../events.js';
 import { Budget } from './budget.js';
-import type { Meter } from './meter.js';
-import type { Slots } from './slots.js';
-import { type StageInfo, StageRunner } from './stage-runner.js';
-import type { AcceptedEnd, TaskRun } from './task-run.js';
-import type { Throttling } from './throttling.js';
+import { Tally } from './tally.js';
+import type { AcceptedEnd, Task } from './task.js';
 
-/** What the jobs of one cluster share. */
-export interface Runtime {
-  readonly settings: Settings;
-  readonly slots: Slots;
-  readonly throttling: Throttling;
-  readonly jobs: Set<Job>;
-  emit: Emit;
-  mapStack(stack: string): string;
-  /** Resolves when tasks can start. */
-  open(): Promise<unknown>;
-  prepare(tasks: number): void;
-  start(task: Omit<TaskMessage, 'codeUrl'>, print: (output: ConsoleText) => void): Attempt;
-  /** Charges `meter` with the requests that the driver itself has made since the last call. */
-  chargeRequests(meter: Meter): void;
-}
-
-/** The tasks of one action: they share a signal and a budget. */
+/** One call of an action. Its stages share a signal, a budget, and a count of what they added to accumulators. */
 export class Job {
   readonly jobId: number;
-  readonly runtime: Runtime;
   readonly meter: Meter;
+  readonly tally: Tally;
+  /** What the tasks have sent to the driver so far. */
+  resultBytes = 0;
+  /** Resolves when the classes of rows have been captured for this job. */
+  classesRefreshed = Promise.resolve();
   readonly #controller = new AbortController();
-  readonly #runs = new Set<TaskRun>();
+  readonly #tasks = new Set<Task>();
+  readonly #begun = new Map<object, Promise<void>>();
+  readonly #atEnd: (() => void)[] = [];
   readonly #budget: Budget | undefined;
-  readonly #userSignal: AbortSignal | undefined;
-  readonly #onUserAbort = () => this.abort(this.#userSignal?.reason);
+  #aborted: Promise<never> | undefined;
+  #hasEnded = false;
 
-  constructor(jobId: number, runtime: Runtime, meter: Meter, userSignal: AbortSignal | undefined) {
-    this.jobId = jobId;
-    this.runtime = runtime;
-    this.meter = meter;
-    this.#userSignal = userSignal;
+  constructor(
+    readonly engine: Engine,
+    readonly site: CallSite,
+    userSignal: AbortSignal | undefined,
+  ) {
+    const { cluster, settings } = engine;
+    this.jobId = engine.nextJobId++;
+    this.meter = cluster.newMeter();
+    this.tally = new Tally(engine);
     // Many actions may share the user's signal, and Node warns at the eleventh listener.
     setMaxListeners(0, this.signal, ...(userSignal ? [userSignal] : []));
-    if (runtime.settings.maxCost < Infinity) this.#budget = new Budget(runtime.settings.maxCost, this);
-    runtime.jobs.add(this);
-    if (userSignal?.aborted) this.#onUserAbort();
-    else userSignal?.addEventListener('abort', this.#onUserAbort);
+    if (settings.maxCost < Infinity) this.#budget = new Budget(settings.maxCost, this);
+    if (userSignal) this.#obey(userSignal);
+    cluster.jobStarted(this);
+    engine.emit('jobStart', {
+      jobId: this.jobId,
+      action: site.method,
+      get site() {
+        return site.place;
+      },
+      timeMs: Date.now(),
+    });
   }
 
   /** Fires for the user's signal, `stop()`, the budget, or `abort()`. */
@@ -64,46 +61,68 @@ export class Job {
 
   abort(reason: unknown): void {
     this.#controller.abort(reason);
-    for (const run of this.#runs) run.fail(this.signal.reason);
+    for (const task of this.#tasks) task.fail(this.signal.reason);
   }
 
   /** Stops the tasks and tells no one, for a process that is about to die of a signal. */
   abandon(): void {
-    for (const run of this.#runs) run.abandon();
+    for (const task of this.#tasks) task.abandon();
   }
 
   cost(extra?: Parameters<Meter['cost']>[0]): Cost {
-    if (this.runtime.jobs.has(this)) this.runtime.chargeRequests(this.meter);
+    if (!this.#hasEnded) this.engine.cluster.chargeRequests(this.meter);
     return this.meter.cost(extra);
   }
 
-  stage(info: StageInfo): StageRunner {
-    if (!this.signal.aborted) this.runtime.prepare(info.tasks);
-    return new StageRunner(this, info);
+  /** Does the work for `subject` once, however many of the job's stages ask for it. */
+  once(subject: object, work: () => Promise<void>): Promise<void> {
+    // Not called at once, so that a long lineage doesn't grow the stack.
+    if (!this.#begun.has(subject)) this.#begun.set(subject, Promise.resolve().then(work));
+    return this.#begun.get(subject) as Promise<void>;
+  }
+
+  /** Like `Promise.all`, but the first failure stops the job, and nothing is left running. */
+  async all(work: readonly Promise<unknown>[]): Promise<void> {
+    await Promise.all(work.map(each => each.catch(error => this.abort(error))));
+    this.signal.throwIfAborted();
+  }
+
+  unlessAborted<T>(work: Promise<T>): Promise<T> {
+    this.#aborted ??= new Promise((_, reject) => {
+      if (this.signal.aborted) reject(this.signal.reason);
+      else this.signal.addEventListener('abort', () => reject(this.signal.reason), { once: true });
+    });
+    return Promise.race([this.#aborted, work]);
+  }
+
+  onEnd(finish: () => void): void {
+    this.#atEnd.push(finish);
   }
 
   /** Tells the tasks that still run to stop, and doesn't wait for them. */
-  async end(): Promise<void> {
-    if (!this.runtime.jobs.delete(this)) return;
-    if (this.#runs.size > 0) this.abort(jobEnded());
-    this.runtime.chargeRequests(this.meter);
+  end(error?: unknown): void {
+    this.#hasEnded = true;
+    for (const finish of this.#atEnd.splice(0)) finish();
+    if (this.#tasks.size > 0) this.abort(jobEnded());
+    this.engine.cluster.jobEnded(this);
     this.#budget?.close();
-    this.#userSignal?.removeEventListener('abort', this.#onUserAbort);
+    const failure = error === undefined || error instanceof Error ? error : new Error(String(error));
+    this.engine.emit('jobEnd', { jobId: this.jobId, error: failure, cost: this.cost(), timeMs: Date.now() });
   }
 
-  /** Starts a task, and fails it if the job is aborted. */
-  async follow(run: TaskRun): Promise<AcceptedEnd> {
+  /** Gives the task's one accepted attempt. Rejects when it has failed for good, or with the reason of the signal. */
+  async run(task: Task): Promise<AcceptedEnd> {
     this.signal.throwIfAborted();
-    if (!this.runtime.jobs.has(this)) throw jobEnded();
-    this.#runs.add(run);
-    this.runtime.open().then(
-      () => run.enqueue(),
-      error => run.fail(error),
+    if (this.#hasEnded) throw jobEnded();
+    this.#tasks.add(task);
+    this.engine.cluster.folders().then(
+      () => task.enqueue(),
+      error => task.fail(error),
     );
     try {
-      return await run.result;
+      return await task.result;
     } finally {
-      this.#runs.delete(run);
+      this.#tasks.delete(task);
     }
   }
 
@@ -114,6 +133,13 @@ export class Job {
 
   attemptEnded(): void {
     this.#budget?.attemptEnded();
+  }
+
+  #obey(userSignal: AbortSignal): void {
+    const abort = () => this.abort(userSignal.reason);
+    if (userSignal.aborted) abort();
+    userSignal.addEventListener('abort', abort);
+    this.onEnd(() => userSignal.removeEventListener('abort', abort));
   }
 }
 

@@ -1,8 +1,10 @@
 import type { Payload } from '../../core/protocol/code.js';
+import { Recent } from '../../core/recent.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
+import { KIB } from '../../core/sizes.js';
 import type { Renewals } from './renewals.js';
 
-const MAX_INLINE_BYTES = 64 * 1024;
+const MAX_INLINE_BYTES = 64 * KIB;
 /** So many outlive their jobs, since the next job may well capture the same again. */
 const KEPT = 8;
 
@@ -10,7 +12,7 @@ const KEPT = 8;
 export class Payloads {
   readonly #uploads = new Map<string, Promise<Payload>>();
   readonly #stored = new Map<string, WeakRef<Payload>>();
-  readonly #latest = new Set<Payload>();
+  readonly #latest = new Recent<Payload>(KEPT);
   readonly #unreachable = new FinalizationRegistry<{ hash: string; url: string }>(({ hash, url }) => {
     if (!this.#stored.get(hash)?.deref()) this.#stored.delete(hash);
     // A failure does no harm: stop() deletes the whole run.
@@ -28,10 +30,7 @@ export class Payloads {
     if (bytes.length <= MAX_INLINE_BYTES) return { hash, bytes };
     const payload =
       this.#stored.get(hash)?.deref() ?? (await (this.#uploads.get(hash) ?? this.#startUpload(hash, bytes)));
-    this.#latest.delete(payload);
-    this.#latest.add(payload);
-    for (const oldest of this.#latest) if (this.#latest.size > KEPT) this.#latest.delete(oldest);
-    return payload;
+    return this.#latest.set(hash, payload);
   }
 
   #startUpload(hash: string, bytes: Uint8Array): Promise<Payload> {

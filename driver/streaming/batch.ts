@@ -1,4 +1,4 @@
-import type { BatchScope } from '../plan/node.js';
+import type { BatchScope } from '../lineage/node.js';
 import type { RDD } from '../rdd/rdd.js';
 
 /** One tick of a streaming context. */

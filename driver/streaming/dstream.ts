@@ -3,9 +3,9 @@ import type { Partition } from '../../core/partition.js';
 import type { Operator } from '../../core/protocol/operator.js';
 import { CallSite } from '../call-site.js';
 import { invalid } from '../check-options.js';
-import { Count } from '../plan/count.js';
-import { combined, narrow, shuffled } from '../plan/nodes.js';
-import { Partitioning } from '../plan/partitioning.js';
+import { Count } from '../lineage/count.js';
+import { Partitioning } from '../lineage/partitioning.js';
+import { combined, narrow, shuffled } from '../lineage/primitives.js';
 import { callbacks, check } from '../rdd/arguments.js';
 import { type Partitions, partitioningOf } from '../rdd/partitioners.js';
 import { RDD } from '../rdd/rdd.js';
@@ -118,7 +118,7 @@ export class DStream<T> {
     const { slide, history } = this.#flow;
     const advance: Flow['advance'] = batch => {
       const rdd = batch.rdds.get(this.#flow);
-      return rdd && ofBatch(rdd.node, site, batch).cache();
+      return rdd && ofBatch(rdd, site, batch).cache();
     };
     return new DStream(this.#graph, { parents: [this.#flow], slide, history, advance });
   }
@@ -140,9 +140,9 @@ export class DStream<T> {
 
   /** How often each row occurs in each batch. */
   countByValue(): DStream<[T, number]> {
-    return this.#each('countByValue', ({ node }, site) => {
+    return this.#each('countByValue', ({ context, node }, site) => {
       const keys = narrow([node], site, { op: 'asKey' });
-      return new RDD(combined(keys, site, Partitioning.forAll([keys]), 'count'));
+      return new RDD(context, combined(keys, site, Partitioning.forAll([keys]), 'count'));
     });
   }
 
@@ -254,10 +254,9 @@ export class DStream<T> {
   }
 
   #summary<U>(method: string, partial: Operator, whole: Operator, ...values: unknown[]): DStream<U> {
-    return this.#each(method, ({ node }, site) => {
-      const toOne = { count: Count.of(1), isChosen: true, route: () => ({ kind: 'fixed', partition: 0 }) as const };
+    return this.#each(method, ({ context, node }, site) => {
       const partials = narrow([node], site, partial, { values: callbacks(site, ...values) });
-      return new RDD<U>(narrow([shuffled(partials, site, toOne)], site, whole, { values }));
+      return new RDD<U>(context, narrow([shuffled(partials, site, Count.of(1), 'gathered')], site, whole, { values }));
     });
   }
 
@@ -277,7 +276,7 @@ export class DStream<T> {
       const rdds = parents.flatMap(parent => batch.rdds.get(parent) ?? []);
       if (rdds.length === 0) return undefined;
       const rdd = check(site, "callback's result", await change(rdds, batch.timeMs), RDD_RESULT);
-      return rdd.node.scope === batch ? rdd : ofBatch(rdd.node, site, batch);
+      return rdd.node.scope === batch ? rdd : ofBatch(rdd, site, batch);
     };
     const history = Math.max(...parents.map(parent => parent.history));
     return new DStream(this.#graph, { parents, slide, history, advance });

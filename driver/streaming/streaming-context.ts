@@ -4,10 +4,10 @@ import { markDriverOnly } from '../../core/codec/unserializable.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { CallSite } from '../call-site.js';
 import { BOOLEAN, checkOptions, wholeNumber } from '../check-options.js';
-import { Context } from '../context.js';
-import type { Node } from '../plan/node.js';
+import { keptOf } from '../execution/kept-of.js';
 import { check, PARTITIONS } from '../rdd/arguments.js';
-import { nodeOf } from '../rdd/base.js';
+import { Context } from '../rdd/context.js';
+import { nodeOf, type Self } from '../rdd/method-parts.js';
 import type { RDD } from '../rdd/rdd.js';
 import type { Row } from '../rdd/types.js';
 import { type Batch, type Flow, rddOf, type StreamGraph } from './batch.js';
@@ -34,7 +34,7 @@ export interface IterableStreamOptions {
 /** Runs jobs on a stream of data, in small batches. */
 export class StreamingContext {
   readonly #sc: Context;
-  readonly #empty: Node;
+  readonly #empty: RDD<never>;
   readonly #graph: StreamGraph;
   readonly #outputs: { flow: Flow; write: (rdd: RDD<unknown>, timeMs: number) => unknown }[] = [];
   readonly #receivers = new Map<Flow, Receiver<unknown>>();
@@ -49,7 +49,7 @@ export class StreamingContext {
     const site = new CallSite('StreamingContext');
     this.#sc = check(site, 'first argument', sc, { expected: 'a Context', accepts: value => value instanceof Context });
     checkOptions(site.method, options, { batchMs: MILLISECONDS });
-    this.#empty = sc.emptyRDD().node;
+    this.#empty = sc.emptyRDD();
     this.#graph = {
       batchMs: check(site, 'option batchMs', options.batchMs, MILLISECONDS),
       checkOpen: () => this.#checkOpen(),
@@ -64,8 +64,10 @@ export class StreamingContext {
   queueStream<T>(queue: RDD<T>[]): DStream<T> {
     const site = new CallSite('queueStream');
     check(site, 'queue', queue, { expected: 'an array of RDDs', accepts: Array.isArray });
-    const next = (batch: Batch) =>
-      batch.isDraining || queue.length === 0 ? this.#empty : nodeOf(this.#empty.engine, site, queue.shift() as RDD<T>);
+    const next = (batch: Batch) => {
+      if (batch.isDraining || queue.length === 0) return this.#empty;
+      return { context: this.#sc, node: nodeOf(this.#sc, site, queue.shift() as RDD<T>) };
+    };
     return new DStream(this.#graph, inputFlow(site, next));
   }
 
@@ -79,7 +81,7 @@ export class StreamingContext {
     check(site, 'source', source, { expected: 'an async iterable', accepts });
     checkOptions(site.method, options, { maxRowsPerBatch: wholeNumber(1), partitions: PARTITIONS });
     const receiver = new Receiver(source, options.maxRowsPerBatch ?? 100_000);
-    const next = () => site.standingIn(() => this.#sc.parallelize(receiver.take(), options.partitions).node);
+    const next = () => site.standingIn(() => this.#sc.parallelize(receiver.take(), options.partitions));
     const flow = inputFlow(site, next);
     this.#receivers.set(flow, receiver);
     return new DStream(this.#graph, flow);
@@ -96,7 +98,7 @@ export class StreamingContext {
     }
     this.#ended = this.#run();
     this.#ended.catch(error => {
-      if (this.#waiters === 0) this.#empty.engine.warnOnce('STREAM_FAILED', `The stream has failed: ${error}`);
+      if (this.#waiters === 0) this.#sc.engine.warnOnce('STREAM_FAILED', `The stream has failed: ${error}`);
     });
   }
 
@@ -149,7 +151,7 @@ export class StreamingContext {
     const { batchMs } = this.#graph;
     const startMs = Date.now();
     const kept: Batch[] = [];
-    const withdraw = this.#empty.engine.cluster.onStop(() => void this.stop({ graceful: false }).catch(() => {}));
+    const withdraw = this.#sc.engine.cluster.onStop(() => void this.stop({ graceful: false }).catch(() => {}));
     for (const receiver of receivers) receiver.start();
     try {
       for (let number = 1; ; number++) {
@@ -167,13 +169,13 @@ export class StreamingContext {
         const batch: Batch = { number, timeMs, isDraining, boundaries: new Set(), rdds: new Map() };
         kept.push(batch);
         await this.#insideBatch.run(true, () => this.#runBatch(batch, inputs));
-        if (kept.length > history) await release(kept.shift() as Batch);
+        if (kept.length > history) await this.#release(kept.shift() as Batch);
       }
     } finally {
       withdraw();
       this.#insideBatch.disable();
       for (const receiver of receivers) receiver.stop();
-      await Promise.all(kept.map(release));
+      await Promise.all(kept.map(batch => this.#release(batch)));
     }
   }
 
@@ -185,16 +187,16 @@ export class StreamingContext {
     }
     batch.rdds.clear();
   }
+
+  async #release({ boundaries }: Batch): Promise<void> {
+    const releases = [...boundaries].map(boundary => keptOf(this.#sc.engine, boundary).release());
+    boundaries.clear();
+    await Promise.all(releases);
+  }
 }
 
 markDriverOnly(StreamingContext);
 
-function inputFlow(site: CallSite, next: (batch: Batch) => Node): Flow {
+function inputFlow(site: CallSite, next: (batch: Batch) => Self): Flow {
   return { parents: [], slide: 1, history: 0, advance: batch => ofBatch(next(batch), site, batch) };
-}
-
-async function release({ boundaries }: Batch): Promise<void> {
-  const releases = [...boundaries].map(boundary => boundary.release());
-  boundaries.clear();
-  await Promise.all(releases);
 }

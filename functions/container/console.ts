@@ -3,10 +3,11 @@ import { Writable } from 'node:stream';
 import { format } from 'node:util';
 import createDebug from 'debug';
 import type { ConsoleText } from '../../core/protocol/invocation.js';
+import { KIB } from '../../core/sizes.js';
 import { currentTask } from '../../core/task-scope.js';
 
 /** For each task; the library's own log has as much again. */
-const MAX_LENGTH = 32 * 1024;
+const MAX_LENGTH = 32 * KIB;
 const MAX_WRITES = 1000;
 
 const CONSOLE_METHODS = [

@@ -1,9 +1,10 @@
 import { hasCode, LambdaRddError } from '../../core/errors.js';
 import type { InputFile } from '../../core/formats/input-file.js';
 import type { FilePiece } from '../../core/protocol/files.js';
+import { KIB } from '../../core/sizes.js';
 import type { TaskScope } from '../../core/task-scope.js';
 
-const SMALL_FILE_BYTES = 512 * 1024;
+const SMALL_FILE_BYTES = 512 * KIB;
 const FETCH_AHEAD = 16;
 
 /** Each piece with its file, in order. Small files are fetched ahead, or a partition of them would mostly wait. */

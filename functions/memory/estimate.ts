@@ -1,6 +1,8 @@
+import { MIB } from '../../core/sizes.js';
+
 const SAMPLES = 8;
 const MAX_VISITS = 400;
-const BATCH_BYTES = 1 << 20;
+const BATCH_BYTES = MIB;
 const MAX_BATCH_ROWS = 2048;
 
 /** What a `KeyIndex` spends on a key, on average: its table is between a quarter and a half full. */

@@ -1,4 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
+import type { TaskScope } from '../../core/task-scope.js';
 
 /** The rest is for the runtime, cached blocks, batches in flight, garbage, and the error of the estimates. */
 const POOL_FRACTION = 0.35;
@@ -14,9 +15,9 @@ export class MemoryPool {
   readonly totalBytes: number;
   usedBytes = 0;
 
-  constructor(containerBytes: number) {
+  constructor({ memoryBytes, thresholds }: TaskScope) {
     heapLimitBytes ??= getHeapStatistics().heap_size_limit;
-    this.totalBytes = POOL_FRACTION * Math.min(containerBytes, heapLimitBytes);
+    this.totalBytes = Math.min(thresholds.poolBytes, POOL_FRACTION * Math.min(memoryBytes, heapLimitBytes));
   }
 }
 

@@ -5,10 +5,7 @@ import { LambdaRddError } from '../../core/errors.js';
 import { hashKey } from '../../core/keys/index.js';
 import { avalanche } from '../../core/random.js';
 import type { ByteRange } from '../../core/store/store.js';
-import type { Workspace } from '../workspace.js';
-
-const FRAME_BYTES = 64 << 10;
-const BUCKETS = 32;
+import type { Workspace } from './workspace.js';
 
 let files = 0;
 
@@ -57,20 +54,22 @@ export class SpilledRows {
   readonly file: SpillFile;
   readonly #frames: ByteRange[] = [];
   readonly #writer: RowWriter;
+  readonly #frameBytes: number;
 
   constructor(private readonly space: Workspace) {
     this.file = new SpillFile(space);
     this.#writer = new RowWriter(space.classes);
+    this.#frameBytes = space.task.thresholds.spillFrameBytes;
   }
 
   write(row: unknown): void {
     this.#writer.write(row);
-    if (this.#writer.sizeBytes >= FRAME_BYTES) this.flush();
+    if (this.#writer.sizeBytes >= this.#frameBytes) this.flush();
   }
 
   writePair(key: unknown, value: unknown): void {
     this.#writer.writePair(key, value);
-    if (this.#writer.sizeBytes >= FRAME_BYTES) this.flush();
+    if (this.#writer.sizeBytes >= this.#frameBytes) this.flush();
   }
 
   flush(): void {
@@ -92,10 +91,10 @@ export class SpilledBuckets {
     space: Workspace,
     private readonly depth: number,
   ) {
-    this.buckets = Array.from({ length: BUCKETS }, () => new SpilledRows(space));
+    this.buckets = Array.from({ length: space.task.thresholds.spillBuckets }, () => new SpilledRows(space));
   }
 
   write(key: unknown, value: unknown): void {
-    this.buckets[avalanche(hashKey(key) + this.depth + 1) & (BUCKETS - 1)].writePair(key, value);
+    this.buckets[avalanche(hashKey(key) + this.depth + 1) & (this.buckets.length - 1)].writePair(key, value);
   }
 }

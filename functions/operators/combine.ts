@@ -4,11 +4,11 @@ import { copierOf, synchronous } from '../../core/values.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledBuckets } from '../memory/spill.js';
+import type { Workspace } from '../memory/workspace.js';
 import type { CalledSink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
-import type { Callback, Operators, Workspace } from '../workspace.js';
+import type { Callback, Operators } from './call.js';
 
-const BATCH_ROWS = 1024;
 /** Past this many splits, what remains is a few huge keys that no split would part. */
 const MAX_DEPTH = 3;
 
@@ -72,11 +72,13 @@ class CombineTable implements CalledSink {
   index = new KeyIndex();
   combined: unknown[] = [];
   readonly share: MemoryShare;
+  readonly batchRows: number;
   readonly create: Combiner['create'];
   readonly add: Combiner['add'];
 
   constructor(space: Workspace, combiner: Combiner) {
     this.share = new MemoryShare(space.memory);
+    this.batchRows = space.task.thresholds.batchRows;
     this.create = combiner.create;
     this.add = combiner.add;
   }
@@ -99,11 +101,11 @@ class CombineTable implements CalledSink {
   }
 
   *empty(): Generator<[unknown, unknown][]> {
-    const { index, combined } = this;
+    const { index, combined, batchRows } = this;
     this.index = new KeyIndex();
     this.combined = [];
-    for (let from = 0; from < combined.length; from += BATCH_ROWS) {
-      yield combined.slice(from, from + BATCH_ROWS).map((value, at) => [index.keys[from + at], value]);
+    for (let from = 0; from < combined.length; from += batchRows) {
+      yield combined.slice(from, from + batchRows).map((value, at) => [index.keys[from + at], value]);
     }
     this.share.release();
   }

@@ -1,6 +1,6 @@
 import type { Operator } from '../../core/protocol/operator.js';
 import type { Rows } from '../rows/rows.js';
-import type { Call, Operators } from '../workspace.js';
+import type { Call, Operators } from './call.js';
 import { combineOperators } from './combine.js';
 import { joinOperators } from './join.js';
 import { partitionOperators } from './partition.js';

@@ -4,10 +4,10 @@ import { asPair } from '../../core/values.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledBuckets, type SpilledRows } from '../memory/spill.js';
+import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
-import type { Operators, Workspace } from '../workspace.js';
+import type { Operators } from './call.js';
 
-const BATCH_ROWS = 1024;
 const SAMPLE_STRIDE = 17;
 
 type Batches = AsyncIterable<unknown[]> | Iterable<unknown[]>;
@@ -38,7 +38,10 @@ class JoinTable {
   #laterRows = 0;
   #laterBytes = 0;
 
-  constructor(private readonly share: MemoryShare) {
+  constructor(
+    private readonly share: MemoryShare,
+    readonly batchRows: number,
+  ) {
     share.release();
   }
 
@@ -126,7 +129,7 @@ async function* probePass(table: JoinTable, probe: Batches, sides: Sides, isLast
     const slots = slotsOf(index, batch);
     for (let i = emitFirstMatches(batch, slots, 0); i < batch.length; i = emitFirstMatches(batch, slots, i + 1)) {
       for (const value of later[slots[i]] as unknown[]) {
-        if (out.push(sides.row(batch[i][0], batch[i][1], value)) < BATCH_ROWS) continue;
+        if (out.push(sides.row(batch[i][0], batch[i][1], value)) < table.batchRows) continue;
         yield out;
         out = [];
       }
@@ -137,7 +140,7 @@ async function* probePass(table: JoinTable, probe: Batches, sides: Sides, isLast
   }
   if (!sides.keepBuild) return;
   for (const [key, value] of table.pairs(matched)) {
-    if (out.push(sides.row(key, undefined, value)) < BATCH_ROWS) continue;
+    if (out.push(sides.row(key, undefined, value)) < table.batchRows) continue;
     yield out;
     out = [];
   }
@@ -145,20 +148,20 @@ async function* probePass(table: JoinTable, probe: Batches, sides: Sides, isLast
 }
 
 /** Joins one bucket, in as many passes as its smaller side needs. So even one key may be larger than memory. */
-async function* joinBucket(share: MemoryShare, bucket: Record<'left' | 'right', SpilledRows>, kind: JoinKind) {
+async function* joinBucket(newTable: () => JoinTable, bucket: Record<'left' | 'right', SpilledRows>, kind: JoinKind) {
   const { left, right } = bucket;
   left.flush();
   right.flush();
   const [build, probe] = left.file.sizeBytes < right.file.sizeBytes ? [left, right] : [right, left];
   const sides = sidesOf(kind, build === left ? 'left' : 'right');
-  let table = new JoinTable(share);
+  let table = newTable();
   let earlier: Matches | undefined;
   for (const batch of build.batches()) {
     for (const row of batch) {
       if (!table.add(row)) continue;
       if (sides.keepProbe) earlier ??= new Matches();
       yield* probePass(table, probe.batches(), sides, false, earlier);
-      table = new JoinTable(share);
+      table = newTable();
     }
   }
   yield* probePass(table, probe.batches(), sides, true, earlier);
@@ -169,7 +172,8 @@ async function* joinBucket(share: MemoryShare, bucket: Record<'left' | 'right', 
 async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSide: 'left' | 'right') {
   const [build, probe] = buildSide === 'left' ? inputs : inputs.toReversed();
   const share = new MemoryShare(space.memory);
-  let table = new JoinTable(share);
+  const newTable = () => new JoinTable(share, space.task.thresholds.batchRows);
+  let table = newTable();
   let built: SpilledBuckets | undefined;
   for await (const batch of build.batches()) {
     for (const row of batch) {
@@ -177,7 +181,7 @@ async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSi
       else if (table.add(row)) {
         built = new SpilledBuckets(space, 0);
         for (const pair of table.pairs()) built.write(...pair);
-        table = new JoinTable(share);
+        table = newTable();
       }
     }
   }
@@ -186,7 +190,7 @@ async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSi
     for await (const batch of probe.batches()) for (const row of batch) probed.write(...asPair(row));
     const [left, right] = buildSide === 'left' ? [built, probed] : [probed, built];
     for (const [at, rows] of left.buckets.entries()) {
-      yield* joinBucket(share, { left: rows, right: right.buckets[at] }, kind);
+      yield* joinBucket(newTable, { left: rows, right: right.buckets[at] }, kind);
     }
   } else {
     yield* probePass(table, probe.batches(), sidesOf(kind, buildSide), true);

@@ -2,9 +2,10 @@ import { LambdaRddError } from '../../core/errors.js';
 import { estimateBytes } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledRows } from '../memory/spill.js';
+import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
 import { asIterable } from '../rows/step.js';
-import type { Call, Callback, Operators, Workspace } from '../workspace.js';
+import type { Call, Callback, Operators } from './call.js';
 import { PartitionReader } from './partition-reader.js';
 import { piped } from './pipe.js';
 

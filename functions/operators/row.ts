@@ -4,7 +4,7 @@ import { KeyIndex, keysEqual } from '../../core/keys/index.js';
 import { Random } from '../../core/random.js';
 import { asPair } from '../../core/values.js';
 import type { Rows } from '../rows/rows.js';
-import type { Callback, Operators } from '../workspace.js';
+import type { Callback, Operators } from './call.js';
 import { overlapped } from './overlap.js';
 
 function sampled(rows: Rows, withReplacement: boolean, random: Random, fractionOf: (row: unknown) => number): Rows {

@@ -3,21 +3,18 @@ import { asPair } from '../../core/values.js';
 import { estimateBytes } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledRows } from '../memory/spill.js';
+import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
-import type { Operators, Workspace } from '../workspace.js';
+import type { Operators } from './call.js';
 import { sortedOrder } from './sorted-order.js';
-
-const BATCH_ROWS = 1024;
-/** Each open run holds a decoded frame, so more than this many are merged in rounds. */
-const MAX_OPEN_RUNS = 64;
 
 type Pair = [unknown, unknown];
 
-function* sortedBatches(keys: unknown[], values: unknown[], ascending: boolean): Generator<Pair[]> {
+function* sortedBatches(keys: unknown[], values: unknown[], ascending: boolean, batchRows: number): Generator<Pair[]> {
   const order = sortedOrder(keys, ascending);
-  for (let from = 0; from < order.length; from += BATCH_ROWS) {
+  for (let from = 0; from < order.length; from += batchRows) {
     const batch: Pair[] = [];
-    const end = Math.min(order.length, from + BATCH_ROWS);
+    const end = Math.min(order.length, from + batchRows);
     for (let at = from; at < end; at++) batch.push([keys[order[at]], values[order[at]]]);
     yield batch;
   }
@@ -43,6 +40,7 @@ function* merged(runs: SpilledRows[], direction: number): Generator<Pair> {
 
 async function* sorted(space: Workspace, rows: Rows, ascending: boolean): AsyncGenerator<unknown[]> {
   const share = new MemoryShare(space.memory);
+  const { batchRows, maxOpenRuns } = space.task.thresholds;
   const direction = ascending ? 1 : -1;
   let runs: SpilledRows[] = [];
   let keys: unknown[] = [];
@@ -50,12 +48,12 @@ async function* sorted(space: Workspace, rows: Rows, ascending: boolean): AsyncG
 
   function spill(): void {
     const run = new SpilledRows(space);
-    for (const batch of sortedBatches(keys, values, ascending))
+    for (const batch of sortedBatches(keys, values, ascending, batchRows))
       for (const pair of batch) run.writePair(pair[0], pair[1]);
     run.flush();
     [keys, values] = [[], []];
     share.release();
-    if (runs.push(run) < MAX_OPEN_RUNS) return;
+    if (runs.push(run) < maxOpenRuns) return;
     const longRun = new SpilledRows(space);
     for (const pair of merged(runs, direction)) longRun.writePair(pair[0], pair[1]);
     runs = [longRun];
@@ -70,7 +68,7 @@ async function* sorted(space: Workspace, rows: Rows, ascending: boolean): AsyncG
     }
   }
   if (runs.length === 0) {
-    yield* sortedBatches(keys, values, ascending);
+    yield* sortedBatches(keys, values, ascending, batchRows);
     return share.release();
   }
   spill();

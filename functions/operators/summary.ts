@@ -7,7 +7,7 @@ import { addToSketch } from '../../core/sketch.js';
 import { asPair, copierOf, synchronous } from '../../core/values.js';
 import type { InlineSink, Sink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
-import type { Call, Callback, Operators } from '../workspace.js';
+import type { Call, Callback, Operators } from './call.js';
 
 type Summary = Sink & { result(): unknown[] };
 

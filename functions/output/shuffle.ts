@@ -6,10 +6,9 @@ import { customRoute, hashRoute, type Partitioner, rangeRoute } from '../../core
 import type { ByteRange } from '../../core/store/store.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpillFile } from '../memory/spill.js';
+import type { Workspace } from '../memory/workspace.js';
 import type { CalledSink } from '../rows/loop.js';
 import type { Rows } from '../rows/rows.js';
-import type { Workspace } from '../workspace.js';
-import { FRAME_BYTES } from './frames.js';
 import type { TaskObject } from './task-object.js';
 
 type ShuffleOutput = Extract<Output, { kind: 'shuffle' }>;
@@ -66,6 +65,7 @@ class ShuffleSink implements CalledSink {
   digest = 0;
   readonly flavour: string;
   readonly takesPairs: boolean;
+  readonly frameBytes: number;
   readonly writers: (RowWriter | undefined)[];
   /** In the writers' unfinished frames. */
   openBytes = 0;
@@ -77,6 +77,7 @@ class ShuffleSink implements CalledSink {
     { partitions, route }: ShuffleOutput,
   ) {
     this.writers = new Array(partitions);
+    this.frameBytes = space.task.thresholds.blockFrameBytes;
     this.flavour = route.kind;
     this.takesPairs = route.kind !== 'round-robin' && route.kind !== 'fixed';
   }
@@ -91,7 +92,7 @@ class ShuffleSink implements CalledSink {
     else writer.write(rowOrKey);
     const after = writer.sizeBytes;
     this.openBytes += after - before;
-    if (after >= FRAME_BYTES) {
+    if (after >= this.frameBytes) {
       this.bytes.add(partition, writer.finish());
       this.openBytes -= after;
     }

@@ -1,7 +1,7 @@
 import type { NumberRange } from '../../core/protocol/work.js';
 import { Recent } from '../../core/recent.js';
 import { asPair } from '../../core/values.js';
-import { type Step, takesValue } from './step.js';
+import { MEANINGS, passesItems, type Step } from './step.js';
 
 /** Takes the rows of a loop. */
 export type Sink = CalledSink | InlineSink;
@@ -76,27 +76,27 @@ function source(steps: readonly Step[], level: number, kind: keyof typeof ROW_AT
   body.push(`for (let i = from; i < end; i++) { const row = ${ROW_AT[kind]};`);
 
   for (let at = level; at < steps.length; at++) {
-    const { method } = steps[at];
+    const { takes, gives, emit } = MEANINGS[steps[at].method];
     const result = `r${at}`;
     const next = `v${at}`;
     const defer = `{ ${leave} pending.push({ kind: 'result', level: ${at}, row: ${row}, result: ${result} }); return false; }`;
-    body.push(`const ${result} = f${at}(${takesValue(method) ? `${pair(row)}[1]` : row});`);
+    body.push(`const ${result} = f${at}(${takes === 'value' ? `${pair(row)}[1]` : row});`);
 
-    if (method === 'flatMap' || method === 'flatMapValues') {
-      const keyed = (value: string) => (method === 'flatMap' ? value : `[${row}[0], ${value}]`);
-      const rest = method === 'flatMap' ? result : `keyAll(${row}[0], ${result})`;
+    if (gives === 'many') {
+      // Not an arrow in the loop, which would make V8 keep `row` on the heap.
+      head.push(`const rows${at} = (row, items) => Array.from(items, item => ${emit('row', 'item')});`);
+      const rest = passesItems(steps[at].method) ? result : `rows${at}(${row}, ${result})`;
       body.push(`if (!Array.isArray(${result})) ${defer}`);
       body.push(`for (let j${at} = 0; j${at} < ${result}.length; j${at}++) {`);
-      body.push(`const ${next} = ${keyed(`${result}[j${at}]`)};`);
+      body.push(`const ${next} = ${emit(row, `${result}[j${at}]`)};`);
       leave += `pending.push({ kind: 'rows', level: ${at + 1}, input: ${rest}, from: j${at} + 1, end: ${result}.length });`;
       closers += '}';
     } else {
       body.push(
         `if (typeof ${result} === 'object' && ${result} !== null && typeof ${result}.then === 'function') ${defer}`,
       );
-      if (method === 'filter') body.push(`if (!${result}) continue;`);
-      const value = { map: result, filter: row, keyBy: `[${result}, ${row}]`, mapValues: `[${row}[0], ${result}]` };
-      body.push(`const ${next} = ${value[method]};`);
+      if (gives === 'verdict') body.push(`if (!${result}) continue;`);
+      body.push(`const ${next} = ${emit(row, result)};`);
     }
     row = next;
   }
@@ -107,7 +107,6 @@ function source(steps: readonly Step[], level: number, kind: keyof typeof ROW_AT
   // A whole number that V8 has stored as a double would make the callbacks' arithmetic floating-point too.
   return `'use strict';
     const small = number => ((number | 0) === number ? number | 0 : number);
-    const keyAll = (key, values) => Array.from(values, value => [key, value]);
     return function fusedLoop(input, from, end, steps, sink, pending) {
       ${head.join('\n')}
       ${enter}

@@ -6,7 +6,7 @@ import { BatchSizer } from '../memory/estimate.js';
 import { type Loop, loopFor, type Pending, type Sink } from './loop.js';
 import { type RowIterable, rowsOfResult, type Step } from './step.js';
 
-export type Source = AsyncIterable<unknown[]> | Iterable<unknown[]> | NumberRange;
+export type RowSource = AsyncIterable<unknown[]> | Iterable<unknown[]> | NumberRange;
 
 type Chore =
   | Pending
@@ -21,7 +21,7 @@ const MAX_SLICE_ROWS = 1 << 20;
  * Pushes a source through fused steps into a sink, and yields whenever the sink pauses. The loops are synchronous;
  * whatever they can't do (a promise, a generator) comes back here as pending work.
  */
-export async function* pump(source: Source, steps: readonly Step[], sink: Sink): AsyncGenerator<void> {
+export async function* pump(source: RowSource, steps: readonly Step[], sink: Sink): AsyncGenerator<void> {
   const signal = currentTask()?.signal;
   const stack: Chore[] = [];
   const loops = new Map<number, Loop>();

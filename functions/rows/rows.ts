@@ -1,7 +1,7 @@
 import type { RowMethod } from '../../core/protocol/operator.js';
 import { BatchSizer } from '../memory/estimate.js';
 import type { CalledSink, Sink } from './loop.js';
-import { pump, type Source } from './pump.js';
+import { pump, type RowSource } from './pump.js';
 import type { Step } from './step.js';
 
 /** Longer chains are cut, since V8 doesn't optimise a huge function. */
@@ -19,7 +19,7 @@ class BatchSink implements CalledSink {
 /** A partition that has yet to be computed: a source, and the row steps that will run over it as one loop. */
 export class Rows {
   constructor(
-    private readonly source: Source,
+    private readonly source: RowSource,
     private readonly steps: readonly Step[] = [],
   ) {}
 

@@ -11,30 +11,46 @@ export interface Step {
 
 export type RowIterable = Iterable<unknown> | AsyncIterable<unknown>;
 
-export function takesValue(method: RowMethod): boolean {
-  return method === 'mapValues' || method === 'flatMapValues';
+interface Meaning {
+  /** Whether the callback gets the row, or only the value of a pair. */
+  takes: 'row' | 'value';
+  /** Whether it gives one result, a verdict on the row, or any number of items. */
+  gives: 'one' | 'verdict' | 'many';
+  /** The row that goes on, for the result or for each item. It is code, so that a fused loop can inline it. */
+  emit(row: string, result: string): string;
 }
+
+/** What each kind of row callback means. */
+export const MEANINGS: Record<RowMethod, Meaning> = {
+  map: { takes: 'row', gives: 'one', emit: (_, result) => result },
+  keyBy: { takes: 'row', gives: 'one', emit: (row, key) => `[${key}, ${row}]` },
+  mapValues: { takes: 'value', gives: 'one', emit: (row, value) => `[${row}[0], ${value}]` },
+  filter: { takes: 'row', gives: 'verdict', emit: row => row },
+  flatMap: { takes: 'row', gives: 'many', emit: (_, item) => item },
+  flatMapValues: { takes: 'value', gives: 'many', emit: (row, value) => `[${row}[0], ${value}]` },
+};
+
+type Emitter = (row: unknown, result: unknown) => unknown;
+
+const emitters: Partial<Record<RowMethod, Emitter>> = {};
 
 export function callStep({ method, fn }: Step, row: unknown): unknown {
-  return fn(takesValue(method) ? asPair(row)[1] : row);
+  return fn(MEANINGS[method].takes === 'value' ? asPair(row)[1] : row);
 }
 
-/** The rows that a step emits, once its callback's result is known. The fused loop does the same inline. */
+/** The rows that a step emits, for a result that a fused loop couldn't finish: a promise's, or a generator. */
 export function rowsOfResult(method: RowMethod, row: unknown, result: unknown): RowIterable {
-  switch (method) {
-    case 'map':
-      return [result];
-    case 'filter':
-      return result ? [row] : [];
-    case 'keyBy':
-      return [[result, row]];
-    case 'mapValues':
-      return [[asPair(row)[0], result]];
-    case 'flatMap':
-      return asIterable(result, method);
-    case 'flatMapValues':
-      return withKey(asPair(row)[0], asIterable(result, method));
-  }
+  const { gives, emit } = MEANINGS[method];
+  emitters[method] ??= new Function('row', 'result', `return ${emit('row', 'result')};`) as Emitter;
+  const emitted = emitters[method];
+  if (gives !== 'many') return gives === 'one' || result ? [emitted(row, result)] : [];
+  const items = asIterable(result, method);
+  return passesItems(method) ? items : mapped(items, item => emitted(row, item));
+}
+
+/** Whether the items of a result are the next rows as they are. */
+export function passesItems(method: RowMethod): boolean {
+  return MEANINGS[method].emit('row', 'item') === 'item';
 }
 
 export function asIterable(result: unknown, method: string): RowIterable {
@@ -46,13 +62,13 @@ export function asIterable(result: unknown, method: string): RowIterable {
   );
 }
 
-function withKey(key: unknown, values: RowIterable): RowIterable {
+function mapped(values: RowIterable, change: (value: unknown) => unknown): RowIterable {
   if (!(Symbol.asyncIterator in values)) {
     return (function* () {
-      for (const value of values) yield [key, value];
+      for (const value of values) yield change(value);
     })();
   }
   return (async function* () {
-    for await (const value of values) yield [key, value];
+    for await (const value of values) yield change(value);
   })();
 }

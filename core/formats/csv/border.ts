@@ -1,8 +1,9 @@
+import { KIB } from '../../sizes.js';
 import { endOf, lineBlocks, splitLines } from '../text/line-blocks.js';
 import type { TextFile } from '../text/text-file.js';
 import type { Dialect } from './dialect.js';
 
-const FIRST_LOOK_BACK_BYTES = 32 * 1024;
+const FIRST_LOOK_BACK_BYTES = 32 * KIB;
 
 /**
  * Whether the first line at or after `border` starts inside a quoted field. This is a proof, not a guess.

@@ -1,4 +1,5 @@
 import type { CsvSettings } from '../../protocol/files.js';
+import { KIB } from '../../sizes.js';
 import { unreadable } from '../input-file.js';
 import { endOf, lineBlocks, offsetOfLine, splitLines } from '../text/line-blocks.js';
 import type { TextFile } from '../text/text-file.js';
@@ -7,7 +8,7 @@ import { findHeader, isBlank, type SampleRecord } from './header.js';
 
 const COMMON_DELIMITERS = [',', ';', '\t', '|'];
 
-const SAMPLE_BYTES = 32 * 1024;
+const SAMPLE_BYTES = 32 * KIB;
 const SAMPLE_LINES = 20;
 
 /** What the start of a file says about all of it. Every split works it out from the same bytes. */

@@ -1,10 +1,11 @@
+import { KIB, MIB } from '../../sizes.js';
 import type { ByteRange } from '../../store/store.js';
 import type { InputFile } from '../input-file.js';
 
 /** Shared by the columns that are read, however large their row group is. */
-const WINDOWS_BYTES = 32 * 1024 * 1024;
-const MIN_WINDOW_BYTES = 256 * 1024;
-const MAX_WINDOW_BYTES = 4 * 1024 * 1024;
+const WINDOWS_BYTES = 32 * MIB;
+const MIN_WINDOW_BYTES = 256 * KIB;
+const MAX_WINDOW_BYTES = 4 * MIB;
 
 /** A moving window on one column's bytes in one row group. */
 export class ChunkBytes {

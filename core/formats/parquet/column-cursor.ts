@@ -1,13 +1,14 @@
 import { crc32 } from 'node:zlib';
 import { parquetHeader, readPage } from 'hyparquet/src/column.js';
 import { convert } from 'hyparquet/src/convert.js';
+import { KIB, MIB } from '../../sizes.js';
 import type { ChunkBytes } from './chunk-bytes.js';
 
 type ColumnDecoder = Parameters<typeof convert>[1];
 type Values = ReturnType<typeof convert>;
 
-const USUAL_HEADER_BYTES = 8 * 1024;
-const MAX_HEADER_BYTES = 64 * 1024 * 1024;
+const USUAL_HEADER_BYTES = 8 * KIB;
+const MAX_HEADER_BYTES = 64 * MIB;
 
 /**
  * Reads one leaf column of a row group, a page at a time. hyparquet's own readers decode a whole row group, and one

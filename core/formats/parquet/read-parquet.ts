@@ -10,6 +10,7 @@ import { assembleNested } from 'hyparquet/src/assemble.js';
 import { getTreePath } from 'hyparquet/src/schema.js';
 import { LambdaRddError } from '../../errors.js';
 import type { ParquetSettings } from '../../protocol/files.js';
+import { KIB } from '../../sizes.js';
 import type { ByteRange } from '../../store/store.js';
 import { type InputFile, unreadable } from '../input-file.js';
 import { openChunks } from './chunk-bytes.js';
@@ -18,7 +19,7 @@ import { ColumnCursor } from './column-cursor.js';
 import { type Finish, PARSERS, takeOver, UnfitValue } from './read-values.js';
 
 const BATCH_ROWS = 1000;
-const FOOTER_GUESS_BYTES = 64 * 1024;
+const FOOTER_GUESS_BYTES = 64 * KIB;
 
 interface Column {
   node: SchemaTree;

@@ -1,11 +1,12 @@
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import type { ParquetWriteSettings } from '../../protocol/files.js';
+import { MIB } from '../../sizes.js';
 import { blockCompressor } from '../compression.js';
 import { schemaElements } from './write-schema.js';
 import { rowChecker } from './write-values.js';
 
 /** A row group waits in memory until it is whole, and encoding it takes several times as much. */
-const MAX_GROUP_BYTES = 16 * 1024 * 1024;
+const MAX_GROUP_BYTES = 16 * MIB;
 const CODECS = { snappy: 'SNAPPY', gzip: 'GZIP', zstd: 'ZSTD', none: 'UNCOMPRESSED' } as const;
 
 export async function* writeParquet(

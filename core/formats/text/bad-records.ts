@@ -1,10 +1,11 @@
 import { LambdaRddError } from '../../errors.js';
 import { MAX_SKIPPED_SAMPLES, type SkippedRecords } from '../../protocol/files.js';
+import { MIB } from '../../sizes.js';
 import { endOf, lineBlocks, splitLines } from './line-blocks.js';
 import type { TextFile } from './text-file.js';
 
 /** Further into a file, finding a line's number would hold the error up. */
-const MAX_RECOUNT_BYTES = 256 * 1024 * 1024;
+const MAX_RECOUNT_BYTES = 256 * MIB;
 const SAMPLE_LENGTH = 200;
 
 export interface BadRecord {

@@ -1,9 +1,10 @@
+import { KIB } from '../../sizes.js';
 import type { ByteRange } from '../../store/store.js';
 import type { Encoding } from './encoding.js';
 import type { TextFile } from './text-file.js';
 
 /** Small enough for its text to stay in V8's young generation. */
-const BLOCK_BYTES = 48 * 1024;
+const BLOCK_BYTES = 48 * KIB;
 const LF = 10;
 const CR = 13;
 

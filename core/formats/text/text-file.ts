@@ -1,5 +1,6 @@
 import { asBuffer } from '../../codec/frame.js';
 import type { TextSettings } from '../../protocol/files.js';
+import { KIB } from '../../sizes.js';
 import type { ByteRange } from '../../store/store.js';
 import { compressionOf, decompress } from '../compression.js';
 import { type InputFile, peek, readOn, unreadable } from '../input-file.js';
@@ -8,7 +9,7 @@ import { detectEncoding, type Encoding } from './encoding.js';
 /** Every split of a file judges it by these same first bytes, so all agree on what it is. */
 const SNIFF_BYTES = 4096;
 /** Kept in memory, so that looking at a header costs no further request. */
-const HEAD_BYTES = 64 * 1024;
+const HEAD_BYTES = 64 * KIB;
 
 const FOREIGN_FORMATS: [start: RegExp, advice: string][] = [
   [/^504b0304/, 'it is a zip archive or an Excel workbook. Unpack it, or export it as CSV.'],

@@ -1,9 +1,10 @@
+import { KIB } from '../../sizes.js';
 import { unwritable } from '../unwritable.js';
 
 /** Strings with this method know whether UTF-8 can hold them. */
 type CheckedString = string & { isWellFormed(): boolean };
 
-const CHUNK_LENGTH = 128 * 1024;
+const CHUNK_LENGTH = 128 * KIB;
 
 /** UTF-8, with LF after every line. */
 export async function* writeLines(

@@ -1,11 +1,12 @@
 import { CopyObjectCommand, UploadPartCopyCommand } from '@aws-sdk/client-s3';
+import { MIB } from '../../sizes.js';
 import type { ObjectInfo } from '../store.js';
 import type { Connection } from './connection.js';
 import { locateObject, type S3Location } from './location.js';
 import { MultipartUpload } from './multipart-upload.js';
 
 /** One request may copy 5 GiB, but parts go side by side, and a failed one costs little. */
-const PART_BYTES = 256 * 2 ** 20;
+const PART_BYTES = 256 * MIB;
 const MAX_PARTS = 10_000;
 const PARTS_AT_ONCE = 8;
 

@@ -1,10 +1,11 @@
 import { PutObjectCommand, UploadPartCommand } from '@aws-sdk/client-s3';
+import { MIB } from '../../sizes.js';
 import type { ObjectWriter } from '../store.js';
 import type { Connection } from './connection.js';
 import type { S3Location } from './location.js';
 import { MultipartUpload } from './multipart-upload.js';
 
-const FIRST_PART_BYTES = 8 * 2 ** 20;
+const FIRST_PART_BYTES = 8 * MIB;
 const PARTS_AT_ONCE = 3;
 
 /** Doubles every 1,000 parts, so that S3's 10,000 hold over 5 TiB while most objects need little memory. */

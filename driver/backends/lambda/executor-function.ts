@@ -10,7 +10,7 @@ import { classifyCallError, classifyFunctionError, DEPLOY, type InvokeTarget } f
 const DESCRIBE_ATTEMPTS = 6;
 const DESCRIBE_TIMEOUT_MS = 10_000;
 
-export interface Deployment {
+export interface DeployedFunction {
   bucket: string;
   memoryMb: number;
   timeoutMs: number;
@@ -30,7 +30,7 @@ export class ExecutorFunction {
   }
 
   /** Asks Lambda, and not the function, so that it takes no cold start and no place in the quota. */
-  async describe(): Promise<Deployment> {
+  async describe(): Promise<DeployedFunction> {
     const { Environment, MemorySize = 128, Timeout = 3, Architectures } = await this.#configuration();
     const bucket = Environment?.Variables?.LAMBDA_RDD_BUCKET;
     if (!bucket) {

@@ -2,10 +2,11 @@ import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { type ConsoleText, type Invocation, type Reply, STOP_GRACE_MS } from '../../../core/protocol/invocation.js';
 import type { FromExecutor, ToExecutor } from '../../../core/protocol/local.js';
+import { KIB } from '../../../core/sizes.js';
 import { type AttemptReport, CANCELLED, type Mishap, outOfTime } from '../backend.js';
 import { launchExecutor } from './launch.js';
 
-const MAX_RAW_OUTPUT_LENGTH = 16 * 1024;
+const MAX_RAW_OUTPUT_LENGTH = 16 * KIB;
 const LAST_WORDS_MS = 200;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 

@@ -2,6 +2,7 @@ import { isBuiltin } from 'node:module';
 import { relative } from 'node:path';
 import type { Slot } from '../../../core/protocol/code.js';
 import { isObject } from '../../../core/sharing/property-path.js';
+import { MIB } from '../../../core/sizes.js';
 import type { CallSite } from '../../call-site.js';
 import { formatBytes } from '../../display/units.js';
 import type { CapturedFunction } from '../capture/functions.js';
@@ -11,7 +12,7 @@ import type { Script } from '../homes/scripts.js';
 import { approximateBytes, footprintOf } from './footprint.js';
 import { placeInScript } from './stack-map.js';
 
-const LARGE_BYTES = 1024 * 1024;
+const LARGE_BYTES = MIB;
 // The scratch variables of compilers, and one in a helper of tsc's.
 const TEMPORARY = /^(?:_[a-z]\d*|ownKeys)$/;
 const COLLECTIONS = new Set<unknown>([Array, Map, Set, Object].map(({ prototype }) => prototype));

@@ -1,0 +1,38 @@
+export const KIB = 2 ** 10;
+export const MIB = 2 ** 20;
+export const GIB = 2 ** 30;
+
+/**
+ * The sizes at which the engine takes another path. None may change a result, so tests make them tiny, and then a few
+ * rows are spilled, stored and regrouped as a large job's would be.
+ */
+export const THRESHOLDS = {
+  /** A cap on what one partition's operators hold before they spill, below their share of the executor's memory. */
+  poolBytes: Infinity,
+  /** The same for the cached partitions that a container holds. */
+  cacheBytes: Infinity,
+  /** A table or a sort hands on its rows in batches of this many. */
+  batchRows: 1024,
+  /** A frame of a block ends here. */
+  blockFrameBytes: 128 * KIB,
+  /** A frame on disk is smaller, since a task has one open for each bucket or run. */
+  spillFrameBytes: 64 * KIB,
+  /** A table that spills is split by key into this many files. It is a power of two. */
+  spillBuckets: 32,
+  /** Each open run of a sort holds a decoded frame, so this many are merged into one. */
+  maxOpenRuns: 64,
+  /** A block is fetched in pieces of this size. */
+  fetchBytes: 4 * MIB,
+  /** A partition of a result rides in the reply up to this size, and goes through the store past it. */
+  resultInlineBytes: MIB,
+  /** The same for rows that stay with the driver for later tasks: a map task's output, or a checkpoint's partition. */
+  keptInlineBytes: 16 * KIB,
+  /** Small partitions share a task until it has this much to read. */
+  sharedTaskBytes: MIB,
+  /** Below this many reads, a shuffle's second level costs more in invocations and writes than it saves. */
+  maxDirectReads: 20_000,
+  /** A second level must also need this many times fewer reads. */
+  regroupGain: 2,
+};
+
+export type Thresholds = typeof THRESHOLDS;

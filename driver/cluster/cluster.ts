@@ -1,0 +1,187 @@
+import { LambdaRddError } from '../../core/errors.js';
+import type { ConsoleText } from '../../core/protocol/invocation.js';
+import type { TaskMessage } from '../../core/protocol/task.js';
+import { createStore } from '../../core/store/index.js';
+import type { Store } from '../../core/store/store.js';
+import type { Attempt, Backend, Folders } from '../backends/backend.js';
+import { createBackend } from '../backends/index.js';
+import type { Cost, Emit } from '../events.js';
+import type { Settings } from '../options.js';
+import { Meter, type PriceList } from './meter.js';
+import { stopWithProcess } from './shutdown.js';
+import { Slots } from './slots.js';
+import { Throttling } from './throttling.js';
+
+/** On Lambda, more partitions than this cost more in requests than they save in time, unless the input is large. */
+const MAX_REMOTE_PARALLELISM = 64;
+
+/** A running job, as far as the cluster must know it. */
+interface Tenant {
+  readonly meter: Meter;
+  readonly signal: AbortSignal;
+  abort(reason: unknown): void;
+  abandon(): void;
+}
+
+/** The executors of one context, and all that it keeps in the store. It starts nothing until it is needed. */
+export class Cluster {
+  readonly backendName: Settings['backend'];
+  /** Tasks in flight, at most. */
+  readonly concurrency: number;
+  /** The number of partitions when the user names none. */
+  readonly defaultParallelism: number;
+  readonly slots: Slots;
+  readonly throttling: Throttling;
+  readonly #store = createStore();
+  readonly #settings: Settings;
+  readonly #emit: Emit;
+  readonly #jobs = new Set<Tenant>();
+  readonly #prices: PriceList;
+  readonly #meter: Meter;
+  readonly #charged = { reads: 0, writes: 0 };
+  readonly #cleanUps = new Set<() => unknown>();
+  #backend: Backend | undefined;
+  #opening: Promise<Folders> | undefined;
+  #codeUrl = '';
+  #stopping: Promise<void> | undefined;
+  #interrupted = false;
+  #unwatch: (() => void) | undefined;
+
+  constructor(settings: Settings, emit: Emit) {
+    const { backend, concurrency } = settings;
+    this.backendName = backend;
+    this.concurrency = concurrency;
+    this.defaultParallelism = backend === 'local' ? concurrency : Math.min(concurrency, MAX_REMOTE_PARALLELISM);
+    this.#prices = { overrides: settings.prices };
+    this.#meter = new Meter(this.#prices);
+    this.#settings = settings;
+    this.#emit = emit;
+    this.slots = new Slots(concurrency);
+    this.throttling = new Throttling(this.slots, settings.throttleTimeoutMs);
+  }
+
+  get store(): Store {
+    return this.#store;
+  }
+
+  /** Opens the back end. A failure is not kept, so the next action tries again. */
+  folders(): Promise<Folders> {
+    // Nothing more may start, and a rejection would end the script before its clean-up.
+    if (this.#interrupted) return new Promise(() => {});
+    if (this.#stopping) return Promise.reject(stopped());
+    this.#opening ??= this.#open().catch(error => {
+      this.#opening = undefined;
+      throw error;
+    });
+    return this.#opening;
+  }
+
+  /** A meter for one job. What it counts also counts for the context. */
+  newMeter(): Meter {
+    return new Meter(this.#prices, this.#meter);
+  }
+
+  /** Call it before capturing closures: the first executor starts meanwhile. */
+  jobStarted(job: Tenant): void {
+    this.#jobs.add(job);
+    if (this.#stopping && !this.#interrupted) job.abort(stopped());
+    if (this.#stopping || job.signal.aborted) return;
+    try {
+      this.#ensureBackend().prepare(1);
+    } catch (error) {
+      job.abort(error);
+    }
+  }
+
+  jobEnded(job: Tenant): void {
+    this.#jobs.delete(job);
+    this.chargeRequests(job.meter);
+  }
+
+  /** A hint that this many tasks are about to come. */
+  expectTasks(tasks: number): void {
+    this.#backend?.prepare(tasks);
+  }
+
+  startAttempt(task: Omit<TaskMessage, 'codeUrl'>, print: (output: ConsoleText) => void): Attempt {
+    return this.#ensureBackend().start({ ...task, codeUrl: this.#codeUrl }, print);
+  }
+
+  /** Charges a job with the requests that the driver itself has made since the last call. */
+  chargeRequests(jobMeter: Meter | undefined): void {
+    const { reads, writes } = this.#store.requests;
+    const fresh = { reads: reads - this.#charged.reads, writes: writes - this.#charged.writes };
+    Object.assign(this.#charged, { reads, writes });
+    jobMeter?.addRequests(fresh);
+    this.#meter.addRequests(fresh);
+  }
+
+  /** What the whole context has used. */
+  cost(): Cost {
+    this.chargeRequests(this.#jobs.values().next().value?.meter);
+    return this.#meter.cost();
+  }
+
+  /** Runs `cleanUp` at `stop()` or Ctrl-C, after the tasks have stopped. Returns the function that withdraws it. */
+  onStop(cleanUp: () => unknown): () => void {
+    this.#cleanUps.add(cleanUp);
+    return () => void this.#cleanUps.delete(cleanUp);
+  }
+
+  /** Never rejects: what can't be deleted is a warning. */
+  stop(): Promise<void> {
+    if (!this.#stopping) {
+      this.#stopping = Promise.resolve().then(() => this.#close());
+      for (const job of this.#jobs) {
+        if (this.#interrupted) job.abandon();
+        else job.abort(stopped());
+      }
+    }
+    return this.#stopping;
+  }
+
+  async #open(): Promise<Folders> {
+    const { folders, tariff } = await this.#ensureBackend().open();
+    this.#prices.tariff = tariff;
+    this.#codeUrl = folders.codeUrl;
+    return folders;
+  }
+
+  #ensureBackend(): Backend {
+    this.#backend ??= createBackend(this.#settings, this.#store);
+    this.#unwatch ??= stopWithProcess({
+      stop: () => this.stop(),
+      interrupt: () => {
+        this.#interrupted = true;
+        return this.stop();
+      },
+      stopNow: () => this.#backend?.cleanUpNow(),
+    });
+    return this.#backend;
+  }
+
+  async #close(): Promise<void> {
+    await this.#opening?.catch(() => {});
+    await this.#tryToClean(() => this.#backend?.halt());
+    await Promise.all([...this.#cleanUps].map(cleanUp => this.#tryToClean(cleanUp)));
+    await this.#tryToClean(() => this.#backend?.cleanUp());
+    this.#store.close();
+    this.#unwatch?.();
+  }
+
+  async #tryToClean(cleanUp: () => unknown): Promise<void> {
+    try {
+      await cleanUp();
+    } catch (error) {
+      const message = `Some temporary data could not be deleted: ${error instanceof Error ? error.message : error}`;
+      this.#emit('warning', { code: 'CLEAN_UP_FAILED', message });
+    }
+  }
+}
+
+function stopped(): LambdaRddError {
+  return new LambdaRddError(
+    'CONTEXT_STOPPED',
+    'The Context has been stopped. Await actions before stop(), or make a new one.',
+  );
+}

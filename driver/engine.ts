@@ -1,0 +1,122 @@
+import { EventEmitter } from 'node:events';
+import { type ClassTable, encodeValue } from '../core/codec/index.js';
+import type { Code } from '../core/protocol/code.js';
+import { ClassRecorder } from '../core/values.js';
+import { Cluster } from './cluster/cluster.js';
+import type { Emit } from './events.js';
+import type { FileHost } from './files/index.js';
+import type { Settings } from './options.js';
+import { Shipper } from './shipping/shipper.js';
+
+const REMEMBERED_DROPS = 16;
+
+/** Bytes for executors, with the classes that they name. */
+export interface Encoded {
+  bytes: Uint8Array;
+  classIds: string[];
+}
+
+/** What the jobs of one context share. */
+export class Engine {
+  readonly events = new EventEmitter();
+  readonly cluster: Cluster;
+  readonly shipper: Shipper;
+  readonly files: FileHost;
+  checkpointUrl: string | undefined;
+  nextJobId = 0;
+  nextStageId = 0;
+  droppedCacheIds: string[] = [];
+  readonly #classCodes = new Map<string, Code | Error>();
+  readonly #warned = new Set<string>();
+  readonly #deletions = new Set<Promise<void>>();
+  readonly #unreachable = new FinalizationRegistry<Set<string>>(urls => void this.discardAll(urls));
+  #stopped = false;
+
+  /** A listener that throws is an uncaught exception, as elsewhere in Node, but never in the midst of a job's own work. */
+  readonly emit: Emit = (name, event) => {
+    try {
+      this.events.emit(name, event);
+    } catch (error) {
+      process.nextTick(() => {
+        throw error;
+      });
+    }
+  };
+
+  constructor(readonly settings: Settings) {
+    const cluster = new Cluster(settings, this.emit);
+    const { store, defaultParallelism } = cluster;
+    const folders = () => cluster.folders();
+    const warn = (code: string, message: string) => this.warnOnce(code, message);
+    this.cluster = cluster;
+    this.shipper = new Shipper({ external: settings.external, env: settings.env, store, folders, warn });
+    const remote = cluster.backendName !== 'local';
+    this.files = { store, remote, defaultParallelism, folders, onStop: cleanUp => cluster.onStop(cleanUp) };
+    cluster.onStop(async () => {
+      this.#stopped = true;
+      await Promise.all([this.shipper.close(), ...this.#deletions]);
+    });
+  }
+
+  warnOnce(code: string, message: string): void {
+    if (this.#warned.has(message)) return;
+    this.#warned.add(message);
+    this.emit('warning', { code, message });
+  }
+
+  encode<T>(value: T, encoder: (value: T, classes: ClassTable) => Uint8Array = encodeValue): Encoded {
+    const classes = new ClassRecorder(this.shipper.classes);
+    return { bytes: encoder(value, classes), classIds: [...classes.ids] };
+  }
+
+  /** After this, both the driver and any executor can decode rows that name these classes. */
+  async learnClasses(ids: readonly string[]): Promise<void> {
+    const fresh = [...new Set(ids)].filter(id => !this.#classCodes.has(id));
+    if (fresh.length === 0) return;
+    await this.shipper.learnClasses(fresh);
+    for (const id of fresh) this.#classCodes.set(id, await this.shipper.classCode([id]));
+  }
+
+  /** Gives the classes of rows the present values of their variables. One that fails does so only where it is needed. */
+  async refreshClasses(): Promise<void> {
+    const refresh = async (id: string) =>
+      this.#classCodes.set(id, await this.shipper.classCode([id]).catch(error => error));
+    await Promise.all(Array.from(this.shipper.changeableClasses, refresh));
+  }
+
+  classCodes(ids: readonly string[]): Code[] {
+    return [...new Set(ids)].flatMap(id => {
+      const code = this.#classCodes.get(id);
+      if (code instanceof Error) throw code;
+      return code ?? [];
+    });
+  }
+
+  /** A set of URLs whose objects are deleted once nothing refers to `owner`. */
+  urlsOf(owner: object): Set<string> {
+    const urls = new Set<string>();
+    this.#unreachable.register(owner, urls);
+    return urls;
+  }
+
+  /** Deletes objects that nothing needs. A failure does no harm, since `stop()` deletes the whole run. */
+  async discard(urls: readonly string[]): Promise<void> {
+    if (urls.length === 0 || this.#stopped) return;
+    const deletion = this.cluster.store.delete(urls).catch(() => {});
+    this.#deletions.add(deletion);
+    await deletion;
+    this.#deletions.delete(deletion);
+  }
+
+  /** Empties the set, and deletes its objects. */
+  discardAll(urls: Set<string>): Promise<void> {
+    const all = [...urls];
+    urls.clear();
+    return this.discard(all);
+  }
+
+  /** Tells the containers that run the next tasks to free a cache's memory. */
+  dropCache(id: string): void {
+    this.droppedCacheIds = [...this.droppedCacheIds.slice(1 - REMEMBERED_DROPS), id];
+  }
+}

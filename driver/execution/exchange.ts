@@ -1,0 +1,131 @@
+import { isStored, sizeOf, sliceBlock, storedUrls } from '../../core/blocks.js';
+import { LambdaRddError } from '../../core/errors.js';
+import type { Block, MapOutput, PartitionResult } from '../../core/protocol/work.js';
+import { upTo } from '../arrays.js';
+import type { CallSite } from '../call-site.js';
+import type { Engine } from '../engine.js';
+import { inParallel } from '../in-parallel.js';
+import type { Job } from '../scheduler/job.js';
+import type { BlockOwner } from '../scheduler/needs.js';
+import { outputOf, Stage, type StageSpec } from '../scheduler/stage.js';
+import { Turns } from './turns.js';
+
+/**
+ * The outputs of a stage of map tasks. A lost output stays listed until its task has run again, so a plan can
+ * always be made: a task that reads it reports the loss, and is planned anew.
+ */
+export class Exchange implements BlockOwner {
+  readonly outputs: MapOutput[] = [];
+  readonly classIds = new Set<string>();
+  readonly #wanted: Set<number>;
+  readonly #suspects = new Set<string>();
+  readonly #urls: Set<string>;
+  readonly #turns = new Turns();
+  #byPartition: Map<number, number[]> | undefined;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly site: CallSite,
+    tasks: number,
+    private readonly spec: Omit<StageSpec, 'counts' | 'speculate'>,
+  ) {
+    this.#wanted = new Set(upTo(tasks));
+    this.#urls = engine.urlsOf(this);
+  }
+
+  get stageId(): number {
+    return this.spec.stageId;
+  }
+
+  /** Runs the map tasks whose output is wanted. */
+  fill(job: Job): Promise<void> {
+    const isDone = () => this.#wanted.size === 0 && this.#suspects.size === 0;
+    return this.#turns.until(job, isDone, async () => {
+      if (this.#suspects.size > 0) await this.#findLost();
+      const wanted = [...this.#wanted].sort((a, b) => a - b);
+      const first = new Set(wanted.filter(index => !this.outputs[index]));
+      const spec = { ...this.spec, speculate: true, counts: (index: number) => first.has(index) };
+      await Stage.run(job, spec, wanted, results => this.#accept(results));
+    });
+  }
+
+  async recover(url: string, job: Job): Promise<void> {
+    if (this.#indexesAt(url).some(index => !this.#wanted.has(index))) this.#suspects.add(url);
+    await this.fill(job);
+  }
+
+  /** The non-empty ranges of one partition, in the order of the map tasks. */
+  blocksOf(partition: number): Block[] {
+    this.#byPartition ??= this.#index();
+    const places = this.#byPartition.get(partition) ?? [];
+    const blocks: Block[] = [];
+    for (let i = 0; i < places.length; i += 2) {
+      const { block, ends } = this.outputs[places[i]];
+      blocks.push(sliceBlock(block, ends[places[i + 1] - 1] ?? 0, ends[places[i + 1]]));
+    }
+    return blocks;
+  }
+
+  /** How many requests it takes to read every partition. */
+  get storedRanges(): number {
+    return this.outputs.reduce((sum, { block, partitions }) => sum + (isStored(block) ? partitions.length : 0), 0);
+  }
+
+  get sizeBytes(): number {
+    return this.outputs.reduce((sum, { block }) => sum + sizeOf(block), 0);
+  }
+
+  release(): Promise<void> {
+    return this.engine.discardAll(this.#urls);
+  }
+
+  /** For each partition, pairs of a map task and a position in its output. */
+  #index(): Map<number, number[]> {
+    const byPartition = new Map<number, number[]>();
+    for (const [index, { partitions }] of this.outputs.entries()) {
+      for (let at = 0; at < partitions.length; at++) {
+        const places = byPartition.get(partitions[at]);
+        if (places) places.push(index, at);
+        else byPartition.set(partitions[at], [index, at]);
+      }
+    }
+    return byPartition;
+  }
+
+  #indexesAt(url: string): number[] {
+    return this.outputs.flatMap(({ block }, index) => (isStored(block) && block.url === url ? [index] : []));
+  }
+
+  /** Blocks seldom vanish alone, and finding each through a failed task would take a round for each. */
+  async #findLost(): Promise<void> {
+    const lost = new Set(this.#suspects);
+    await inParallel(storedUrls(this.outputs.map(output => output.block)), 32, async url => {
+      if (!lost.has(url) && !(this.#urls.has(url) && (await this.engine.cluster.store.head(url)))) lost.add(url);
+    });
+    for (const url of this.#suspects) lost.add(url);
+    this.#suspects.clear();
+    this.outputs.forEach(({ block }, index) => {
+      if (isStored(block) && lost.has(block.url)) this.#wanted.add(index);
+    });
+    void this.engine.discard([...lost].filter(url => this.#urls.delete(url)));
+  }
+
+  #accept(results: PartitionResult[]): void {
+    let changed = false;
+    for (const result of results) {
+      const { output } = outputOf(result, 'shuffle');
+      changed ||= (this.outputs[result.partitionId] ?? output).digest !== output.digest;
+      this.outputs[result.partitionId] = output;
+      this.#wanted.delete(result.partitionId);
+      for (const url of storedUrls([output.block])) this.#urls.add(url);
+      for (const id of result.classIds) this.classIds.add(id);
+    }
+    this.#byPartition = undefined;
+    if (!changed) return;
+    throw new LambdaRddError(
+      'STORAGE_FAILED',
+      `A block of the shuffle in ${this.site} was lost, and computing it again gave other keys, so the result would ` +
+        'mix two runs. Make the callbacks before it deterministic, or checkpoint() their RDD.',
+    );
+  }
+}

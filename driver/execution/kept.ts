@@ -1,0 +1,103 @@
+import type { Engine } from '../engine.js';
+import type { Node } from '../lineage/node.js';
+import type { Boundary, Checkpoint, KeyRanges } from '../lineage/recipe.js';
+import type { Job } from '../scheduler/job.js';
+import { Segment } from './segment.js';
+import { Turns } from './turns.js';
+
+/**
+ * What jobs have computed for one boundary, and the captured segment that they computed it from. Once there is any
+ * result, that capture stays. So a lost block is made again from the values that made its neighbours, whatever the
+ * driver's variables hold by then.
+ */
+export abstract class Kept<B extends Boundary = Boundary> {
+  segment: Segment | undefined;
+  #jobs = 0;
+
+  constructor(
+    protected readonly engine: Engine,
+    readonly boundary: B,
+  ) {}
+
+  /** Whether a job can go on from here without looking further up. */
+  abstract get complete(): boolean;
+
+  /** A fresh view of what lies above, not yet captured. */
+  abstract cut(): Segment;
+
+  /** Does what must be done before tasks can be planned on it. */
+  abstract prepare(job: Job): Promise<void>;
+
+  /** Deletes its blocks. */
+  async release(): Promise<void> {}
+
+  /** The stages that a task reads from it. */
+  get stageIds(): number[] {
+    return [];
+  }
+
+  /**
+   * Whether the next action may capture the segment anew. Take `rdd.map(x => x * k).cache()`. Before any action it is
+   * free. While a job runs, or once `first()` has cached one partition, it is not: the other partitions must be
+   * computed with the same `k`. If that job fails with nothing cached, it is free again, and sees a mended `k`.
+   */
+  get isFree(): boolean {
+    return this.#jobs === 0 && !this.hasResult;
+  }
+
+  protected get hasResult(): boolean {
+    return this.complete;
+  }
+
+  protected get captured(): Segment {
+    if (!this.segment) throw new Error('A stage was run before it was captured');
+    return this.segment;
+  }
+
+  /** Keeps the capture until the job ends, at least. */
+  holdFor(job: Job): void {
+    this.#jobs++;
+    job.onEnd(() => {
+      if (--this.#jobs === 0 && !this.hasResult) this.forget();
+    });
+  }
+
+  /** Drops the work of jobs that failed, since the next one may capture other values. */
+  protected forget(): void {
+    this.segment = undefined;
+  }
+}
+
+/** A result that one job computes whole. It is never computed again, so the lineage behind it is then let go. */
+export abstract class KeptForGood<B extends Checkpoint | KeyRanges, Result> extends Kept<B> {
+  readonly #turns = new Turns();
+  #result: Result | undefined;
+
+  get complete(): boolean {
+    return this.#result !== undefined;
+  }
+
+  get result(): Result {
+    if (this.#result === undefined) throw new Error(`The result of ${this.boundary.site} was read before it was made`);
+    return this.#result;
+  }
+
+  cut(): Segment {
+    return new Segment(this.engine, this.boundary.node as Node);
+  }
+
+  prepare(job: Job): Promise<void> {
+    const { boundary } = this;
+    const work = async () => {
+      this.#result = await this.compute(job);
+      // A call site holds the RDD that its method was called on.
+      boundary.site.detach();
+      boundary.node?.site.detach();
+      boundary.node = undefined;
+      this.segment = undefined;
+    };
+    return this.#turns.until(job, () => this.complete, work);
+  }
+
+  protected abstract compute(job: Job): Promise<Result>;
+}

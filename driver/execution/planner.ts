@@ -1,0 +1,175 @@
+import { LambdaRddError } from '../../core/errors.js';
+import type { Operator } from '../../core/protocol/operator.js';
+import type { Plan } from '../../core/protocol/work.js';
+import { sliceStart, upTo } from '../arrays.js';
+import type { Engine } from '../engine.js';
+import type { Node } from '../lineage/node.js';
+import type { Cache, Recipe } from '../lineage/recipe.js';
+import type { Feeder, Needs } from '../scheduler/needs.js';
+import type { StageSpec } from '../scheduler/stage.js';
+import { keptOf } from './kept-of.js';
+import type { Segment } from './segment.js';
+
+const MAX_STEPS = 500_000;
+
+/** A partition whose plan is yet to be written `into` its place. */
+interface Blank {
+  segment: Segment;
+  node: Node;
+  index: number;
+  feeders: Feeder[];
+  into: Plan;
+}
+
+/** What a stage that computes a prepared segment is called, reads and runs. `last` is the method that ends it. */
+export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' | 'counts' | 'speculate'> {
+  const { engine } = segment;
+  const caches = [...segment.boundaries].flatMap(boundary =>
+    boundary.kind === 'cache' ? [keptOf(engine, boundary)] : [],
+  );
+  // A task that fills a cache also reads what that cache reads.
+  const read = new Set(segment.boundaries);
+  for (const boundary of read) {
+    const kept = keptOf(engine, boundary);
+    if (boundary.kind === 'cache' && !kept.complete)
+      for (const above of kept.segment?.boundaries ?? []) read.add(above);
+  }
+  return {
+    stageId: engine.nextStageId++,
+    name: segment.nameWith(last),
+    parentIds: [...new Set([...read].flatMap(boundary => keptOf(engine, boundary).stageIds))],
+    code: segment.code,
+    fillsCaches: () => caches.some(cache => !cache.complete),
+  };
+}
+
+/** The plan for one partition of a node in a prepared segment. What it depends on is noted in `needs`. */
+export function planPartition(segment: Segment, node: Node, index: number, needs: Needs): Plan {
+  for (const { id } of segment.accumulatorsAt(0, segment.ownRoots)) needs.feeders.push({ accumulatorId: id, index });
+  return new Planner(segment.engine, needs).plan(segment, node, index);
+}
+
+class Planner {
+  readonly #blanks: Blank[] = [];
+  readonly #toStore = new Map<string, Plan>();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly needs: Needs,
+  ) {}
+
+  /** Without recursion, since a loop may have built a very long lineage. */
+  plan(segment: Segment, node: Node, index: number): Plan {
+    const plan = this.#later(segment, node, index, this.needs.feeders);
+    for (const blank of this.#blanks) {
+      if (this.#blanks.length > MAX_STEPS) throw tooManySteps(node);
+      const made = this.#fill(blank);
+      const last = this.#blanks[this.#blanks.length - 1];
+      // A union's plan is its parent's, which is yet to be made.
+      if (made === last.into) last.into = blank.into;
+      else Object.assign(blank.into, made);
+    }
+    return plan;
+  }
+
+  /** An empty plan, which is filled later. Until then it can only be passed on. */
+  #later(segment: Segment, node: Node, index: number, feeders: Feeder[]): Plan {
+    const into = {} as Plan;
+    this.#blanks.push({ segment, node, index, feeders, into });
+    return into;
+  }
+
+  #fill(blank: Blank): Plan {
+    const member = blank.segment.members.get(blank.node);
+    if (!member) throw new Error('A plan left its stage');
+    return 'cache' in member ? this.#cached(member.cache, blank) : this.#computed(member.recipe, member.slot, blank);
+  }
+
+  #computed(recipe: Recipe, slot: number, { segment, node, index, feeders }: Blank): Plan {
+    const { engine, needs } = this;
+    const of = (parent: Node, at = index) => this.#later(segment, parent, at, feeders);
+    const apply = (operator: Operator, parents: Plan[]): Plan => ({ kind: 'apply', operator, parents, index, slot });
+    switch (recipe.kind) {
+      case 'source': {
+        const { plan, classIds } = recipe.source.partition(index);
+        needs.addClasses(classIds);
+        needs.isFixed = true;
+        return plan;
+      }
+      case 'boundary':
+        return keptOf(engine, recipe.boundary).plan(index, needs);
+      case 'narrow': {
+        const { parents, operator, values, classIds } = recipe;
+        for (const { id } of segment.accumulatorsAt(slot, values.length))
+          feeders.push({ accumulatorId: id, node, index });
+        needs.addClasses(classIds);
+        const inputs = parents.map(parent => of(parent));
+        return apply(typeof operator === 'function' ? operator(index) : operator, inputs);
+      }
+      case 'join': {
+        const inputs = recipe.parents.map(parent => of(parent));
+        return apply({ op: 'join', kind: recipe.join, build: buildSideOf(engine, recipe) }, inputs);
+      }
+      case 'union': {
+        const { parents } = recipe;
+        let at = 0;
+        let rest = index;
+        while (rest >= parents[at].count.value) rest -= parents[at++].count.value;
+        return of(parents[at], rest);
+      }
+      case 'coalesce': {
+        const [parent] = recipe.parents;
+        const [from, to] = [index, index + 1].map(at => sliceStart(at, node.count.value, parent.count.value));
+        const inputs = upTo(to - from).map(at => of(parent, from + at));
+        return apply({ op: 'concat' }, inputs);
+      }
+      case 'cartesian': {
+        const [left, right] = recipe.parents;
+        const width = right.count.value;
+        return apply({ op: 'cartesian' }, [of(left, Math.floor(index / width)), of(right, index % width)]);
+      }
+      case 'index': {
+        const [parent] = recipe.parents;
+        const first = (segment.offsets.get(parent) as number[])[index];
+        return apply({ op: 'number', first, stride: 1 }, [of(parent)]);
+      }
+    }
+  }
+
+  #cached(boundary: Cache, { index, feeders }: Blank): Plan {
+    const cache = keptOf(this.engine, boundary);
+    const found = cache.plan(index, this.needs);
+    if (found) return found;
+    const segment = cache.segment as Segment;
+    const { code, node } = segment;
+    if (cache.isReleased) return { kind: 'segment', code, parent: this.#later(segment, node, index, feeders) };
+    // It is planned once, however often the task reads it. What it accumulates is reported with its block.
+    const key = `${cache.id} ${index}`;
+    if (!this.#toStore.has(key)) {
+      this.#toStore.set(key, this.#later(segment, node, index, []));
+      this.needs.toCache.push({ cache, index });
+    }
+    return { kind: 'segment', code, parent: this.#toStore.get(key) as Plan, store: { cacheId: cache.id, index } };
+  }
+}
+
+const buildSides = new WeakMap<Recipe, 'left' | 'right'>();
+
+/** The smaller side, if both were shuffled. It is chosen once, so that every run gives its rows in the same order. */
+function buildSideOf(engine: Engine, recipe: Extract<Recipe, { kind: 'join' }>): 'left' | 'right' {
+  if (!buildSides.has(recipe)) {
+    const [left, right] = recipe.parents.map(({ boundary }) =>
+      boundary?.kind === 'shuffle' ? keptOf(engine, boundary).sizeBytes : undefined,
+    );
+    buildSides.set(recipe, left !== undefined && right !== undefined && left < right ? 'left' : 'right');
+  }
+  return buildSides.get(recipe) as 'left' | 'right';
+}
+
+function tooManySteps({ site }: Node): LambdaRddError {
+  return new LambdaRddError(
+    'INVALID_USE',
+    `One partition of ${site} takes more than ${MAX_STEPS} steps to compute. If a loop uses an RDD twice in each ` +
+      'round, call cache() on it; if coalesce() joins very many partitions, use repartition().',
+  );
+}

@@ -1,0 +1,197 @@
+import { BlockReader, MissingBlockError, resultTooLarge, sizeOf, storedUrls } from '../../core/blocks.js';
+import { LambdaRddError } from '../../core/errors.js';
+import type { Operator } from '../../core/protocol/operator.js';
+import type { Block, Output, PartitionResult } from '../../core/protocol/work.js';
+import { concatenate, upTo } from '../arrays.js';
+import type { FileOutput } from '../files/index.js';
+import type { Node } from '../lineage/node.js';
+import type { Job } from '../scheduler/job.js';
+import { outputOf, Stage, type StageSpec } from '../scheduler/stage.js';
+import { planPartition, stageOf } from './planner.js';
+import { prepareSegment } from './prepare.js';
+import type { Segment } from './segment.js';
+
+/** A later partition is asked for once those before it have given too few rows, and then this many times more. */
+const TAKE_GROWTH = 4;
+
+export interface ResultOptions {
+  /** Ends each partition. Its captured values are the segment's own roots. */
+  tail?: (index: number) => Operator;
+  partitionIds?: readonly number[];
+  /** False for a look at the rows that another stage will compute again. */
+  counts?: boolean;
+  /** False when the point of the job is its side effects. */
+  speculate?: boolean;
+}
+
+const classIdsOf = (results: PartitionResult[]) => [...new Set(results.flatMap(result => result.classIds))];
+
+/** The rows of a captured segment. Each method runs a stage that computes them, and ends it in its own way. */
+export class Results {
+  #prepared: Promise<void> | undefined;
+
+  constructor(
+    readonly job: Job,
+    readonly segment: Segment,
+    readonly node: Node = segment.node,
+    /** The method that wants the rows. */
+    private readonly method = job.site.method,
+  ) {}
+
+  get partitions(): number {
+    return this.node.count.value;
+  }
+
+  /** Runs the stages before the last. A node inside the segment is read during its preparation, and needs none. */
+  prepared(): Promise<void> | undefined {
+    if (this.node === this.segment.node) this.#prepared ??= prepareSegment(this.job, this.segment);
+    return this.#prepared;
+  }
+
+  /** The rows of each partition, in the order asked for. */
+  async collect<T>(options: ResultOptions = {}): Promise<T[][]> {
+    await this.prepared();
+    const { job } = this;
+    const { partitionIds = upTo(this.partitions) } = options;
+    const { maxResultBytes: limitBytes, thresholds } = job.engine.settings;
+    const rowsOf = new Map<number, T[]>();
+    const spec = this.#spec({ kind: 'rows', inlineBytes: thresholds.resultInlineBytes, limitBytes }, options);
+    await Stage.run(job, spec, partitionIds, async results => {
+      const blocks = results.map(result => outputOf(result, 'rows').block);
+      const sizeBytes = blocks.reduce((sum, block) => sum + sizeOf(block), 0);
+      job.resultBytes += sizeBytes;
+      try {
+        if (job.resultBytes > limitBytes) throw resultTooLarge(limitBytes);
+        for (const [at, block] of blocks.entries()) {
+          const batches: unknown[][] = [];
+          for await (const batch of this.#read(block)) batches.push(batch);
+          rowsOf.set(results[at].partitionId, concatenate(batches) as T[]);
+        }
+      } catch (error) {
+        job.resultBytes -= sizeBytes;
+        throw error;
+      } finally {
+        void job.engine.discard(storedUrls(blocks));
+      }
+    });
+    return partitionIds.map(id => rowsOf.get(id) as T[]);
+  }
+
+  /** All partitions' rows after `tail`, in order. */
+  async summaries<T>(tail: Operator, options: ResultOptions = {}): Promise<T[]> {
+    return concatenate(await this.collect<T>({ ...options, tail: () => tail }));
+  }
+
+  /** Scans one partition, then more and more, as Spark does. */
+  async take<T>(count: number, options: ResultOptions = {}): Promise<T[]> {
+    if (count > 0) await this.prepared();
+    let rows: T[] = [];
+    for (let scanned = 0; rows.length < count && scanned < this.partitions; ) {
+      const wanted = count - rows.length;
+      const estimate = rows.length === 0 ? Infinity : Math.ceil((1.5 * wanted * scanned) / rows.length);
+      const more = Math.min(Math.max(1, Math.min(estimate, scanned * TAKE_GROWTH)), this.partitions - scanned);
+      const partitionIds = upTo(more).map(at => scanned + at);
+      rows = rows.concat(await this.summaries<T>({ op: 'limit', count: wanted }, { ...options, partitionIds }));
+      scanned += more;
+    }
+    return rows.slice(0, count);
+  }
+
+  /** Writes a part for each partition, and publishes all or none. Returns the classes that the rows name. */
+  async save(target: FileOutput): Promise<string[]> {
+    const { signal, engine } = this.job;
+    const inputs = [...this.node.lineage()].flatMap(
+      ({ recipe }) => (recipe.kind === 'source' && recipe.source.input) || [],
+    );
+    const plans = await Promise.all(inputs.map(input => input.plan(engine.files)));
+    const sourceUrls = plans.flatMap(plan => plan.sourceUrls);
+    const sample = (rows: number) => this.take(rows, { counts: false });
+    const output = await target.begin(engine.files, { sourceUrls, sample, signal });
+    try {
+      await this.prepared();
+      const results = await this.#runAll({ kind: 'files', write: output.write });
+      await output.commit(results.map(result => outputOf(result, 'files').part));
+      return classIdsOf(results);
+    } catch (error) {
+      await output.abort();
+      throw error;
+    }
+  }
+
+  /** Leaves each partition's rows in a block, for later tasks. */
+  async store(): Promise<{ blocks: Block[]; classIds: string[] }> {
+    await this.prepared();
+    const inlineBytes = this.job.engine.settings.thresholds.keptInlineBytes;
+    const results = await this.#runAll({ kind: 'rows', inlineBytes, limitBytes: Infinity });
+    return { blocks: results.map(result => outputOf(result, 'rows').block), classIds: classIdsOf(results) };
+  }
+
+  /** Runs a few tasks ahead of the reader. Their rows wait in the store, so the driver holds little. */
+  async *stream(): AsyncGenerator<unknown[]> {
+    await this.prepared();
+    if (this.partitions === 0) return;
+    const { job } = this;
+    const inlineBytes = job.engine.settings.thresholds.resultInlineBytes / 8;
+    const spec = this.#spec({ kind: 'rows', inlineBytes, limitBytes: Infinity }, {});
+    const stage = new Stage(job, spec, upTo(this.partitions));
+    const ahead: Promise<Block[]>[] = [];
+    const start = async (partitionIds: number[]) => {
+      let blocks: Block[] = [];
+      const running = stage.runTask(partitionIds, results => {
+        blocks = results.map(result => outputOf(result, 'rows').block);
+      });
+      await running.catch(error => job.abort(error));
+      return blocks;
+    };
+    try {
+      for (let started = 0; started < stage.tasks.length || ahead.length > 0; ahead.shift()) {
+        while (started < stage.tasks.length && ahead.length <= job.engine.cluster.concurrency) {
+          ahead.push(start(stage.tasks[started++]));
+        }
+        const blocks = await ahead[0];
+        job.signal.throwIfAborted();
+        for (const block of blocks) yield* this.#read(block);
+        void job.engine.discard(storedUrls(blocks));
+      }
+    } catch (error) {
+      if (!(error instanceof MissingBlockError)) throw error;
+      // Some of the block's rows may have been handed out, and a second run needn't give them in the same order.
+      throw new LambdaRddError(
+        'STORAGE_FAILED',
+        `Rows that waited for ${job.site} are gone or damaged (${error.url}). ` +
+          'Check that nothing else deletes from that place, and read the RDD again.',
+      );
+    } finally {
+      if (ahead.length > 0) job.abort(new Error('The reader stopped early'));
+      void job.engine.discard(storedUrls((await Promise.all(ahead)).flat()));
+      stage.end();
+    }
+  }
+
+  async #runAll(output: Output): Promise<PartitionResult[]> {
+    const all: PartitionResult[] = [];
+    await Stage.run(this.job, this.#spec(output, {}), upTo(this.partitions), results => {
+      for (const result of results) all[result.partitionId] = result;
+    });
+    return all;
+  }
+
+  #read(block: Block): AsyncIterable<unknown[]> {
+    const { cluster, shipper } = this.job.engine;
+    return new BlockReader(cluster.store, [block]).batches(shipper.classes);
+  }
+
+  #spec(output: Output, { tail, counts = true, speculate = true }: ResultOptions): StageSpec {
+    const { segment, node } = this;
+    return {
+      ...stageOf(segment, this.method),
+      speculate,
+      counts: () => counts,
+      work(index, needs) {
+        const plan = planPartition(segment, node, index, needs);
+        if (!tail) return { plan, output };
+        return { plan: { kind: 'apply', operator: tail(index), parents: [plan], index, slot: 0 }, output };
+      },
+    };
+  }
+}

@@ -1,0 +1,40 @@
+import { encodeRows } from '../../core/codec/index.js';
+import { sliceStart, upTo } from '../arrays.js';
+import type { CallSite } from '../call-site.js';
+import type { Encoded, Engine } from '../engine.js';
+import { Count } from '../lineage/count.js';
+import { Node } from '../lineage/node.js';
+import type { Source } from '../lineage/recipe.js';
+
+/** The rows are copied at the first action, and the array's items are then let go. */
+export function rowsSource(engine: Engine, site: CallSite, rows: unknown[], partitions: number): Node {
+  let slices: Encoded[] | undefined;
+  const source: Source = {
+    capture() {
+      const startOf = (index: number) => sliceStart(index, partitions, rows.length);
+      slices ??= upTo(partitions).map(at => engine.encode(rows.slice(startOf(at), startOf(at + 1)), encodeRows));
+      rows.length = 0;
+    },
+    prepare: () => engine.learnClasses(slices?.flatMap(slice => slice.classIds) ?? []),
+    partition(index) {
+      const { bytes, classIds } = (slices as Encoded[])[index];
+      return { plan: { kind: 'blocks', blocks: [{ bytes }], shuffled: false }, classIds };
+    },
+  };
+  return new Node(site, Count.of(partitions), { kind: 'source', source });
+}
+
+export function rangeSource(
+  site: CallSite,
+  { start, step, length }: { start: number; step: number; length: number },
+  partitions: number,
+): Node {
+  const source: Source = {
+    partition(index) {
+      const first = sliceStart(index, partitions, length);
+      const count = sliceStart(index + 1, partitions, length) - first;
+      return { plan: { kind: 'range', range: { start, step, first, count } }, classIds: [] };
+    },
+  };
+  return new Node(site, Count.of(partitions), { kind: 'source', source });
+}

@@ -1,0 +1,88 @@
+import type { CallSite } from '../call-site.js';
+import type { Count } from './count.js';
+import type { Partitioning } from './partitioning.js';
+import type { Boundary, Cache, Checkpoint, Recipe } from './recipe.js';
+
+/** The boundaries of one batch of a stream, whose blocks are released together. */
+export interface BatchScope {
+  number: number;
+  boundaries: Set<Boundary>;
+}
+
+let nextId = 0;
+
+/**
+ * One RDD of a lineage. It is defined by its number of partitions, its recipe, where its keys are (if that is
+ * known), and whether its rows are cached. It only describes: nothing in this folder runs a task.
+ */
+export class Node {
+  readonly id = nextId++;
+  /** What the user called it. */
+  name: string | undefined;
+  cache: Cache | undefined;
+  /** The latest batch that it descends from. */
+  scope: BatchScope | undefined;
+
+  constructor(
+    readonly site: CallSite,
+    readonly count: Count,
+    /** A checkpoint replaces it, which cuts the lineage. */
+    public recipe: Recipe,
+    readonly partitioning?: Partitioning,
+  ) {
+    for (const { scope } of this.dependencies) {
+      if (scope && scope.number >= (this.scope?.number ?? 0)) this.scope = scope;
+    }
+    if (this.scope) this.#joinScope(this.scope);
+  }
+
+  /** The nodes that the same task computes first. */
+  get parents(): readonly Node[] {
+    return 'parents' in this.recipe ? this.recipe.parents : [];
+  }
+
+  /** What it reads of an earlier stage. */
+  get boundary(): Boundary | undefined {
+    return this.recipe.kind === 'boundary' ? this.recipe.boundary : undefined;
+  }
+
+  get dependencies(): readonly Node[] {
+    return this.boundary?.node ? [this.boundary.node] : this.parents;
+  }
+
+  /** This node and all that it descends from. */
+  lineage(): Set<Node> {
+    const nodes = new Set<Node>([this]);
+    for (const node of nodes) for (const parent of node.dependencies) nodes.add(parent);
+    return nodes;
+  }
+
+  markCached(): void {
+    this.cache ??= { kind: 'cache', node: this };
+    this.scope?.boundaries.add(this.cache);
+  }
+
+  /**
+   * Makes this node read from a checkpoint of what it was. With `readsCache`, the rows that are cached already are the
+   * ones to save, so that cache moves behind the checkpoint. A cached node gets a new cache in front either way.
+   */
+  markCheckpointed(site: CallSite, url: string | undefined, readsCache: boolean): Checkpoint {
+    const { cache } = this;
+    const before = new Node(this.site, this.count, this.recipe);
+    if (cache && readsCache) {
+      before.cache = cache;
+      cache.node = before;
+    }
+    this.cache = undefined;
+    if (cache) this.markCached();
+    const boundary: Checkpoint = { kind: 'checkpoint', node: before, site, url };
+    this.recipe = { kind: 'boundary', boundary };
+    return boundary;
+  }
+
+  /** A join of a batch with other data shuffles that data too, for this batch alone. */
+  #joinScope(scope: BatchScope): void {
+    if (this.boundary) scope.boundaries.add(this.boundary);
+    for (const parent of this.dependencies) if (!parent.scope && parent.site === this.site) parent.#joinScope(scope);
+  }
+}

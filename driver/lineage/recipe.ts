@@ -1,0 +1,82 @@
+import type { JoinKind, Operator } from '../../core/protocol/operator.js';
+import type { Plan } from '../../core/protocol/work.js';
+import type { CallSite } from '../call-site.js';
+import type { FileInput } from '../files/index.js';
+import type { Count } from './count.js';
+import type { Node } from './node.js';
+import type { Partitioning } from './partitioning.js';
+
+/** How an RDD's partitions are made. `parents` are computed by the same task, and a `boundary` by an earlier stage. */
+export type Recipe =
+  | { kind: 'source'; source: Source }
+  /** Each partition comes from the same partition of each parent. */
+  | {
+      kind: 'narrow';
+      parents: readonly Node[];
+      operator: Operator | ((index: number) => Operator);
+      /** The user's callbacks and values, which travel with the task. */
+      values: readonly unknown[];
+      /** The classes that data inside the operator names. */
+      classIds: readonly string[];
+    }
+  /** Narrow too, but the side to hold in memory is chosen when their sizes are known. */
+  | { kind: 'join'; parents: readonly Node[]; join: JoinKind }
+  /** The partitions of one parent after those of another. */
+  | { kind: 'union'; parents: readonly Node[] }
+  /** Neighbouring partitions as one. */
+  | { kind: 'coalesce'; parents: readonly [Node] }
+  /** A partition for each pairing of the parents' partitions. */
+  | { kind: 'cartesian'; parents: readonly [Node, Node] }
+  /** Each row with its position, for which the rows of earlier partitions are counted first. */
+  | { kind: 'index'; parents: readonly [Node] }
+  | { kind: 'boundary'; boundary: Shuffle | Checkpoint };
+
+/** Rows that come from outside the lineage: an array, a range or files. */
+export interface Source {
+  input?: FileInput;
+  /** Runs when an action is called, before anything can change. */
+  capture?(): void;
+  /** Runs before any task. */
+  prepare?(signal: AbortSignal): Promise<unknown>;
+  /** How to read one partition, and the classes that its rows name. */
+  partition(index: number): { plan: Plan; classIds: readonly string[] };
+}
+
+/** A place where a lineage is cut, because what `node` gives is computed on its own and then kept. */
+export type Boundary = Shuffle | Cache | Checkpoint | KeyRanges;
+
+/** Moves the rows of `node` to new partitions. */
+export interface Shuffle {
+  kind: 'shuffle';
+  node: Node;
+  site: CallSite;
+  count: Count;
+  /** By key; dealt out evenly; or all rows of neighbouring partitions to one, which keeps their order. */
+  routing: Partitioning | 'evenly' | 'gathered';
+}
+
+/** One call of `cache()`, until `unpersist()`. */
+export interface Cache {
+  kind: 'cache';
+  /** A checkpoint moves it to a copy of the node that still has the lineage. */
+  node: Node;
+}
+
+/** With a `url`, the rows become object files that outlive the run. Without one they are blocks of the run. */
+export interface Checkpoint {
+  kind: 'checkpoint';
+  /** The RDD as it was before, until its rows are saved. */
+  node: Node | undefined;
+  site: CallSite;
+  url: string | undefined;
+}
+
+/** The ranges of a range partitioner, which are chosen from a sample of the keys of `node`. */
+export interface KeyRanges {
+  kind: 'ranges';
+  /** Let go once it is sampled, or every RDD with these ranges would keep its lineage past a checkpoint. */
+  node: Node | undefined;
+  site: CallSite;
+  count: Count;
+  ascending: boolean;
+}

@@ -1,0 +1,65 @@
+import { LambdaRddError } from '../../core/errors.js';
+import type { Operator, RowMethod } from '../../core/protocol/operator.js';
+import { concatenate } from '../arrays.js';
+import type { CallSite } from '../call-site.js';
+import type { Results } from '../execution/results.js';
+import { runJob } from '../execution/run-job.js';
+import type { Node } from '../lineage/node.js';
+import { Partitioning } from '../lineage/partitioning.js';
+import { combined, narrow } from '../lineage/primitives.js';
+import { callbacks, check, concurrencyOf, signalOf, wantsIndex } from './arguments.js';
+import type { Context } from './context.js';
+import { RDD } from './rdd.js';
+import type { ActionOptions, CallbackOptions } from './types.js';
+
+// What the methods of an RDD are written with.
+
+/** The RDD that a method was called on. */
+export interface Self {
+  readonly node: Node;
+  readonly context: Context;
+}
+
+export function derive<U>({ context }: Self, node: Node): RDD<U> {
+  return new RDD(context, node);
+}
+
+/** The node of an RDD that was passed as an argument. */
+export function nodeOf(context: Context, site: CallSite, rdd: Self): Node {
+  check(site, 'argument', rdd, { expected: 'an RDD', accepts: value => value instanceof RDD });
+  if (rdd.context === context) return rdd.node;
+  throw new LambdaRddError('INVALID_USE', `${site} got an RDD of another Context. Make both from the same one.`);
+}
+
+export function step({ node }: Self, site: CallSite, operator: Operator, keepsKeys = false): Node {
+  return narrow([node], site, operator, { keepsKeys });
+}
+
+export function rowStep(self: Self, site: CallSite, method: RowMethod, callback: unknown, options?: CallbackOptions) {
+  const operator: Operator = { op: 'row', method, concurrency: concurrencyOf(site, options) };
+  const keepsKeys = method === 'filter' || method === 'mapValues' || method === 'flatMapValues';
+  const values = callbacks(site, callback);
+  if (wantsIndex(callback as () => unknown)) {
+    const message = `The callback of ${site} takes an index, but gets the row alone. Call zipWithIndex() first.`;
+    self.context.engine.warnOnce('CALLBACK_TAKES_INDEX', message);
+  }
+  return narrow([self.node], site, operator, { values, keepsKeys });
+}
+
+/** Runs an action on the RDD, or on a `node` that was built on it. */
+export function run<R>(
+  self: Self,
+  site: CallSite,
+  options: ActionOptions | undefined,
+  body: (results: Results) => Promise<R>,
+  { node = self.node, values }: { node?: Node; values?: readonly unknown[] } = {},
+): Promise<R> {
+  return runJob({ engine: self.context.engine, site, node, values, signal: signalOf(site, options) }, body);
+}
+
+export function countKeys<K>(self: Self, site: CallSite, pairs: Node, options?: ActionOptions) {
+  const node = combined(pairs, site, Partitioning.forAll([pairs]), 'count');
+  return run(self, site, options, async results => new Map(concatenate(await results.collect<[K, number]>())), {
+    node,
+  });
+}

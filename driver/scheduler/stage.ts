@@ -1,0 +1,191 @@
+import { MissingBlockError } from '../../core/blocks.js';
+import { LambdaRddError } from '../../core/errors.js';
+import type { Code } from '../../core/protocol/code.js';
+import type { Output, OutputResult, PartitionResult, Plan, Work } from '../../core/protocol/work.js';
+import type { Job } from './job.js';
+import { Needs } from './needs.js';
+import { Stragglers } from './stragglers.js';
+import type { Contribution } from './tally.js';
+import { Task } from './task.js';
+
+const MAX_PARTITIONS_PER_TASK = 64;
+/** One task gives up after finding this many blocks gone, since something must be deleting them. */
+const MAX_RECOVERIES = 20;
+
+export interface StageSpec {
+  stageId: number;
+  name: string;
+  parentIds: number[];
+  /** The callbacks and values that its plans refer to. */
+  code?: Code;
+  /** Whether a task may run twice at once, which one that is run for its effects may not. */
+  speculate: boolean;
+  /** Whether its tasks may have to compute cached partitions. */
+  fillsCaches?(): boolean;
+  work(partitionId: number, needs: Needs): { plan: Plan; output: Output };
+  /** Whether what this run of the partition added to accumulators counts. */
+  counts(partitionId: number): boolean;
+}
+
+/** Takes a task's results. If it throws `MissingBlockError`, the task runs again. */
+export type Accept = (results: PartitionResult[]) => Promise<void> | void;
+
+/** The tasks that compute some partitions of one RDD, with no shuffle between them and their inputs. */
+export class Stage {
+  /** The partitions of each task. */
+  readonly tasks: number[][];
+  readonly #stragglers: Stragglers;
+  readonly #contributions: Contribution[] = [];
+
+  constructor(
+    private readonly job: Job,
+    private readonly spec: StageSpec,
+    partitionIds: readonly number[],
+  ) {
+    const { stageId, name, parentIds, speculate } = spec;
+    const { cluster, settings, emit } = job.engine;
+    this.tasks = this.#groupIntoTasks(partitionIds);
+    const tasks = this.tasks.length;
+    this.#stragglers = new Stragglers(cluster.slots, tasks, speculate ? settings.speculateAfterMs : Infinity);
+    if (!job.signal.aborted) cluster.expectTasks(tasks);
+    emit('stageStart', { jobId: job.jobId, stageId, name, parentIds, tasks, timeMs: Date.now() });
+  }
+
+  static async run(job: Job, spec: StageSpec, partitionIds: readonly number[], accept: Accept): Promise<void> {
+    if (partitionIds.length === 0) return;
+    const stage = new Stage(job, spec, partitionIds);
+    try {
+      await job.all(stage.tasks.map(task => stage.runTask(task, accept)));
+    } finally {
+      stage.end();
+    }
+  }
+
+  /** A task that finds a block gone has the block's owner make it again, and is then planned anew. */
+  async runTask(partitionIds: number[], accept: Accept): Promise<void> {
+    for (let recoveries = 0; ; recoveries++) {
+      const needs: Needs[] = [];
+      const url = await this.#tryTask(partitionIds, needs, recoveries, accept);
+      if (url === undefined) return;
+      if (recoveries === MAX_RECOVERIES) {
+        throw new LambdaRddError(
+          'STORAGE_FAILED',
+          `Blocks of this run keep vanishing, most lately ${url}. Check that nothing else deletes from that place.`,
+        );
+      }
+      for (const owner of new Set(needs.flatMap(each => [...each.owners]))) await owner.recover(url, this.job);
+    }
+  }
+
+  end(): void {
+    const { engine, jobId, signal, tally } = this.job;
+    engine.emit('stageEnd', { jobId, stageId: this.spec.stageId, failed: signal.aborted, timeMs: Date.now() });
+    tally.add(this.#contributions.splice(0));
+  }
+
+  /** Returns the URL of the block that it found missing, if any. */
+  async #tryTask(partitionIds: number[], needs: Needs[], firstAttempt: number, accept: Accept) {
+    const { job, spec } = this;
+    const build = () => this.#build(partitionIds, needs);
+    const unclaim = await this.#claimCaches(build, needs);
+    try {
+      const { stageId, name: stageName } = spec;
+      const task = new Task(job, { stageId, stageName, partitionId: partitionIds[0], firstAttempt, build });
+      const end = await this.#stragglers.watch(task, job.run(task));
+      if (end.kind === 'missing-block') return end.url;
+      await job.engine.learnClasses(end.results.flatMap(result => result.classIds));
+      for (const result of end.results) this.#keepCached(result, needs);
+      for (const { differences } of end.results) if (differences) job.engine.shipper.warnOfDifferences(differences);
+      await accept(end.results);
+      for (const [at, { partitionId, accumulated, stoppedEarly }] of end.results.entries()) {
+        const { feeders } = needs[at];
+        if (spec.counts(partitionId)) this.#contributions.push({ partitionId, accumulated, feeders, stoppedEarly });
+      }
+    } catch (error) {
+      if (error instanceof MissingBlockError) return error.url;
+      throw error;
+    } finally {
+      unclaim();
+    }
+  }
+
+  /** An earlier attempt may be the one that answers, so `needs` keep what any attempt depended on. */
+  #build(partitionIds: number[], needs: Needs[]): Work {
+    const { engine } = this.job;
+    const partitions = partitionIds.map((partitionId, at) => {
+      needs[at] ??= new Needs();
+      needs[at].feeders = [];
+      return { partitionId, ...this.spec.work(partitionId, needs[at]) };
+    });
+    return {
+      code: this.spec.code,
+      classCodes: engine.classCodes(needs.flatMap(each => [...each.classIds])),
+      droppedCacheIds: engine.droppedCacheIds,
+      thresholds: engine.settings.changedThresholds,
+      partitions,
+    };
+  }
+
+  /** Waits while another task computes a cached partition that this one needs, so that it is computed once. */
+  async #claimCaches(build: () => Work, needs: Needs[]): Promise<() => void> {
+    if (!this.spec.fillsCaches?.()) return () => {};
+    for (;;) {
+      needs.length = 0;
+      build();
+      const wanted = needs.flatMap(each => each.toCache);
+      const taken = wanted.map(({ cache, index }) => cache.claims.get(index)).find(claim => claim);
+      if (taken) {
+        await this.job.unlessAborted(taken);
+        continue;
+      }
+      let end = () => {};
+      const claim = new Promise<void>(resolve => {
+        end = resolve;
+      });
+      for (const { cache, index } of wanted) cache.claims.set(index, claim);
+      return () => {
+        for (const { cache, index } of wanted) cache.claims.delete(index);
+        end();
+      };
+    }
+  }
+
+  #keepCached({ partitionId, cached, classIds }: PartitionResult, needs: Needs[]): void {
+    for (const report of cached) {
+      const target = needs.flatMap(each => each.toCache).find(({ cache }) => cache.id === report.cacheId);
+      if (!target?.cache.keep(report, classIds)) continue;
+      this.#contributions.push({ partitionId, accumulated: report.accumulated, feeders: [] });
+    }
+  }
+
+  /**
+   * Lets neighbouring small partitions share a task, where the user chose no number. They stay partitions of their
+   * own to callbacks and in files, and there are always enough tasks to keep the executors busy.
+   */
+  #groupIntoTasks(partitionIds: readonly number[]): number[][] {
+    const { cluster, settings } = this.job.engine;
+    const most = Math.min(MAX_PARTITIONS_PER_TASK, Math.ceil(partitionIds.length / cluster.defaultParallelism));
+    if (most === 1 || this.spec.parentIds.length === 0) return partitionIds.map(id => [id]);
+    const tasks: number[][] = [];
+    let taskBytes = Infinity;
+    for (const id of partitionIds) {
+      const needs = new Needs();
+      this.spec.work(id, needs);
+      if (needs.isFixed) return partitionIds.map(each => [each]);
+      taskBytes += needs.shuffledBytes;
+      const task = tasks.at(-1);
+      if (task && taskBytes <= settings.thresholds.sharedTaskBytes && task.length < most) task.push(id);
+      else {
+        tasks.push([id]);
+        taskBytes = needs.shuffledBytes;
+      }
+    }
+    return tasks;
+  }
+}
+
+/** The output of a result, whose kind the stage itself chose. */
+export function outputOf<Kind extends OutputResult['kind']>(result: PartitionResult, kind: Kind) {
+  if (result.output.kind !== kind) throw new Error(`A task gave ${result.output.kind} where ${kind} was asked for`);
+  return result.output as Extract<OutputResult, { kind: Kind }>;
+}

@@ -1,0 +1,187 @@
+import createDebug from 'debug';
+import type { ConsoleText } from '../../core/protocol/invocation.js';
+import type { TaskEnd } from '../../core/protocol/task.js';
+import type { Work } from '../../core/protocol/work.js';
+import type { Attempt, AttemptReport } from '../backends/backend.js';
+import type { TaskEndEvent, TaskStartEvent } from '../events.js';
+import { type Failure, finalError, summaryOf, toleranceFor } from './failure.js';
+import type { Job } from './job.js';
+
+const debug = createDebug('lambda-rdd:scheduler');
+
+export interface TaskSpec {
+  stageId: number;
+  stageName: string;
+  /** The first of its partitions. */
+  partitionId: number;
+  /** The number of the first attempt, for a task that has run before. */
+  firstAttempt: number;
+  /** Called for each attempt, once it has a slot. */
+  build(): Work;
+}
+
+export type AcceptedEnd = Extract<TaskEnd, { kind: 'done' | 'missing-block' }>;
+
+const FIRST_BACKOFF_MS = 100;
+const MAX_BACKOFF_MS = 5000;
+
+/** One task, from its wait for a slot until one of its attempts is accepted or it has failed for good. */
+export class Task {
+  readonly result: Promise<AcceptedEnd>;
+  /** When the latest attempt began. */
+  startedMs = 0;
+  readonly #job: Job;
+  readonly #spec: TaskSpec;
+  readonly #attempts = new Set<Attempt>();
+  readonly #failures: Failure['kind'][] = [];
+  #resolve!: (end: AcceptedEnd) => void;
+  #reject!: (reason: unknown) => void;
+  #settled = false;
+  #rejected = false;
+  #nextAttempt: number;
+  #copied = false;
+  #setbacks = 0;
+  #backoff: NodeJS.Timeout | undefined;
+
+  constructor(job: Job, spec: TaskSpec) {
+    this.#job = job;
+    this.#spec = spec;
+    this.#nextAttempt = spec.firstAttempt;
+    this.result = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+  }
+
+  /** Whether it is running, and has never had a second copy. */
+  get copyable(): boolean {
+    return this.#attempts.size === 1 && !this.#copied && !this.#settled;
+  }
+
+  enqueue(urgent = false): void {
+    this.#job.engine.cluster.slots.claim(() => this.#launch(false), urgent);
+  }
+
+  speculate(): void {
+    this.#job.engine.cluster.slots.claim(() => this.copyable && this.#launch(true), false);
+  }
+
+  fail(reason: unknown): void {
+    this.abandon();
+    this.#rejected = true;
+    this.#reject(reason);
+  }
+
+  /** Stops the task without settling its result. */
+  abandon(): void {
+    this.#settled = true;
+    clearTimeout(this.#backoff);
+    for (const attempt of this.#attempts) attempt.cancel();
+  }
+
+  #launch(speculative: boolean): boolean {
+    if (this.#settled || !this.#job.admits(() => speculative || this.enqueue(true))) return false;
+    const { jobId, engine, meter } = this.#job;
+    const { stageId, partitionId } = this.#spec;
+    const event = { jobId, stageId, partitionId, attempt: this.#nextAttempt++, speculative, timeMs: Date.now() };
+    let attempt: Attempt;
+    try {
+      attempt = engine.cluster.startAttempt({ stageId, attempt: event.attempt, work: this.#spec.build() }, output =>
+        this.#print(event, output),
+      );
+    } catch (error) {
+      this.fail(error);
+      return false;
+    }
+    this.#attempts.add(attempt);
+    this.#copied ||= speculative;
+    this.startedMs = event.timeMs;
+    meter.attemptStarted(event.timeMs);
+    engine.emit('taskStart', event);
+    attempt.report.then(
+      report => this.#ended(attempt, event, report),
+      error => this.#refused(attempt, event, error),
+    );
+    return true;
+  }
+
+  #ended(attempt: Attempt, start: TaskStartEvent, report: AttemptReport): void {
+    const { end, metrics } = report;
+    const wanted = !this.#settled;
+    const accepted = end.kind === 'done' || end.kind === 'missing-block';
+    this.#attempts.delete(attempt);
+    this.#job.meter.attemptEnded(start.timeMs, report);
+    const reason = !wanted ? 'cancelled' : end.kind === 'cancelled' ? 'lost' : end.kind;
+    const thrown = end.kind === 'error' && { error: { name: end.error.name, code: end.error.code } };
+    this.#announce(start, { reason, metrics, ...(wanted && !accepted && { message: summaryOf(end), ...thrown }) });
+    if (end.kind !== 'throttled') this.#job.engine.cluster.throttling.ended();
+    if (!this.#settled) {
+      if (accepted) {
+        this.abandon();
+        this.#resolve(end);
+      } else if (end.kind === 'throttled') this.#throttled(start, end);
+      else this.#failed(end);
+    }
+    this.#release(end.kind === 'throttled');
+  }
+
+  #refused(attempt: Attempt, start: TaskStartEvent, error: unknown): void {
+    this.#attempts.delete(attempt);
+    this.#job.meter.attemptEnded(start.timeMs, undefined);
+    this.#announce(start, { reason: 'error', message: error instanceof Error ? error.message : String(error) });
+    this.fail(error);
+    this.#release(false);
+  }
+
+  /** A task that failed for good holds its slot for a turn, so that its job can stop before another task starts. */
+  #release(throttled: boolean): void {
+    const release = () => {
+      this.#job.attemptEnded();
+      this.#job.engine.cluster.slots.release(throttled);
+    };
+    if (this.#rejected) setImmediate(release);
+    else release();
+  }
+
+  #throttled(start: TaskStartEvent, failure: Failure): void {
+    if (this.#nextAttempt === start.attempt + 1) this.#nextAttempt--;
+    if (start.speculative) this.#copied = false;
+    if (this.#job.engine.cluster.throttling.isEndless()) this.#giveUp(failure);
+    else this.#retry(true);
+  }
+
+  #failed(failure: Failure): void {
+    this.#failures.push(failure.kind);
+    const alike = this.#failures.filter(kind => kind === failure.kind).length;
+    const tolerance = toleranceFor(failure);
+    const spent = this.#failures.length >= this.#job.engine.settings.maxAttempts || alike >= tolerance;
+    if (tolerance === 1 || (spent && this.#attempts.size === 0)) this.#giveUp(failure);
+    else this.#retry(failure.kind === 'lost');
+  }
+
+  /** While another copy runs, that copy is the retry. */
+  #retry(backOff: boolean): void {
+    if (this.#attempts.size > 0) return;
+    if (backOff) {
+      const ceilingMs = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** this.#setbacks++);
+      this.#backoff = setTimeout(() => this.enqueue(true), (ceilingMs * (1 + Math.random())) / 2);
+    } else this.enqueue(true);
+  }
+
+  #giveUp(failure: Failure): void {
+    const { stageId, stageName, partitionId } = this.#spec;
+    const task = { stageId, stageName, partitionId, attempts: this.#failures.length };
+    this.fail(finalError(failure, task, stack => this.#job.engine.shipper.mapStack(stack)));
+  }
+
+  #announce(start: TaskStartEvent, end: Pick<TaskEndEvent, 'reason' | 'message' | 'error' | 'metrics'>): void {
+    debug('stage %d, partition %d, attempt %d: %s', start.stageId, start.partitionId, start.attempt, end.reason);
+    this.#job.engine.emit('taskEnd', { ...start, ...end, startedMs: start.timeMs, timeMs: Date.now() });
+  }
+
+  #print({ jobId, stageId, attempt, ...start }: TaskStartEvent, output: ConsoleText): void {
+    const { stream, text, partitionId = start.partitionId } = output;
+    if (stream === 'debug') createDebug.log('%s', text);
+    else this.#job.engine.emit('console', { jobId, stageId, partitionId, attempt, stream, text });
+  }
+}
