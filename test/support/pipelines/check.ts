@@ -1,0 +1,67 @@
+import { expect } from 'vitest';
+import { chooser } from '../chooser.js';
+import { ACTIONS } from './actions.js';
+import { KEY_FAMILIES, sliced, textOf, wordOf } from './model.js';
+import { STEPS } from './steps.js';
+
+/** A pipeline stops growing here, since joins multiply rows. */
+const MAX_ROWS = 400;
+
+const texts = rows => rows.map(textOf);
+
+function sourceOf(sc, { below, pick }, keys) {
+  const own = keys.filter(() => below(4) > 0).concat([pick(keys)]);
+  const hot = below(3) === 0 && [own[0], own[0], own[0], ...own.slice(0, 3)];
+  const rows = Array.from({ length: pick([0, 3, 25, 40, 70]) }, () => [pick(hot || own), below(12).toString(36)]);
+  const count = pick([1, 2, 3, 5, 9]);
+  return { make: () => sc.parallelize(rows, count), parts: sliced(rows, count) };
+}
+
+function expectParts(parts, expected, layout, label) {
+  if (expected.parts) expect(parts.map(texts), label).toEqual(expected.parts.map(texts));
+  else if (expected.rows) expect(texts(parts.flat()), label).toEqual(texts(expected.rows));
+  else expect(texts(parts.flat()).sort(), label).toEqual(texts(expected.bag).sort());
+  const count = expected.count ?? layout?.count;
+  if (count) expect(parts.length, label).toBe(count);
+  if (!layout) return;
+  const places = parts.flatMap((rows, index) => rows.map(([key]) => ({ key, index })));
+  const firstPlaceOf = key => places.find(other => textOf(other.key) === textOf(key)).index;
+  const misplaced = places.filter(({ key, index }) => index !== (layout.partitionOf ?? firstPlaceOf)(key));
+  expect(misplaced, label).toEqual([]);
+}
+
+/**
+ * Builds the pipeline of a seed. The partitions after each step must be what the step makes of the partitions before it,
+ * as plain arrays. Then the whole is built afresh, so that one job runs every stage, and ends in some actions.
+ */
+export async function checkPipeline(sc, seed, firstStep) {
+  const choose = chooser(seed * 7919 + 1);
+  const family = choose.pick(Object.keys(KEY_FAMILIES));
+  const keys = KEY_FAMILIES[family];
+  let { make, parts } = sourceOf(sc, choose, keys);
+  let rdd = make();
+  let label = `seed ${seed}: ${family}`;
+  const names = [firstStep, ...Array.from({ length: 3 }, () => choose.pick(Object.keys(STEPS)))];
+  for (const name of names) {
+    const step = STEPS[name](choose);
+    if (parts.flat().length > MAX_ROWS || (step.sorts && family === 'mixed')) continue;
+    const other = choose.below(5) === 0 ? { parts } : sourceOf(sc, choose, keys);
+    const apply = before => step.apply(before, other.make?.() ?? before);
+    label += ` → ${name}`;
+    rdd = apply(rdd);
+    const actual = await rdd.glom().collect();
+    expectParts(actual, step.expected(parts, other.parts), step.layout, label);
+
+    const makeBefore = make;
+    const tidy = value => (typeof value === 'string' && value.length < 4 ? value : wordOf(value));
+    make = () => apply(makeBefore()).mapValues(tidy);
+    rdd = rdd.mapValues(tidy);
+    parts = actual.map(rows => rows.map(([key, value]) => [key, tidy(value)]));
+  }
+
+  const whole = make();
+  for (const name of Array.from({ length: 3 }, () => choose.pick(Object.keys(ACTIONS)))) {
+    const [answer, expected] = ACTIONS[name](whole, parts.flat(), choose, keys);
+    expect(textOf(await answer), `${label} → ${name}`).toBe(textOf(expected));
+  }
+}
