@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CLI, execute, lambdaRdd, scriptProject } from '../support/command.js';
@@ -51,6 +51,38 @@ test('init writes what is missing, and keeps what is there', async () => {
   expect(stdout).toMatch(/Kept serverless.yml.*Wrote job.ts.*add lambda-rdd\/serverless.*serverless@npm:osls/s);
   expect(readFileSync(join(cwd, 'serverless.yml'), 'utf8')).toBe('service: mine\n');
   expect(readFileSync(join(cwd, 'job.ts'), 'utf8')).toContain('new Context()');
+});
+
+test('init names offline before the deploy, and writes a .gitignore into the folder that it is given', async () => {
+  const cwd = tempDir();
+  const { stdout } = await lambdaRdd(['init', 'jobs'], { cwd });
+  expect(stdout).toMatch(/Wrote jobs.\.gitignore.*lambda-rdd offline +# [^\n]*no AWS account.*serverless deploy/s);
+  expect(readFileSync(join(cwd, 'jobs/.gitignore'), 'utf8')).toBe('node_modules/\n.serverless/\n.cache/\n');
+});
+
+test.for([
+  ['is empty', '', '.serverless/\n.cache/\n'],
+  ['has no final newline', 'dist', '\n.serverless/\n.cache/\n'],
+  ['has CRLF', 'dist\r\n.cache\r\n', '.serverless/\r\n'],
+  ['has CRLF and no final newline', 'dist\r\n*.log', '\r\n.serverless/\r\n.cache/\r\n'],
+  ['has other spellings, after a byte-order mark', '\xEF\xBB\xBF/.serverless/* \n**/.cache/', ''],
+  ['has only lookalikes', '# .cache\n.cache/mine\nsub/.serverless\n', '.serverless/\n.cache/\n'],
+  ['keeps a folder on purpose', '!.cache/\n', '.serverless/\n'],
+  ['is not UTF-8', 'caf\xE9\n', '.serverless/\n.cache/\n'],
+])('init appends what is missing, once, to a .gitignore that %s', async ([, before, added]) => {
+  const cwd = scriptProject({ '.gitignore': Buffer.from(before, 'latin1') });
+  for (const message of [added ? /Added \S+.* to \.gitignore/ : /Kept \.gitignore/, /Kept \.gitignore/]) {
+    expect((await lambdaRdd(['init'], { cwd })).stdout).toMatch(message);
+    expect(readFileSync(join(cwd, '.gitignore'), 'latin1')).toBe(before + added);
+  }
+});
+
+test("init gives a short error if it can't write the .gitignore", async () => {
+  const cwd = tempDir();
+  mkdirSync(join(cwd, '.gitignore'));
+  const { code, stderr } = await lambdaRdd(['init'], { cwd });
+  expect(code).toBe(1);
+  expect(stderr).toMatch(/^lambda-rdd: Can't write .*\.gitignore.*\n$/);
 });
 
 test('run passes arguments and options on, and the script is the main module and sets the status', async () => {
