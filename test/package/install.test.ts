@@ -1,11 +1,12 @@
 // A newcomer's first hour, with the package as npm delivers it, in projects outside the checkout.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { isolatedEnv } from '../../infra/emulators/emulator.js';
+import { blocksOf } from '../docs/pages.js';
 import { execute } from '../support/command.js';
 
 const SLOW_MS = 400_000;
@@ -45,7 +46,7 @@ async function newProject(name, type, source) {
 }
 
 /** The working tree as a repository of its own, so that what is not yet committed is tested too. */
-async function gitUrl() {
+async function newClone() {
   const repository = join(scratch, 'repository');
   const files = await succeed('.', ['git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard']);
   for (const file of files.split('\0').filter(existsSync)) cpSync(file, join(repository, file));
@@ -53,7 +54,17 @@ async function gitUrl() {
   for (const command of ['init --quiet', 'add --all', 'commit --quiet --message=Test']) {
     await succeed(repository, ['git', ...identity, ...command.split(' ')]);
   }
-  return `git+file://${repository}`;
+  return repository;
+}
+
+/** Pastes the README's install commands into a shell in the clone, and gives the project that they make. */
+async function followReadme(clone) {
+  const { code } = blocksOf('README.md', /^sh$/).find(block => block.code.includes('npm pack'));
+  const quiet = { npm_config_audit: 'false', npm_config_fund: 'false', npm_config_prefer_offline: 'true' };
+  expect(await succeed(clone, ['sh', '-ec', code], quiet)).toMatch(/^the: 5\nwork: 2\n/m);
+  const dir = join(clone, '../my-jobs');
+  await succeed(dir, ['npm', 'install', ...QUIET, '--save-dev', 'serverless@npm:osls@^4']);
+  return dir;
 }
 
 /** Starts `lambda-rdd offline`, and gives the variables that it says to export. */
@@ -72,12 +83,15 @@ function startOffline(cwd) {
   });
 }
 
-const packed = await succeed('.', ['npm', 'pack', '--pack-destination', scratch, '--loglevel=error']);
-const tarball = join(scratch, packed.trim().split('\n').at(-1));
+const clone = await newClone();
 const [fromTarball, fromGit] = await Promise.all([
-  newProject('from-tarball', 'module', tarball),
-  gitUrl().then(url => newProject('from-git', 'commonjs', url)),
+  followReadme(clone),
+  newProject('from-git', 'commonjs', `git+file://${clone}`),
 ]);
+const tarball = join(
+  fromTarball,
+  readdirSync(fromTarball).find(name => name.endsWith('.tgz')),
+);
 
 test('publint and attw find nothing wrong with the tarball', async () => {
   await succeed('.', [tool('publint'), 'run', '--strict', tarball]);
@@ -132,4 +146,9 @@ test('init → run → deploy → run on Lambda → doctor → clean, from the t
     expect(await npx(project, `lambda-rdd clean ${chosen}`, env)).toMatch(/^Nothing to clean/);
   });
   await Promise.all(journeys);
+
+  // The emulator and the deploys have left nothing for git to pick up.
+  await succeed(fromTarball, ['git', 'init', '--quiet']);
+  const untracked = await succeed(fromTarball, ['git', 'ls-files', '--others', '--exclude-standard', '--directory']);
+  expect(untracked.split('\n').filter(path => path.endsWith('/'))).toEqual([]);
 });
