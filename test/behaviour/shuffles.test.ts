@@ -71,6 +71,11 @@ describe('combining by key', () => {
     expect(counts.sort()).toEqual([1, 1, 1, 1, 1, 2, 2, 2, 2, 2]);
   });
 
+  test('short strings whose characters have the same low bytes stay apart', async () => {
+    const keys = ['aa', 'aš', 'ša', 'šš', '`š', 'a', '\0a'];
+    expect([...(await sc.parallelize(keys, 1).countByValue()).keys()].sort()).toEqual(keys.toSorted());
+  });
+
   test('a class of the driver keeps its methods in a stage that never names it', async () => {
     class Money {
       constructor(cents) {
@@ -170,6 +175,13 @@ describe('partitioners', () => {
     const tasks = eventsOf(sc, 'taskStart');
     expect(await placed.lookup(3)).toEqual([3]);
     expect(tasks.map(task => task.partitionId)).toEqual([1]);
+  });
+
+  test.each([
+    [2, 4],
+    [4, 2],
+  ])('a layout of %d partitions is not taken for one of %d', async (before, after) => {
+    expect(await left.partitionBy(before).partitionBy(after).glom().count()).toBe(after);
   });
 
   test('a partition out of range is an error', async () => {

@@ -1,5 +1,6 @@
+import { singleton } from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
-import { eventsOf, sharedContext } from '../support/context.js';
+import { eventsOf, freshContext, sharedContext } from '../support/context.js';
 
 const sc = sharedContext();
 const upTo = n => Array.from({ length: n }, (_, i) => i);
@@ -112,6 +113,21 @@ describe('row callbacks', () => {
       return x;
     };
     await expect(sc.range(0, 20, 1, 1).filter(picky, { concurrency: 5 }).count()).rejects.toThrow(/seven/);
+  });
+
+  test('overlapped calls end with their task, also when a reader has stopped early', async () => {
+    const own = freshContext({ concurrency: 1 });
+    const calls = singleton(() => ({ begun: 0, ended: 0 }));
+    const counted = async x => {
+      calls.get().begun++;
+      await new Promise(resolve => setTimeout(resolve, x === 0 ? 0 : 150));
+      calls.get().ended++;
+      return x;
+    };
+    const readCounts = own.range(1).map(() => calls.get());
+    await readCounts.first();
+    expect(await own.range(0, 4, 1, 1).map(counted, { concurrency: 4 }).first()).toBe(0);
+    expect(await readCounts.first()).toEqual({ begun: 4, ended: 4 });
   });
 
   test('an endless generator can be taken from, and is closed', async () => {
