@@ -1,10 +1,10 @@
 import { typeName } from './class-name.js';
 import { LambdaRddError } from './errors.js';
-import { compareKeys } from './keys/index.js';
-import type { Operator } from './protocol/operator.js';
+import { type Compare, compareKeys } from './keys/index.js';
 import { synchronous } from './values.js';
 
-type Compare = (a: unknown, b: unknown) => number;
+/** Orders `[key, row]` pairs. */
+export const compareByKey: Compare = (a, b) => compareKeys((a as unknown[])[0], (b as unknown[])[0]);
 
 /** Keeps the first `count` rows of an order. Among equals, the earlier row wins. */
 export class BestRows {
@@ -14,20 +14,15 @@ export class BestRows {
   readonly #count: number;
   readonly #compare: Compare;
 
-  constructor({ count, largest, by }: Extract<Operator, { op: 'best' }>, comparator: unknown) {
-    const compare: Compare =
-      by === 'comparator'
-        ? (a, b) => checkedOrder((comparator as Compare)(a, b))
-        : by === 'key'
-          ? (a, b) => compareKeys((a as unknown[])[0], (b as unknown[])[0])
-          : compareKeys;
+  constructor({ count, largest }: { count: number; largest: boolean }, compare: Compare) {
     this.#compare = largest ? (a, b) => compare(b, a) : compare;
     this.#count = count;
   }
 
-  add(row: unknown): void {
+  /** `kept` makes what is held of a row, for the few that are. */
+  add(row: unknown, kept = (value: unknown) => value): void {
     if (this.#hasBar && this.#compare(row, this.#rows[this.#count - 1]) >= 0) return;
-    if (this.#rows.push(row) >= 2 * this.#count) this.sorted();
+    if (this.#rows.push(kept(row)) >= 2 * this.#count) this.sorted();
   }
 
   sorted(): unknown[] {
@@ -39,12 +34,17 @@ export class BestRows {
   }
 }
 
-function checkedOrder(order: unknown): number {
+/** An order from a comparator of the user's. */
+export function orderBy(comparator: unknown): Compare {
+  return (a, b) => checkedOrder((comparator as Compare)(a, b));
+}
+
+export function checkedOrder(order: unknown): number {
   if (typeof order === 'number' && !Number.isNaN(order)) return order;
   synchronous(order, 'A comparator');
   throw new LambdaRddError(
     'INVALID_USE',
     `A comparator returned ${typeof order === 'number' ? order : typeName(order)}. ` +
-      'Return a negative number, zero or a positive number, or pass a one-argument key function.',
+      'Return a negative number, zero or a positive number, or pass a key function as { key: f }.',
   );
 }

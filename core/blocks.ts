@@ -1,14 +1,16 @@
-import { type ClassTable, decodeFrames } from './codec/index.js';
+import { type ClassTable, decodeFrames, type HeapWatch } from './codec/index.js';
 import { hasCode, LambdaRddError } from './errors.js';
 import type { Block, StoredBlock } from './protocol/work.js';
-import { MIB, THRESHOLDS } from './sizes.js';
+import { KIB, THRESHOLDS } from './sizes.js';
 import type { Store } from './store/store.js';
 import { currentTask } from './task-scope.js';
 
 export type BlockSource = Pick<Store, 'get'>;
 
-const AHEAD_BYTES = 16 * MIB;
+const AHEAD_PIECES = 4;
 const AHEAD_REQUESTS = 64;
+/** Roughly what a TLS connection holds. */
+const SOCKET_BYTES = 64 * KIB;
 
 /** A block is gone or damaged. The driver answers by making it again. */
 export class MissingBlockError extends Error {
@@ -49,6 +51,7 @@ export class BlockReader {
   readonly #blocks: Block[] = [];
   readonly #pieces: Block[] = [];
   readonly #ahead: Promise<Uint8Array>[] = [];
+  readonly #fetchBytes = (currentTask()?.thresholds ?? THRESHOLDS).fetchBytes;
   #requested = 0;
   #aheadBytes = 0;
 
@@ -62,11 +65,10 @@ export class BlockReader {
         this.#blocks[this.#blocks.length - 1] = { ...last, end: block.end };
       } else this.#blocks.push(block);
     }
-    const { fetchBytes } = currentTask()?.thresholds ?? THRESHOLDS;
     for (const block of this.#blocks) {
       const size = sizeOf(block);
-      for (let at = 0; at < size; at += fetchBytes) {
-        this.#pieces.push(sliceBlock(block, at, Math.min(size, at + fetchBytes)));
+      for (let at = 0; at < size; at += this.#fetchBytes) {
+        this.#pieces.push(sliceBlock(block, at, Math.min(size, at + this.#fetchBytes)));
       }
     }
   }
@@ -75,10 +77,10 @@ export class BlockReader {
     for (const block of this.#blocks) yield* this.#chunksOf(block);
   }
 
-  async *batches(classes: ClassTable): AsyncGenerator<unknown[]> {
+  async *batches(classes: ClassTable, watch?: HeapWatch): AsyncGenerator<unknown[]> {
     for (const block of this.#blocks) {
       try {
-        yield* decodeFrames(this.#chunksOf(block), classes);
+        yield* decodeFrames(this.#chunksOf(block), classes, watch);
       } catch (error) {
         throw asMissing(error, block);
       }
@@ -98,8 +100,8 @@ export class BlockReader {
   #fetchAhead(): void {
     while (
       this.#requested < this.#pieces.length &&
-      this.#ahead.length < AHEAD_REQUESTS &&
-      this.#aheadBytes < AHEAD_BYTES
+      this.#ahead.length < Math.min(AHEAD_REQUESTS, AHEAD_PIECES + this.#fetchBytes / SOCKET_BYTES) &&
+      this.#aheadBytes < AHEAD_PIECES * this.#fetchBytes
     ) {
       const piece = this.#pieces[this.#requested++];
       const bytes = fetchBlock(this.store, piece);

@@ -37,6 +37,15 @@ export class Random {
     return count;
   }
 
+  /** How many of `trials` succeed, each by `chance`. It takes a draw for each success, and not for each trial. */
+  binomial(trials: number, chance: number): number {
+    if (chance >= 1) return trials;
+    const gap = () => 1 + Math.floor(Math.log(1 - this.next()) / Math.log1p(-chance));
+    let count = 0;
+    for (let trial = gap(); trial <= trials; trial += gap()) count++;
+    return count;
+  }
+
   #bits(): number {
     const result = (this.#a + this.#b + this.#counter) | 0;
     this.#counter = (this.#counter + 1) | 0;

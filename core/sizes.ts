@@ -2,6 +2,9 @@ export const KIB = 2 ** 10;
 export const MIB = 2 ** 20;
 export const GIB = 2 ** 30;
 
+/** Small outputs ride in replies, which saves a small job all its requests. But one task may have to be sent them all. */
+export const ALL_INLINE_BYTES = 4 * MIB;
+
 /**
  * The sizes at which the engine takes another path. None may change a result, so tests make them tiny, and then a few
  * rows are spilled, stored and regrouped as a large job's would be.

@@ -3,11 +3,22 @@ import { avalanche } from './random.js';
 
 // A HyperLogLog sketch: 2^precision registers, each the longest run of leading zeros among its hashes, plus one.
 
-export function addToSketch(registers: Uint8Array, precision: number, value: unknown): void {
+/** The precision that gives a standard error of `relativeSD`. */
+export function precisionFor(relativeSD: number): number {
+  return Math.max(4, Math.ceil(2 * Math.log2(1.054 / relativeSD)));
+}
+
+export function mergeSketches(registers: Uint8Array, others: Uint8Array): Uint8Array {
+  for (let at = 0; at < registers.length; at++) if (others[at] > registers[at]) registers[at] = others[at];
+  return registers;
+}
+
+export function addToSketch(registers: Uint8Array, precision: number, value: unknown): Uint8Array {
   const hash = avalanche(hashKey(value));
   const rank = Math.min(Math.clz32(hash << precision), 32 - precision) + 1;
   const register = hash >>> (32 - precision);
   if (rank > registers[register]) registers[register] = rank;
+  return registers;
 }
 
 /** Ertl's estimator, which needs no table of corrections for small or large counts. */

@@ -26,6 +26,8 @@ export interface Leftovers {
   keepFilesSoFar(): void;
   /** The task reaches a singleton, which may own whatever it makes. */
   keepAll(): void;
+  /** The task leaves work running that can't be stopped, so the container must take no other. */
+  retire(): void;
   /** Whether the code that is running now was begun by an earlier task. */
   areRunning(): boolean;
 }

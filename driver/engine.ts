@@ -1,6 +1,8 @@
+import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { type ClassTable, encodeValue } from '../core/codec/index.js';
 import type { Code } from '../core/protocol/code.js';
+import type { Work } from '../core/protocol/work.js';
 import { ClassRecorder } from '../core/values.js';
 import { Cluster } from './cluster/cluster.js';
 import type { Emit } from './events.js';
@@ -25,7 +27,7 @@ export class Engine {
   checkpointUrl: string | undefined;
   nextJobId = 0;
   nextStageId = 0;
-  droppedCacheIds: string[] = [];
+  drops: Work['drops'] = [];
   readonly #classCodes = new Map<string, Code | Error>();
   readonly #warned = new Set<string>();
   readonly #deletions = new Set<Promise<void>>();
@@ -49,7 +51,14 @@ export class Engine {
     const folders = () => cluster.folders();
     const warn = (code: string, message: string) => this.warnOnce(code, message);
     this.cluster = cluster;
-    this.shipper = new Shipper({ external: settings.external, env: settings.env, store, folders, warn });
+    this.shipper = new Shipper({
+      external: settings.external,
+      env: settings.env,
+      store,
+      folders,
+      warn,
+      drop: id => this.drop(id),
+    });
     const remote = cluster.backendName !== 'local';
     this.files = { store, remote, defaultParallelism, folders, onStop: cleanUp => cluster.onStop(cleanUp) };
     cluster.onStop(async () => {
@@ -115,8 +124,8 @@ export class Engine {
     return this.discard(all);
   }
 
-  /** Tells the containers that run the next tasks to free a cache's memory. */
-  dropCache(id: string): void {
-    this.droppedCacheIds = [...this.droppedCacheIds.slice(1 - REMEMBERED_DROPS), id];
+  /** Tells the containers that run the next tasks to free the memory of a cache or a broadcast. */
+  drop(id: string): void {
+    this.drops = [...this.drops.slice(1 - REMEMBERED_DROPS), { id, notice: randomUUID().slice(0, 13) }];
   }
 }

@@ -49,6 +49,7 @@ export { type FileRDD, RDD } from './rdd/rdd.js';
 export type {
   ActionOptions,
   CallbackOptions,
+  ExplicitOrdering,
   Ordering,
   Pair,
   PartitionsOptions,

@@ -1,8 +1,10 @@
 import createDebug from 'debug';
 import { asMissing, BlockReader, sizeOf } from '../core/blocks.js';
+import { digestWith } from '../core/codec/frame.js';
 import { decodeFrames } from '../core/codec/index.js';
 import type { StoredBlock } from '../core/protocol/work.js';
 import { Recent } from '../core/recent.js';
+import { onShortage, roomOf, shortagesSoFar, transfersFor } from './memory/heap.js';
 import type { Workspace } from './memory/workspace.js';
 import { framesOf } from './output/frames.js';
 import type { Rows } from './rows/rows.js';
@@ -20,9 +22,15 @@ const ENTRY_BYTES = 512;
 const kept = new Recent<{ url: string; cacheId: string; chunks: Uint8Array[] }>(0);
 let blocksWritten = 0;
 
+onShortage(() => {
+  const entries = [...kept.values()];
+  for (const { url } of entries) kept.delete(url);
+  return entries.length > 0;
+});
+
 /** Returns false, and drops nothing, if so much can never fit. */
 function makeRoom({ task }: Workspace, sizeBytes: number): boolean {
-  kept.maxWeight = Math.min(task.thresholds.cacheBytes, task.memoryBytes * MEMORY_FRACTION);
+  kept.maxWeight = Math.min(task.thresholds.cacheBytes, roomOf(task) * MEMORY_FRACTION);
   if (sizeBytes > kept.maxWeight) return false;
   kept.makeRoom(sizeBytes);
   return true;
@@ -32,20 +40,22 @@ function keep(cacheId: string, block: StoredBlock, chunks: Uint8Array[]): void {
   kept.set(block.url, { url: block.url, cacheId, chunks }, sizeOf(block) + ENTRY_BYTES);
 }
 
-export function dropCaches(cacheIds: readonly string[]): void {
-  if (cacheIds.length === 0) return;
-  for (const { url, cacheId } of kept.values()) if (cacheIds.includes(cacheId)) kept.delete(url);
+export function dropCache(id: string): void {
+  for (const { url, cacheId } of kept.values()) if (cacheId === id) kept.delete(url);
 }
 
 /** Computes a partition whole, into the store and, if it fits, into memory. */
-export async function storePartition(space: Workspace, cacheId: string, rows: Rows): Promise<StoredBlock> {
+export async function storePartition(space: Workspace, cacheId: string, rows: Rows) {
   const block = { url: `${space.task.outputUrl}/cache-${blocksWritten++}`, start: 0, end: 0 };
-  const writer = space.task.store.create(block.url);
+  const writer = space.task.store.create(block.url, transfersFor(space.task).write);
   let chunks: Uint8Array[] | undefined = [];
+  let digest = 0;
+  const shortages = shortagesSoFar();
   try {
     for await (const frame of framesOf(rows, space)) {
       block.end += frame.length;
-      if (!makeRoom(space, block.end)) chunks = undefined;
+      digest = digestWith(digest, frame);
+      if (shortagesSoFar() > shortages || !makeRoom(space, block.end)) chunks = undefined;
       chunks?.push(frame);
       await writer.write(frame);
     }
@@ -57,7 +67,7 @@ export async function storePartition(space: Workspace, cacheId: string, rows: Ro
   if (chunks && makeRoom(space, block.end)) keep(cacheId, block, chunks);
   space.task.metrics.cacheMisses++;
   debug('stored block %s (%d bytes)', block.url, block.end);
-  return block;
+  return { block, digest };
 }
 
 /** `isNew` says that this task has just stored the block, so finding it is no hit. */

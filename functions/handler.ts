@@ -21,6 +21,7 @@ import { ControlWatch } from './container/control-watch.js';
 import { Disk } from './container/disk.js';
 import { applyEnv } from './container/env.js';
 import { TaskLeftovers } from './container/leftovers.js';
+import { peakRssBytes } from './container/peak-memory.js';
 import { Supervisor } from './container/supervisor.js';
 import { TaskTimers } from './container/timers.js';
 import { runWork } from './run-work.js';
@@ -88,8 +89,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     reads: store.requests.reads - requestsBefore.reads,
     writes: store.requests.writes - requestsBefore.writes,
   };
-  const peakRssBytes = process.resourceUsage().maxRSS * 1024;
-  const metrics = { ...counted, executorId, cold, durationMs, peakRssBytes, requests };
+  const metrics = { ...counted, executorId, cold, durationMs, peakRssBytes: peakRssBytes(), requests };
   return { protocol: PROTOCOL_VERSION, outcome, metrics, billedMs, output, retired: supervisor.retired };
 }
 

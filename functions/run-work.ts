@@ -3,13 +3,16 @@ import { NotSerializableError } from '../core/errors.js';
 import { toErrorData } from '../core/protocol/error-data.js';
 import type { TaskEnd, TaskMessage } from '../core/protocol/task.js';
 import type { OutputResult, PartitionResult, PartitionWork, Work } from '../core/protocol/work.js';
+import { Recent } from '../core/recent.js';
 import { THRESHOLDS } from '../core/sizes.js';
 import { setCurrentTask, type TaskEnvironment, type TaskScope } from '../core/task-scope.js';
 import { ClassRecorder } from '../core/values.js';
-import { dropCaches } from './block-cache.js';
+import { dropCache } from './block-cache.js';
+import { dropBroadcast } from './closure/container.js';
 import { retractDeclarations } from './closure/declarations.js';
 import { executorClasses, revive } from './closure/revive.js';
 import { writePart } from './files/index.js';
+import { fitHeapTo, transfersFor } from './memory/heap.js';
 import { MemoryPool } from './memory/pool.js';
 import type { Workspace } from './memory/workspace.js';
 import { mergedReads } from './merged-reads.js';
@@ -18,15 +21,24 @@ import { framesOf } from './output/frames.js';
 import { regroup, writeShuffle } from './output/shuffle.js';
 import { TaskObject } from './output/task-object.js';
 
+/** A broadcast may be fetched again after it was dropped, so each notice counts once. */
+const heeded = new Recent<true>(256);
+
 /** Computes a task's partitions in turn. They share one output object, but nothing that user code can see. */
 export async function runWork(task: TaskMessage, env: TaskEnvironment): Promise<TaskEnd> {
-  const { partitions, droppedCacheIds } = task.work;
-  const object = new TaskObject(env.store, `${env.outputUrl}/blocks`);
+  const { partitions, drops } = task.work;
+  fitHeapTo(env);
+  const object = new TaskObject(env.store, `${env.outputUrl}/blocks`, transfersFor(env).write);
   const plans = partitions.map(partition => partition.plan);
   const blockStore = plans.length > 1 ? mergedReads(env.store, plans) : env.store;
   const results: PartitionResult[] = [];
   let partitionId = partitions[0].partitionId;
-  dropCaches(droppedCacheIds);
+  for (const { id, notice } of drops) {
+    if (heeded.get(notice)) continue;
+    heeded.set(notice, true);
+    dropCache(id);
+    dropBroadcast(id);
+  }
   try {
     for (const partition of partitions) {
       partitionId = partition.partitionId;
@@ -57,13 +69,13 @@ async function runPartition(
     partitionId,
     attempt,
     codeUrl,
-    thresholds: { ...THRESHOLDS, ...work.thresholds },
+    thresholds: { ...THRESHOLDS, fetchBytes: transfersFor(env).fetchBytes, ...work.thresholds },
     accumulated: new Map(),
     differences: new Set(),
     onEnd,
   };
   const classes = new ClassRecorder(executorClasses);
-  const space = { task, classes, memory: new MemoryPool(task), unreadInputs: 0 };
+  const space = { task, classes, memory: new MemoryPool(task), unreadInputs: 0, fingerprints: [] };
   const opener = new PlanOpener(space, blockStore);
   const failures: unknown[] = [];
   retractDeclarations();
@@ -84,6 +96,7 @@ async function runPartition(
       accumulated,
       stoppedEarly,
       cached: opener.cached,
+      fingerprints: space.fingerprints,
       classIds: [...classes.ids],
     };
     return task.differences.size > 0 ? { ...result, differences: [...task.differences] } : result;
@@ -106,10 +119,15 @@ async function compute(
   const roots = await rootsOf(work.code);
   const rows = await opener.open(plan, roots);
   switch (output.kind) {
-    case 'shuffle':
-      return { kind: 'shuffle', output: await writeShuffle(space, rows, output, roots, object) };
+    case 'shuffle': {
+      const code = 'code' in output.route && output.route.code;
+      return {
+        kind: 'shuffle',
+        output: await writeShuffle(space, rows, output, code ? await revive(code) : roots, object),
+      };
+    }
     case 'files':
-      return { kind: 'files', part: await writePart(output.write, rows.batches(), space.classes) };
+      return { kind: 'files', part: await writePart(output.write, rows.runs(), space.classes) };
     case 'rows': {
       const block = object.block(output.inlineBytes);
       let sizeBytes = 0;

@@ -1,6 +1,8 @@
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
+import { Readable } from 'node:stream';
 import { NodeHttpHandler } from '@smithy/node-http-handler';
+import { KIB } from '../sizes.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 /** Well under the 350 s after which NAT drops a silent connection. */
@@ -8,6 +10,12 @@ const KEEP_ALIVE_PROBE_MS = 30_000;
 /** A pool unused for longer may have been frozen with its container, and its sockets may be dead. */
 const TRUST_IDLE_SOCKETS_MS = 5_000;
 const MAX_IDLE_SOCKETS = 1024;
+const SLICE_BYTES = 256 * KIB;
+
+/** TLS encrypts one write whole, into a second copy, before it sends any of it. */
+function* slicesOf(bytes: Uint8Array): Generator<Uint8Array> {
+  for (let at = 0; at < bytes.length; at += SLICE_BYTES) yield bytes.subarray(at, at + SLICE_BYTES);
+}
 
 /** The SDK's HTTP handler, with no cap on sockets (callers bound their own fan-out) and no trust in old ones. */
 class FanOutHandler extends NodeHttpHandler {
@@ -25,6 +33,9 @@ class FanOutHandler extends NodeHttpHandler {
   override async handle(...args: Parameters<NodeHttpHandler['handle']>): ReturnType<NodeHttpHandler['handle']> {
     if (Date.now() - this.lastUsedMs > TRUST_IDLE_SOCKETS_MS) this.dropIdleSockets();
     this.lastUsedMs = Date.now();
+    const [request] = args;
+    if (request.body instanceof Uint8Array && request.body.length > SLICE_BYTES)
+      request.body = Readable.from(slicesOf(request.body), { objectMode: false });
     try {
       return await super.handle(...args);
     } catch (error) {

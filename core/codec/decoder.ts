@@ -2,6 +2,7 @@ import { classNameOf, constructorOf } from '../class-name.js';
 import { NotSerializableError } from '../errors.js';
 import { hooksForPrototype, restoreInstance, type SavedInstance } from '../sharing/serializable.js';
 import { transient } from '../sharing/transient.js';
+import { KIB, MIB } from '../sizes.js';
 import { BUILT_INS } from './built-ins.js';
 import { ByteReader } from './byte-reader.js';
 import type { ClassTable } from './class-table.js';
@@ -29,8 +30,16 @@ interface OpenValue extends Omit<Parts, 'head'> {
   childCount: number;
 }
 
-export function decodeFrame(frame: Frame, classes: ClassTable): unknown[] {
-  return new Decoder(frame, classes).rows(frame.rowCount);
+/** Hears that about so many more bytes of heap are needed, and may throw. */
+export type HeapWatch = (moreBytes: number) => void;
+
+/** A frame past this has one large row, which may take any amount of heap before the frame ends. */
+const WATCHED_FRAME_BYTES = 256 * KIB;
+const VALUES_BETWEEN_CHECKS = 8192;
+
+export function decodeFrame(frame: Frame, classes: ClassTable, watch?: HeapWatch): unknown[] {
+  const isLarge = watch && frame.bytes.length > WATCHED_FRAME_BYTES;
+  return (isLarge ? new WatchedDecoder(frame, classes, watch) : new Decoder(frame, classes)).rows(frame.rowCount);
 }
 
 class Decoder extends ByteReader {
@@ -224,6 +233,35 @@ class Decoder extends ByteReader {
       if (flags[i] & OWN_TRANSIENT) transient(shell, keys[i]);
     }
     return shell;
+  }
+}
+
+class WatchedDecoder extends Decoder {
+  private values = 0;
+
+  constructor(
+    frame: Frame,
+    classes: ClassTable,
+    private readonly watch: HeapWatch,
+  ) {
+    super(frame, classes);
+  }
+
+  override value(): unknown {
+    if (++this.values % VALUES_BETWEEN_CHECKS === 0) this.watch(0);
+    return super.value();
+  }
+
+  override count(): number {
+    const count = super.count();
+    if (count > VALUES_BETWEEN_CHECKS) this.watch(16 * count);
+    return count;
+  }
+
+  override text(sizeBytes: number, encoding: BufferEncoding): string {
+    // Node keeps other large strings outside the heap.
+    if (sizeBytes >= KIB) this.watch(encoding === 'utf8' ? 2 * sizeBytes : Math.min(sizeBytes, MIB));
+    return super.text(sizeBytes, encoding);
   }
 }
 

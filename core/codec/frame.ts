@@ -37,6 +37,11 @@ export function sealFrame({ bytes, rowCount, hasReferences }: Frame): void {
   bytes.writeUInt32LE(crc32(bytes.subarray(12)), 8);
 }
 
+/** Folds a frame's checksum into a digest of the frames so far. */
+export function digestWith(digest: number, frame: Uint8Array): number {
+  return crc32(frame.subarray(8, 12), digest);
+}
+
 /** The size of the frame whose header starts at `offset`. */
 export function frameSizeAt(bytes: Buffer, offset: number): number {
   if (bytes.length - offset < HEADER_BYTES) throw corrupt('they end inside a header');

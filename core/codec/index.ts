@@ -1,10 +1,10 @@
 import { KIB } from '../sizes.js';
 import { type ClassTable, NO_CLASSES } from './class-table.js';
-import { decodeFrame } from './decoder.js';
+import { decodeFrame, type HeapWatch } from './decoder.js';
 import { asBuffer, corrupt, frameSizeAt, HEADER_BYTES, openFrame } from './frame.js';
 import { RowWriter } from './row-writer.js';
 
-export { type ClassTable, NO_CLASSES, RowWriter };
+export { type ClassTable, type HeapWatch, NO_CLASSES, RowWriter };
 
 /** Small enough to decode within the CPU's cache, large enough to spread a frame's fixed cost. */
 export const FRAME_BYTES = 256 * KIB;
@@ -39,6 +39,7 @@ export function decodeRows(bytes: Uint8Array, classes: ClassTable): unknown[] {
 export async function* decodeFrames(
   chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
   classes: ClassTable,
+  watch?: HeapWatch,
 ): AsyncIterable<unknown[]> {
   // The start of a frame that runs on into the next chunk. Only such frames are copied.
   let pieces: Buffer[] = [];
@@ -58,7 +59,7 @@ export async function* decodeFrames(
       if (heldBytes < neededBytes) continue;
       pieces = [];
       heldBytes = 0;
-      yield decodeFrame(openFrame(held, 0), classes);
+      yield decodeFrame(openFrame(held, 0), classes, watch);
     }
   }
   if (heldBytes > 0) throw corrupt('they end inside a frame');

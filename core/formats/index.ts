@@ -41,7 +41,7 @@ export async function readSplit(
 
 /** The bytes of one whole file. */
 export async function encodeFile(
-  rows: AsyncIterable<unknown[]>,
+  rows: AsyncIterable<Iterable<unknown>>,
   format: WriteFormat,
   classes: ClassTable,
 ): Promise<AsyncIterable<Uint8Array>> {

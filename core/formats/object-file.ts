@@ -27,7 +27,7 @@ interface Index {
 
 /** Two classes of one name are refused, unless the file is a `checkpoint`, which is read back by id. */
 export async function* writeObjects(
-  batches: AsyncIterable<unknown[]>,
+  batches: AsyncIterable<Iterable<unknown>>,
   classes: ClassTable,
   settings: { compression?: Compression; checkpoint?: boolean },
 ): AsyncGenerator<Uint8Array> {

@@ -2,6 +2,9 @@ import { typeName } from '../class-name.js';
 import { badKey, checkDepth } from './contents.js';
 import { sizesOf } from './value-objects.js';
 
+/** Negative when `a` comes first, positive when `b` does, and otherwise 0. */
+export type Compare = (a: unknown, b: unknown) => number;
+
 /**
  * Negative when `a` sorts first. Numbers and bigints go by size with `NaN` last, strings by code unit, `false` before
  * `true`, dates by time, bytes and arrays element by element, instances by their own order, and `null` before all.

@@ -1,4 +1,4 @@
-export { compareKeys } from './compare.js';
+export { type Compare, compareKeys } from './compare.js';
 export { keysEqual } from './equal.js';
 export { hashKey } from './hash.js';
 export { KeyIndex } from './key-index.js';

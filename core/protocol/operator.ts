@@ -2,7 +2,7 @@
 export type RowMethod = 'map' | 'filter' | 'flatMap' | 'mapValues' | 'flatMapValues' | 'keyBy';
 
 /** Whose functions combine the values of a key: the user's, or built-in ones. */
-export type CombinerKind = 'reduce' | 'aggregate' | 'combine' | 'first' | 'count' | 'group';
+export type CombinerKind = 'reduce' | 'aggregate' | 'combine' | 'first' | 'count' | 'group' | 'sketch';
 
 /** Which rows a join emits: matched pairs, and each side's unmatched rows. */
 export interface JoinKind {
@@ -11,10 +11,23 @@ export interface JoinKind {
   keepRight: boolean;
 }
 
-/** One step of a plan. The comments list the captured values that it finds at its slot. */
+/** What rows are ordered by. With a key they are `[key, row]` pairs. A guess is checked against the rows. */
+export type OrderKind = 'row' | 'key' | 'comparator' | 'guessed key' | 'guessed comparator';
+
+/** What must be the same in two runs of a partition: the number of rows, their keys, or the rows, in any order. */
+export type Evidence = 'count' | 'keys' | 'rows';
+
+/**
+ * One step of a plan. The comments list the captured values that it finds at its slot. `keeps` says that the function
+ * which takes in each value may keep a part of it, and so must get a copy.
+ */
 export type Operator =
   // [callback]
   | { op: 'row'; method: RowMethod; concurrency: number }
+  // [key or comparator]: keyBy with a function that may turn out to be a comparator
+  | { op: 'guessKey' }
+  // [key or comparator]: refuses sorted pairs if it did
+  | { op: 'checkKey' }
   // [update]
   | { op: 'updateState' }
   | { op: 'keys' }
@@ -24,9 +37,23 @@ export type Operator =
   | { op: 'number'; first: number; stride: number }
   | { op: 'sample'; withReplacement: boolean; fraction: number; seed: number }
   | { op: 'sampleByKey'; withReplacement: boolean; fractions: Uint8Array; seed: number }
+  | { op: 'countStrata'; fractions: Uint8Array }
+  // `counts` and `wanted` have a number for each fraction: the partition's rows with that key, and how many to take
+  | {
+      op: 'sampleStrata';
+      withReplacement: boolean;
+      fractions: Uint8Array;
+      seed: number;
+      counts: number[];
+      wanted: number[];
+    }
   | { op: 'split'; from: number; to: number; seed: number }
   | { op: 'pick'; positions: number[] }
-  | { op: 'lookup'; key: Uint8Array }
+  // [partitioner], if it is custom. With a layout, the first row is the key's partition, and the values follow if this is it
+  | { op: 'lookup'; key: Uint8Array; layout?: { kind: 'hash' | 'custom'; partitions: number } }
+  | { op: 'between'; keys: Uint8Array }
+  | { op: 'estimate'; precision: number }
+  | { op: 'witness'; id: number; of: Evidence }
   // [callback]
   | { op: 'partitions'; withIndex: boolean; discard: boolean }
   | { op: 'concat' }
@@ -34,11 +61,12 @@ export type Operator =
   | { op: 'zip' }
   | { op: 'cartesian' }
   | { op: 'pipe'; command: string | string[]; env: Record<string, string> }
-  // reduce: [merge]; aggregate: [zero, add, merge]; combine: [create, add, merge]
-  | { op: 'combine'; combiner: CombinerKind; phase: 'map' | 'reduce' | 'whole' }
+  // reduce: [merge]; aggregate: [zero, add, merge]; combine: [create, add, merge]; sketch: [precision]
+  | { op: 'combine'; combiner: CombinerKind; phase: 'map' | 'reduce' | 'whole'; keeps: boolean }
   | { op: 'cogroup' }
   | { op: 'join'; kind: JoinKind; build: 'left' | 'right' }
-  | { op: 'sort'; ascending: boolean }
+  // [comparator], if it `compares`
+  | { op: 'sort'; ascending: boolean; compares?: boolean }
   | { op: 'limit'; count: number }
   | { op: 'count' }
   | { op: 'sum' }
@@ -46,9 +74,11 @@ export type Operator =
   | { op: 'histogram'; edges: number[] }
   | { op: 'sketch'; precision: number }
   | { op: 'sampleKeys'; count: number }
+  // [comparator]
+  | { op: 'bounds'; partitions: number; ascending: boolean }
   // [merge]
-  | { op: 'reduce' }
+  | { op: 'reduce'; keeps: boolean }
   // [zero, add]
-  | { op: 'aggregate' }
-  // [comparator], when `by` says so
-  | { op: 'best'; count: number; largest: boolean; by: 'row' | 'key' | 'comparator' };
+  | { op: 'aggregate'; keeps: boolean }
+  // [ordering], unless it goes by the row or by a key
+  | { op: 'best'; count: number; largest: boolean; by: OrderKind };

@@ -20,6 +20,13 @@ export interface NumberRange {
   count: number;
 }
 
+/** Where a computed partition is kept. If that `isOptional`, rows that can't be encoded are only passed on. */
+export interface CacheSlot {
+  cacheId: string;
+  index: number;
+  isOptional: boolean;
+}
+
 /** How to compute one partition: a tree with the sources at its leaves. Uses of one cached partition share its plan. */
 export type Plan =
   | { kind: 'range'; range: NumberRange }
@@ -27,17 +34,16 @@ export type Plan =
   | { kind: 'blocks'; blocks: Block[]; shuffled: boolean }
   | { kind: 'cached'; cacheId: string; block: StoredBlock }
   /** A cached RDD's own lineage, with its own code. With `store`, the rows are kept for later tasks. */
-  | { kind: 'segment'; code?: Code; parent: Plan; store?: { cacheId: string; index: number } }
-  /** The operator's captured values start at `slot` among the roots of the enclosing code. */
-  | { kind: 'apply'; operator: Operator; parents: Plan[]; index: number; slot: number };
+  | { kind: 'segment'; code?: Code; parent: Plan; store?: CacheSlot }
+  /** The operator's captured values start at `slot` among the roots of the enclosing code, or of its own. */
+  | { kind: 'apply'; operator: Operator; parents: Plan[]; index: number; slot: number; code?: Code };
 
-/** How a map task picks each row's partition. */
+/** How a map task picks each row's partition. A partitioner or comparator is the first root of `code`, or of the stage's. */
 export type Route =
   | { kind: 'hash' }
-  | { kind: 'range'; bounds: Uint8Array; ascending: boolean }
-  /** The partitioner is the first root of the code. */
-  | { kind: 'custom' }
-  | { kind: 'round-robin' }
+  | { kind: 'range'; bounds: Uint8Array; ascending: boolean; compares: boolean; code?: Code }
+  | { kind: 'custom'; code?: Code }
+  | { kind: 'round-robin'; first: number }
   | { kind: 'fixed'; partition: number };
 
 /** Where a partition's rows go. */
@@ -58,8 +64,8 @@ export interface Work {
   code?: Code;
   /** Defines the classes that the input rows name. */
   classCodes: Code[];
-  /** Caches that were dropped lately, so the container can free their memory. */
-  droppedCacheIds: string[];
+  /** Caches and broadcasts that were dropped lately, so the container can free their memory. */
+  drops: { id: string; notice: string }[];
   /** Those that differ from the usual ones. */
   thresholds: Partial<Thresholds>;
   partitions: PartitionWork[];
@@ -71,7 +77,7 @@ export interface MapOutput {
   partitions: Uint32Array;
   /** Where each listed partition ends, from the start of the block. */
   ends: Float64Array;
-  /** Differs when a second run of the task sends its rows to other partitions. */
+  /** Differs when a second run of the task gives other bytes. */
   digest: number;
 }
 
@@ -84,9 +90,19 @@ export type Accumulated = Uint8Array | undefined;
 export interface CacheReport {
   cacheId: string;
   index: number;
-  block: StoredBlock;
+  /** Missing if the rows could not be encoded. */
+  block?: StoredBlock;
+  /** Differs when a second run gives other bytes. */
+  digest: number;
   /** Kept apart from the task's own, so that it counts once however often the block is made. */
   accumulated: Accumulated;
+}
+
+/** What a `witness` saw of a whole partition. */
+export interface Fingerprint {
+  id: number;
+  index: number;
+  value: string;
 }
 
 export interface PartitionResult {
@@ -98,6 +114,7 @@ export interface PartitionResult {
   /** Whether a callback or a command left some of its input unread. */
   stoppedEarly: boolean;
   cached: CacheReport[];
+  fingerprints: Fingerprint[];
   /** As in `TaskScope`; left out when there are none. */
   differences?: string[];
 }

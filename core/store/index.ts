@@ -10,6 +10,7 @@ import {
   type ObjectWriter,
   type RequestCounts,
   type Store,
+  type WriteOptions,
 } from './store.js';
 
 /** Sends each call to the disk or to S3, by its URL. The S3 SDK is loaded at the first `s3://` URL. */
@@ -39,9 +40,9 @@ class RoutingStore implements Store {
     return (await this.storeFor(url)).put(url, bytes);
   }
 
-  create(url: string): ObjectWriter {
+  create(url: string, options?: WriteOptions): ObjectWriter {
     let opened: Promise<ObjectWriter> | undefined;
-    const writer = () => (opened ??= this.storeFor(url).then(store => store.create(url)));
+    const writer = () => (opened ??= this.storeFor(url).then(store => store.create(url, options)));
     return {
       write: async chunk => (await writer()).write(chunk),
       close: async () => (await writer()).close(),

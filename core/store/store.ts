@@ -45,7 +45,7 @@ export interface Store {
   /** Every object below a folder, at any depth, in no promised order; with `namePrefix`, those that start so. */
   list(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo>;
   put(url: string, bytes: Uint8Array): Promise<void>;
-  create(url: string): ObjectWriter;
+  create(url: string, options?: WriteOptions): ObjectWriter;
   /** Within one kind of store. Replaces the target. */
   move(fromUrl: string, toUrl: string): Promise<void>;
   /** Objects that are already gone are no error. */
@@ -61,4 +61,9 @@ export interface MeteredStore extends Store {
 
 export function isS3Url(url: string): boolean {
   return url.startsWith('s3://');
+}
+
+export interface WriteOptions {
+  /** Holds as little in memory as it can, at some cost in speed. */
+  isSparing?: boolean;
 }

@@ -1,11 +1,16 @@
 import { randomUUID } from 'node:crypto';
+import { LambdaRddError } from '../../core/errors.js';
 import type { CacheReport, Plan, StoredBlock } from '../../core/protocol/work.js';
+import { inParallel } from '../in-parallel.js';
 import type { Cache } from '../lineage/recipe.js';
 import type { Job } from '../scheduler/job.js';
 import type { BlockOwner, CacheTarget, Needs } from '../scheduler/needs.js';
+import { Ledger } from '../scheduler/tally.js';
 import { Kept } from './kept.js';
 import { prepareSegment } from './prepare.js';
+import { redoReadersOf } from './redo.js';
 import { Segment } from './segment.js';
+import { Turns } from './turns.js';
 
 /** The cached partitions of an RDD. The first task that needs one stores it; a lost one is computed again. */
 export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
@@ -14,27 +19,73 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
   readonly blocks = new Map<number, StoredBlock>();
   /** After `unpersist()`, jobs that began earlier compute its partitions without storing them. */
   isReleased = false;
+  readonly ledger = new Ledger();
+  readonly #turns = new Turns();
   readonly #classIds = new Set<string>();
-  /** The partitions that have been stored at some time. */
-  readonly #counted = new Set<number>();
+  /** Of each partition's latest run, also when its block has been lost since. */
+  readonly #digests = new Map<number, number>();
   readonly #urls = this.engine.urlsOf(this);
+  #hasResult = false;
+  /** Whether other blocks than the one that was missed may be gone too. */
+  #isSuspect = false;
+  /** For splits: whether an action has returned some of them, and why their rows can't be had any more. */
+  #hasServed = false;
+  #spoiltBy: string | undefined;
 
   get complete(): boolean {
     return this.blocks.size > 0 && this.blocks.size === this.boundary.node.count.value;
   }
 
-  protected override get hasResult(): boolean {
-    return this.#counted.size > 0;
+  override get hasResult(): boolean {
+    // Nothing but its job's own capture may ever fill that kind.
+    return this.#hasResult || this.boundary.purpose === 'one answer';
   }
 
   // Jobs that began before unpersist() still plan through this cache, also when it never held a block.
   protected override forget(): void {}
 
   cut(): Segment {
-    return new Segment(this.engine, this.boundary.node, { within: this.boundary });
+    return Segment.cut(this.engine, this.boundary.node, { within: this.boundary });
+  }
+
+  override holdFor(job: Job): void {
+    super.holdFor(job);
+    job.onEnd(() => {
+      this.#hasServed ||= this.#hasResult && this.boundary.purpose === 'splits';
+    });
+  }
+
+  /** The user asked for no cache under the splits, so an action that has other values than the last must see them. */
+  dropIfOutdated(): void {
+    if (this.boundary.purpose !== 'splits' || !this.#hasResult || this.isInUse) return;
+    const { roots } = this.cut();
+    if (roots.length === 0 || this.segment?.snapshot?.digest() === this.engine.shipper.capture(roots).digest()) return;
+    void this.#dropBlocks();
+    this.ledger.clear();
+    [this.#hasResult, this.#hasServed, this.#spoiltBy] = [false, false, undefined];
+  }
+
+  startOver(cause: string): boolean {
+    // A whole run is all that splits need, whatever has become of the rows above.
+    if (this.boundary.purpose === 'splits' && this.complete) return false;
+    if (this.#hasServed) this.#spoiltBy ??= cause;
+    void this.#dropBlocks();
+    return true;
   }
 
   async prepare(job: Job): Promise<void> {
+    if (this.#spoiltBy) {
+      throw new LambdaRddError(
+        'STORAGE_FAILED',
+        `${this.#spoiltBy}. An earlier action has used the first run, so the splits of ${this.boundary.node.site} could ` +
+          'overlap. Split the RDD again, and to prevent this, checkpoint() it first.',
+      );
+    }
+    await this.#turns.until(
+      job,
+      () => !this.#isSuspect,
+      () => this.#forgetLost(),
+    );
     if (!this.complete) await prepareSegment(job, this.captured);
   }
 
@@ -48,16 +99,31 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
     return { kind: 'cached', cacheId: this.id, block };
   }
 
-  keep({ index, block }: CacheReport, classIds: readonly string[]): boolean {
-    if (this.isReleased || this.blocks.has(index)) void this.engine.discard([block.url]);
-    else {
-      this.blocks.set(index, block);
-      this.#urls.add(block.url);
-      for (const id of classIds) this.#classIds.add(id);
+  keep({ index, block, digest }: CacheReport, classIds: readonly string[]): void {
+    const { site } = this.boundary.node;
+    if (!block) {
+      this.isReleased = true;
+      const message =
+        `The rows under ${site} can't be serialized, so each split computes them anew. If their order can vary, the ` +
+        'splits overlap. Split the RDD before the step that makes such rows.';
+      this.engine.warnOnce('SPLITS_NOT_KEPT', message);
+      return;
     }
-    const isFirst = !this.#counted.has(index);
-    this.#counted.add(index);
-    return isFirst;
+    const differs = (this.#digests.get(index) ?? digest) !== digest;
+    this.#hasResult = true;
+    if (this.isReleased || (this.blocks.has(index) && !differs)) {
+      void this.engine.discard([block.url]);
+      return;
+    }
+    this.blocks.set(index, block);
+    this.#digests.set(index, digest);
+    this.#urls.add(block.url);
+    for (const id of classIds) this.#classIds.add(id);
+    if (!differs) return;
+    const cause = `A cached block of ${site} was lost, and its rows came out otherwise`;
+    this.#isSuspect = true;
+    if (this.#hasServed) this.#spoiltBy ??= cause;
+    redoReadersOf(this.engine, this.boundary, cause);
   }
 
   recover(url: string): void {
@@ -70,8 +136,22 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
     const { node } = this.boundary;
     if (node.cache === this.boundary) node.cache = undefined;
     this.isReleased = true;
+    await this.#dropBlocks();
+  }
+
+  #dropBlocks(): Promise<void> {
     this.blocks.clear();
-    if (this.#urls.size > 0) this.engine.dropCache(this.id);
-    await this.engine.discardAll(this.#urls);
+    this.#digests.clear();
+    if (this.#urls.size > 0) this.engine.drop(this.id);
+    return this.engine.discardAll(this.#urls);
+  }
+
+  /** Nothing holds rows of the old run just now, so this is when its other lost blocks can be replaced for free. */
+  async #forgetLost(): Promise<void> {
+    await inParallel([...this.blocks.values()], 32, async ({ url }) => {
+      if (!(await this.engine.cluster.store.head(url))) this.recover(url);
+    });
+    for (const index of this.#digests.keys()) if (!this.blocks.has(index)) this.#digests.delete(index);
+    this.#isSuspect = false;
   }
 }

@@ -1,5 +1,7 @@
 import { NotSerializableError } from '../../core/errors.js';
 import type { Job } from '../scheduler/job.js';
+import { KeptCache } from './cache.js';
+import type { Kept } from './kept.js';
 import { keptOf } from './kept-of.js';
 import type { Segment } from './segment.js';
 
@@ -7,18 +9,23 @@ import type { Segment } from './segment.js';
 export function captureJob(job: Job, last: Segment): void {
   job.signal.throwIfAborted();
   const fresh = [last];
+  const held: Kept[] = [];
   const boundaries = new Set(last.boundaries);
   for (const boundary of boundaries) {
     const kept = keptOf(job.engine, boundary);
+    if (kept instanceof KeptCache) kept.dropIfOutdated();
     if (kept.complete) continue;
     if (kept.isFree) {
       kept.segment = kept.cut();
       fresh.unshift(kept.segment);
     }
     kept.holdFor(job);
+    held.push(kept);
     for (const above of kept.segment?.boundaries ?? []) boundaries.add(above);
   }
   captureEach(fresh, segment => segment.capture());
+  for (const shared of last.shared) shared.holdFor(job, () => false);
+  for (const kept of held) for (const shared of kept.segment?.shared ?? []) shared.holdFor(job, () => kept.hasResult);
   job.classesRefreshed = job.engine.refreshClasses();
 }
 

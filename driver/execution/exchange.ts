@@ -1,13 +1,12 @@
 import { isStored, sizeOf, sliceBlock, storedUrls } from '../../core/blocks.js';
-import { LambdaRddError } from '../../core/errors.js';
 import type { Block, MapOutput, PartitionResult } from '../../core/protocol/work.js';
 import { upTo } from '../arrays.js';
-import type { CallSite } from '../call-site.js';
 import type { Engine } from '../engine.js';
 import { inParallel } from '../in-parallel.js';
 import type { Job } from '../scheduler/job.js';
 import type { BlockOwner } from '../scheduler/needs.js';
 import { outputOf, Stage, type StageSpec } from '../scheduler/stage.js';
+import { Ledger } from '../scheduler/tally.js';
 import { Turns } from './turns.js';
 
 /**
@@ -20,14 +19,16 @@ export class Exchange implements BlockOwner {
   readonly #wanted: Set<number>;
   readonly #suspects = new Set<string>();
   readonly #urls: Set<string>;
+  readonly #ledger = new Ledger();
   readonly #turns = new Turns();
   #byPartition: Map<number, number[]> | undefined;
 
   constructor(
     private readonly engine: Engine,
-    private readonly site: CallSite,
-    tasks: number,
-    private readonly spec: Omit<StageSpec, 'counts' | 'speculate'>,
+    private readonly tasks: number,
+    private readonly spec: Omit<StageSpec, 'ledger' | 'speculate'>,
+    /** Hears that a task has run again, and given other rows. */
+    private readonly changed = () => {},
   ) {
     this.#wanted = new Set(upTo(tasks));
     this.#urls = engine.urlsOf(this);
@@ -43,8 +44,7 @@ export class Exchange implements BlockOwner {
     return this.#turns.until(job, isDone, async () => {
       if (this.#suspects.size > 0) await this.#findLost();
       const wanted = [...this.#wanted].sort((a, b) => a - b);
-      const first = new Set(wanted.filter(index => !this.outputs[index]));
-      const spec = { ...this.spec, speculate: true, counts: (index: number) => first.has(index) };
+      const spec = { ...this.spec, speculate: true, ledger: this.#ledger };
       await Stage.run(job, spec, wanted, results => this.#accept(results));
     });
   }
@@ -73,6 +73,13 @@ export class Exchange implements BlockOwner {
 
   get sizeBytes(): number {
     return this.outputs.reduce((sum, { block }) => sum + sizeOf(block), 0);
+  }
+
+  /** Has every task run again. */
+  startOver(): void {
+    for (const index of upTo(this.tasks)) this.#wanted.add(index);
+    this.#suspects.clear();
+    void this.release();
   }
 
   release(): Promise<void> {
@@ -121,11 +128,6 @@ export class Exchange implements BlockOwner {
       for (const id of result.classIds) this.classIds.add(id);
     }
     this.#byPartition = undefined;
-    if (!changed) return;
-    throw new LambdaRddError(
-      'STORAGE_FAILED',
-      `A block of the shuffle in ${this.site} was lost, and computing it again gave other keys, so the result would ` +
-        'mix two runs. Make the callbacks before it deterministic, or checkpoint() their RDD.',
-    );
+    if (changed) this.changed();
   }
 }

@@ -2,6 +2,7 @@ import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 import type { Boundary, Checkpoint, KeyRanges } from '../lineage/recipe.js';
 import type { Job } from '../scheduler/job.js';
+import { enrol, type Reader } from './redo.js';
 import { Segment } from './segment.js';
 import { Turns } from './turns.js';
 
@@ -10,14 +11,16 @@ import { Turns } from './turns.js';
  * result, that capture stays. So a lost block is made again from the values that made its neighbours, whatever the
  * driver's variables hold by then.
  */
-export abstract class Kept<B extends Boundary = Boundary> {
+export abstract class Kept<B extends Boundary = Boundary> implements Reader {
   segment: Segment | undefined;
   #jobs = 0;
 
   constructor(
     protected readonly engine: Engine,
     readonly boundary: B,
-  ) {}
+  ) {
+    enrol(this);
+  }
 
   /** Whether a job can go on from here without looking further up. */
   abstract get complete(): boolean;
@@ -27,6 +30,8 @@ export abstract class Kept<B extends Boundary = Boundary> {
 
   /** Does what must be done before tasks can be planned on it. */
   abstract prepare(job: Job): Promise<void>;
+
+  abstract startOver(cause: string): boolean;
 
   /** Deletes its blocks. */
   async release(): Promise<void> {}
@@ -45,8 +50,13 @@ export abstract class Kept<B extends Boundary = Boundary> {
     return this.#jobs === 0 && !this.hasResult;
   }
 
-  protected get hasResult(): boolean {
+  /** Whether a job has left anything for later ones, at any time. */
+  get hasResult(): boolean {
     return this.complete;
+  }
+
+  protected get isInUse(): boolean {
+    return this.#jobs > 0;
   }
 
   protected get captured(): Segment {
@@ -83,7 +93,7 @@ export abstract class KeptForGood<B extends Checkpoint | KeyRanges, Result> exte
   }
 
   cut(): Segment {
-    return new Segment(this.engine, this.boundary.node as Node);
+    return Segment.cut(this.engine, this.boundary.node as Node);
   }
 
   prepare(job: Job): Promise<void> {
@@ -97,6 +107,11 @@ export abstract class KeptForGood<B extends Checkpoint | KeyRanges, Result> exte
       this.segment = undefined;
     };
     return this.#turns.until(job, () => this.complete, work);
+  }
+
+  /** Until it is complete it has nothing, and after that it reads nothing. */
+  startOver(): boolean {
+    return true;
   }
 
   protected abstract compute(job: Job): Promise<Result>;

@@ -1,14 +1,16 @@
 import { LambdaRddError } from '../../core/errors.js';
 import type { Operator } from '../../core/protocol/operator.js';
-import type { Plan } from '../../core/protocol/work.js';
+import type { Fingerprint, Plan } from '../../core/protocol/work.js';
 import { sliceStart, upTo } from '../arrays.js';
 import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 import type { Cache, Recipe } from '../lineage/recipe.js';
-import type { Feeder, Needs } from '../scheduler/needs.js';
+import type { Needs } from '../scheduler/needs.js';
 import type { StageSpec } from '../scheduler/stage.js';
+import type { Feeder } from '../scheduler/tally.js';
 import { keptOf } from './kept-of.js';
-import type { Segment } from './segment.js';
+import { redoReadersOf } from './redo.js';
+import type { Member, Runs, Segment } from './segment.js';
 
 const MAX_STEPS = 500_000;
 
@@ -18,15 +20,14 @@ interface Blank {
   node: Node;
   index: number;
   feeders: Feeder[];
+  /** Whether the plan above it reports its fingerprint. */
+  isWitnessed: boolean;
   into: Plan;
 }
 
 /** What a stage that computes a prepared segment is called, reads and runs. `last` is the method that ends it. */
-export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' | 'counts' | 'speculate'> {
+export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' | 'ledger' | 'speculate'> {
   const { engine } = segment;
-  const caches = [...segment.boundaries].flatMap(boundary =>
-    boundary.kind === 'cache' ? [keptOf(engine, boundary)] : [],
-  );
   // A task that fills a cache also reads what that cache reads.
   const read = new Set(segment.boundaries);
   for (const boundary of read) {
@@ -39,12 +40,14 @@ export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' 
     name: segment.nameWith(last),
     parentIds: [...new Set([...read].flatMap(boundary => keptOf(engine, boundary).stageIds))],
     code: segment.code,
-    fillsCaches: () => caches.some(cache => !cache.complete),
+    fillsCaches: () =>
+      [...segment.boundaries].some(boundary => boundary.kind === 'cache' && !keptOf(engine, boundary).complete),
   };
 }
 
 /** The plan for one partition of a node in a prepared segment. What it depends on is noted in `needs`. */
 export function planPartition(segment: Segment, node: Node, index: number, needs: Needs): Plan {
+  segment.snapshot?.checkUsable();
   for (const { id } of segment.accumulatorsAt(0, segment.ownRoots)) needs.feeders.push({ accumulatorId: id, index });
   return new Planner(segment.engine, needs).plan(segment, node, index);
 }
@@ -73,19 +76,28 @@ class Planner {
   }
 
   /** An empty plan, which is filled later. Until then it can only be passed on. */
-  #later(segment: Segment, node: Node, index: number, feeders: Feeder[]): Plan {
+  #later(segment: Segment, node: Node, index: number, feeders: Feeder[], isWitnessed = false): Plan {
     const into = {} as Plan;
-    this.#blanks.push({ segment, node, index, feeders, into });
+    this.#blanks.push({ segment, node, index, feeders, isWitnessed, into });
     return into;
   }
 
   #fill(blank: Blank): Plan {
     const member = blank.segment.members.get(blank.node);
     if (!member) throw new Error('A plan left its stage');
-    return 'cache' in member ? this.#cached(member.cache, blank) : this.#computed(member.recipe, member.slot, blank);
+    if ('cache' in member) return this.#cached(member.cache, blank);
+    const { segment, node, index, feeders } = blank;
+    const runs = !blank.isWitnessed && segment.runs.get(node);
+    if (!runs) return this.#computed(member, blank);
+    this.needs.witnesses.set(runs.id, fingerprint => compareRuns(segment, node, runs, fingerprint));
+    const parents = [this.#later(segment, node, index, feeders, true)];
+    return { kind: 'apply', operator: { op: 'witness', id: runs.id, of: runs.of }, parents, index, slot: 0 };
   }
 
-  #computed(recipe: Recipe, slot: number, { segment, node, index, feeders }: Blank): Plan {
+  #computed(
+    { recipe, slot, earlier }: Extract<Member, { recipe: Recipe }>,
+    { segment, node, index, feeders }: Blank,
+  ): Plan {
     const { engine, needs } = this;
     const of = (parent: Node, at = index) => this.#later(segment, parent, at, feeders);
     const apply = (operator: Operator, parents: Plan[]): Plan => ({ kind: 'apply', operator, parents, index, slot });
@@ -99,12 +111,16 @@ class Planner {
       case 'boundary':
         return keptOf(engine, recipe.boundary).plan(index, needs);
       case 'narrow': {
-        const { parents, operator, values, classIds } = recipe;
+        const { parents, operator, classIds } = recipe;
+        if (recipe.isEmpty?.(index)) return { kind: 'blocks', blocks: [], shuffled: false };
+        const { values } = (!earlier && recipe.shared) || recipe;
         for (const { id } of segment.accumulatorsAt(slot, values.length))
           feeders.push({ accumulatorId: id, node, index });
         needs.addClasses(classIds);
         const inputs = parents.map(parent => of(parent));
-        return apply(typeof operator === 'function' ? operator(index) : operator, inputs);
+        const own = typeof operator === 'function' ? operator(index) : operator;
+        if (!earlier) return apply(own, inputs);
+        return { kind: 'apply', operator: own, parents: inputs, index, slot: 0, code: earlier.code };
       }
       case 'join': {
         const inputs = recipe.parents.map(parent => of(parent));
@@ -128,11 +144,9 @@ class Planner {
         const width = right.count.value;
         return apply({ op: 'cartesian' }, [of(left, Math.floor(index / width)), of(right, index % width)]);
       }
-      case 'index': {
-        const [parent] = recipe.parents;
-        const first = (segment.offsets.get(parent) as number[])[index];
-        return apply({ op: 'number', first, stride: 1 }, [of(parent)]);
-      }
+      case 'surveyed':
+        needs.addClasses(recipe.survey.classIds);
+        return apply((segment.surveys.get(node) as Operator[])[index], [of(recipe.parents[0])]);
     }
   }
 
@@ -142,6 +156,7 @@ class Planner {
     if (found) return found;
     const segment = cache.segment as Segment;
     const { code, node } = segment;
+    segment.snapshot?.checkUsable();
     if (cache.isReleased) return { kind: 'segment', code, parent: this.#later(segment, node, index, feeders) };
     // It is planned once, however often the task reads it. What it accumulates is reported with its block.
     const key = `${cache.id} ${index}`;
@@ -149,8 +164,25 @@ class Planner {
       this.#toStore.set(key, this.#later(segment, node, index, []));
       this.needs.toCache.push({ cache, index });
     }
-    return { kind: 'segment', code, parent: this.#toStore.get(key) as Plan, store: { cacheId: cache.id, index } };
+    return {
+      kind: 'segment',
+      code,
+      parent: this.#toStore.get(key) as Plan,
+      store: { cacheId: cache.id, index, isOptional: boundary.purpose === 'splits' },
+    };
   }
+}
+
+/** If this run of a partition isn't like the first, the node is computed only once from now on, and the work is redone. */
+function compareRuns(segment: Segment, node: Node, runs: Runs, { index, value }: Fingerprint): void {
+  if (segment.runs.get(node) !== runs) return;
+  const first = runs.fingerprints.get(index) ?? value;
+  runs.fingerprints.set(index, first);
+  if (value === first) return;
+  const cache: Cache = { kind: 'cache', node, purpose: 'one answer' };
+  node.scope?.boundaries.add(cache);
+  keptOf(segment.engine, cache).segment = segment.splitAt(cache);
+  redoReadersOf(segment.engine, segment, `The rows of ${node.site} were computed twice, and came out otherwise`);
 }
 
 const buildSides = new WeakMap<Recipe, 'left' | 'right'>();

@@ -1,6 +1,7 @@
 import { LambdaRddError } from '../../core/errors.js';
 import { upTo } from '../arrays.js';
 import type { Node } from '../lineage/node.js';
+import type { Recipe } from '../lineage/recipe.js';
 import type { Job } from '../scheduler/job.js';
 import { keptOf } from './kept-of.js';
 import { Results } from './results.js';
@@ -18,8 +19,12 @@ export async function prepareSegment(job: Job, segment: Segment): Promise<void> 
   ]);
   for (const [node, recipe] of segment.recipes()) {
     if (recipe.kind === 'source') await recipe.source.prepare?.(job.signal);
-    else if (recipe.kind === 'index') await countOffsets(job, segment, node, recipe.parents[0]);
-    else if (recipe.kind === 'narrow') {
+    else if (recipe.kind === 'surveyed') await survey(job, segment, node, recipe);
+    else if (recipe.kind === 'cartesian') {
+      // Each partition is computed once for every partition of the other side.
+      for (const [at, side] of recipe.parents.entries())
+        if (recipe.parents[1 - at].count.value > 1) segment.watch(side, 'rows');
+    } else if (recipe.kind === 'narrow') {
       checkSameCounts(node, recipe.parents);
       await engine.learnClasses(recipe.classIds);
     }
@@ -36,14 +41,16 @@ function checkSameCounts({ site }: Node, parents: readonly Node[]): void {
   );
 }
 
-/** Counts the rows anew for each capture, since a filter above may keep others by then. */
-async function countOffsets(job: Job, segment: Segment, { site }: Node, parent: Node): Promise<void> {
-  if (segment.offsets.has(parent)) return;
-  const results = new Results(job, segment, parent, `count for ${site.method}`);
-  const partitionIds = upTo(Math.max(0, parent.count.value - 1));
-  const offsets = [0];
-  for (const rows of await results.summaries<number>({ op: 'count' }, { partitionIds, counts: false })) {
-    offsets.push(offsets[offsets.length - 1] + rows);
-  }
-  segment.offsets.set(parent, offsets);
+/** Runs anew for each capture, since a filter above may keep other rows by then. */
+async function survey(job: Job, segment: Segment, node: Node, recipe: Extract<Recipe, { kind: 'surveyed' }>) {
+  if (segment.surveys.has(node)) return;
+  const [parent] = recipe.parents;
+  const { operator, of, skipsLast, classIds } = recipe.survey;
+  await job.engine.learnClasses(classIds);
+  const partitionIds = upTo(Math.max(0, parent.count.value - Number(skipsLast)));
+  if (partitionIds.length > 0) segment.watch(parent, of);
+  const results = new Results(job, segment, parent, `count for ${node.site.method}`);
+  const rows = await results.summaries<never>(operator, { partitionIds, classIds, counts: false });
+  job.signal.throwIfAborted();
+  segment.surveys.set(node, recipe.operators(rows));
 }

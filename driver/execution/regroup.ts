@@ -18,7 +18,7 @@ export function regrouped(engine: Engine, site: CallSite, first: Exchange, parti
   const { maxDirectReads, regroupGain } = engine.settings.thresholds;
   if (first.storedRanges <= Math.max(maxDirectReads, regroupGain * twoLevelReads)) return undefined;
 
-  return new Exchange(engine, site, groups * bands, {
+  return new Exchange(engine, groups * bands, {
     stageId: engine.nextStageId++,
     name: `regroup for ${site.method}`,
     parentIds: [first.stageId],

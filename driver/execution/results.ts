@@ -1,12 +1,15 @@
-import { BlockReader, MissingBlockError, resultTooLarge, sizeOf, storedUrls } from '../../core/blocks.js';
+import { BlockReader, isStored, MissingBlockError, resultTooLarge, sizeOf, storedUrls } from '../../core/blocks.js';
 import { LambdaRddError } from '../../core/errors.js';
-import type { Operator } from '../../core/protocol/operator.js';
-import type { Block, Output, PartitionResult } from '../../core/protocol/work.js';
-import { concatenate, upTo } from '../arrays.js';
+import type { Evidence, Operator } from '../../core/protocol/operator.js';
+import type { Block, Output, PartitionResult, Plan } from '../../core/protocol/work.js';
+import { ALL_INLINE_BYTES } from '../../core/sizes.js';
+import { concatenate, sumOf, upTo } from '../arrays.js';
 import type { FileOutput } from '../files/index.js';
 import type { Node } from '../lineage/node.js';
 import type { Job } from '../scheduler/job.js';
+import type { BlockOwner } from '../scheduler/needs.js';
 import { outputOf, Stage, type StageSpec } from '../scheduler/stage.js';
+import { DriverRoom } from './driver-room.js';
 import { planPartition, stageOf } from './planner.js';
 import { prepareSegment } from './prepare.js';
 import type { Segment } from './segment.js';
@@ -17,7 +20,11 @@ const TAKE_GROWTH = 4;
 export interface ResultOptions {
   /** Ends each partition. Its captured values are the segment's own roots. */
   tail?: (index: number) => Operator;
+  /** The classes that data inside that operator names. */
+  classIds?: readonly string[];
   partitionIds?: readonly number[];
+  /** What the action will build on the driver for each row, besides an array. */
+  extraBytesPerRow?: number;
   /** False for a look at the rows that another stage will compute again. */
   counts?: boolean;
   /** False when the point of the job is its side effects. */
@@ -48,33 +55,73 @@ export class Results {
     return this.#prepared;
   }
 
+  /** Call it before reading the rows in two passes, once they are prepared. The job starts over if the passes differ. */
+  readsTwice(of: Evidence): void {
+    this.segment.watch(this.node, of);
+  }
+
   /** The rows of each partition, in the order asked for. */
   async collect<T>(options: ResultOptions = {}): Promise<T[][]> {
     await this.prepared();
-    const { job } = this;
     const { partitionIds = upTo(this.partitions) } = options;
-    const { maxResultBytes: limitBytes, thresholds } = job.engine.settings;
     const rowsOf = new Map<number, T[]>();
-    const spec = this.#spec({ kind: 'rows', inlineBytes: thresholds.resultInlineBytes, limitBytes }, options);
-    await Stage.run(job, spec, partitionIds, async results => {
-      const blocks = results.map(result => outputOf(result, 'rows').block);
-      const sizeBytes = blocks.reduce((sum, block) => sum + sizeOf(block), 0);
-      job.resultBytes += sizeBytes;
-      try {
-        if (job.resultBytes > limitBytes) throw resultTooLarge(limitBytes);
-        for (const [at, block] of blocks.entries()) {
-          const batches: unknown[][] = [];
-          for await (const batch of this.#read(block)) batches.push(batch);
-          rowsOf.set(results[at].partitionId, concatenate(batches) as T[]);
-        }
-      } catch (error) {
-        job.resultBytes -= sizeBytes;
-        throw error;
-      } finally {
-        void job.engine.discard(storedUrls(blocks));
-      }
+    const room = new DriverRoom(options.extraBytesPerRow);
+    await Stage.run(this.job, this.#spec(this.#toDriver(), options), partitionIds, async results => {
+      for (const [at, rows] of (await this.#receive<T>(results, room)).entries())
+        rowsOf.set(results[at].partitionId, rows);
     });
     return partitionIds.map(id => rowsOf.get(id) as T[]);
+  }
+
+  /**
+   * What `merge` makes of all partitions' rows after `tail`. One more task does that, so that the user's function has
+   * the same values, modules and time zone as in the others.
+   */
+  async merged<T>(tail: Operator | undefined, merge: Operator, options: ResultOptions = {}): Promise<T[]> {
+    await this.prepared();
+    const { job, partitions, segment } = this;
+    if (partitions === 0) return [];
+    const last = partitions === 1 ? 0 : partitions;
+    const inlineBytes = Math.min(job.engine.settings.thresholds.resultInlineBytes, ALL_INLINE_BYTES / partitions);
+    const spec = this.#spec(
+      { kind: 'rows', inlineBytes, limitBytes: Infinity },
+      { ...options, tail: tail && (() => tail) },
+    );
+    const partials: PartitionResult[] = [];
+    const blocksOf = () => partials.map(result => outputOf(result, 'rows').block);
+    const run = (partitionIds: number[]) =>
+      stage.runTask(partitionIds, results => {
+        for (const result of results) partials[result.partitionId] = result;
+      });
+    const owner: BlockOwner = {
+      recover: url =>
+        job.all(blocksOf().flatMap((block, id) => (isStored(block) && block.url === url ? [run([id])] : []))),
+    };
+    const work: StageSpec['work'] = (index, needs) => {
+      if (index !== last) return spec.work(index, needs);
+      needs.owners.add(owner);
+      needs.addClasses(classIdsOf(partials));
+      const input: Plan =
+        last === 0 ? spec.work(0, needs).plan : { kind: 'blocks', blocks: blocksOf(), shuffled: false };
+      const code = segment.earlier?.code;
+      return {
+        plan: { kind: 'apply', operator: merge, parents: [input], index, slot: 0, code },
+        output: this.#toDriver(),
+      };
+    };
+    const stage = new Stage(job, { ...spec, work }, upTo(last), 1);
+    let rows: T[] = [];
+    const accept = async (results: PartitionResult[]) => {
+      [rows] = await this.#receive<T>(results, new DriverRoom(options.extraBytesPerRow));
+    };
+    try {
+      await job.all(stage.tasks.map(run));
+      await job.all([stage.runTask([last], accept)]);
+      return rows;
+    } finally {
+      stage.end();
+      void job.engine.discard(storedUrls(blocksOf()));
+    }
   }
 
   /** All partitions' rows after `tail`, in order. */
@@ -140,7 +187,7 @@ export class Results {
       const running = stage.runTask(partitionIds, results => {
         blocks = results.map(result => outputOf(result, 'rows').block);
       });
-      await running.catch(error => job.abort(error));
+      await running.catch(error => job.fail(error));
       return blocks;
     };
     try {
@@ -150,7 +197,7 @@ export class Results {
         }
         const blocks = await ahead[0];
         job.signal.throwIfAborted();
-        for (const block of blocks) yield* this.#read(block);
+        for (const block of blocks) yield* this.#read(block, new DriverRoom());
         void job.engine.discard(storedUrls(blocks));
       }
     } catch (error) {
@@ -162,7 +209,7 @@ export class Results {
           'Check that nothing else deletes from that place, and read the RDD again.',
       );
     } finally {
-      if (ahead.length > 0) job.abort(new Error('The reader stopped early'));
+      if (ahead.length > 0) job.fail(new Error('The reader stopped early'));
       void job.engine.discard(storedUrls((await Promise.all(ahead)).flat()));
       stage.end();
     }
@@ -176,18 +223,53 @@ export class Results {
     return all;
   }
 
-  #read(block: Block): AsyncIterable<unknown[]> {
-    const { cluster, shipper } = this.job.engine;
-    return new BlockReader(cluster.store, [block]).batches(shipper.classes);
+  #toDriver(): Output {
+    const { maxResultBytes, thresholds } = this.job.engine.settings;
+    return { kind: 'rows', inlineBytes: thresholds.resultInlineBytes, limitBytes: maxResultBytes };
   }
 
-  #spec(output: Output, { tail, counts = true, speculate = true }: ResultOptions): StageSpec {
+  /** Decodes the rows of each result, if they are within the limits. */
+  async #receive<T>(results: PartitionResult[], room: DriverRoom): Promise<T[][]> {
+    const { job } = this;
+    const blocks = results.map(result => outputOf(result, 'rows').block);
+    const sizeBytes = sumOf(blocks.map(sizeOf));
+    const limitBytes = job.engine.settings.maxResultBytes;
+    job.resultBytes += sizeBytes;
+    try {
+      if (job.resultBytes > limitBytes) throw resultTooLarge(limitBytes);
+      const all: T[][] = [];
+      for (const block of blocks) {
+        const batches: unknown[][] = [];
+        for await (const batch of this.#read(block, room)) {
+          job.signal.throwIfAborted();
+          room.addRows(batch.length);
+          batches.push(batch);
+        }
+        all.push(concatenate(batches) as T[]);
+      }
+      return all;
+    } catch (error) {
+      job.resultBytes -= sizeBytes;
+      throw error;
+    } finally {
+      void job.engine.discard(storedUrls(blocks));
+    }
+  }
+
+  #read(block: Block, room: DriverRoom): AsyncIterable<unknown[]> {
+    const { cluster, shipper } = this.job.engine;
+    room.expect(sizeOf(block));
+    return new BlockReader(cluster.store, [block]).batches(shipper.classes, room.check);
+  }
+
+  #spec(output: Output, { tail, classIds = [], counts = true, speculate = true }: ResultOptions): StageSpec {
     const { segment, node } = this;
     return {
       ...stageOf(segment, this.method),
       speculate,
-      counts: () => counts,
+      ledger: counts ? this.job.ledgerOf(segment) : undefined,
       work(index, needs) {
+        needs.addClasses(classIds);
         const plan = planPartition(segment, node, index, needs);
         if (!tail) return { plan, output };
         return { plan: { kind: 'apply', operator: tail(index), parents: [plan], index, slot: 0 }, output };

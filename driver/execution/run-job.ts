@@ -3,6 +3,8 @@ import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 import { Job } from '../scheduler/job.js';
 import { captureJob } from './capture.js';
+import { keptOf } from './kept-of.js';
+import { enrol, type Reader } from './redo.js';
 import { Results } from './results.js';
 import { Segment } from './segment.js';
 
@@ -16,18 +18,35 @@ export interface JobSpec {
   values?: readonly unknown[];
 }
 
-function capturedResults(job: Job, { engine, site, node, values = [] }: JobSpec): Results {
-  const segment = new Segment(engine, node, { roots: values.map(value => ({ value, site })) });
+function capturedSegment(job: Job, { engine, site, node, values = [] }: JobSpec): Segment {
+  const segment = Segment.cut(engine, node, { roots: values.map(value => ({ value, site })) });
   captureJob(job, segment);
-  return new Results(job, segment);
+  const reader: Reader = { segment, startOver: cause => job.startOver(cause) };
+  const withdraw = enrol(reader);
+  job.onEnd(() => {
+    withdraw();
+    for (const boundary of reader.segment?.boundaries ?? []) {
+      if (boundary.kind === 'cache' && boundary.purpose === 'one answer') void keptOf(engine, boundary).release();
+    }
+  });
+  return segment;
 }
 
-/** Runs an action. The closures are captured before it returns its promise. */
+/** Runs an action. The closures are captured before it returns its promise. `body` may run more than once. */
 export async function runJob<R>(spec: JobSpec, body: (results: Results) => Promise<R>): Promise<R> {
   const job = new Job(spec.engine, spec.site, spec.signal);
   let failure: unknown;
   try {
-    return await body(capturedResults(job, spec));
+    const segment = capturedSegment(job, spec);
+    for (;;) {
+      try {
+        const answer = await body(new Results(job, segment));
+        job.commit();
+        return answer;
+      } catch (error) {
+        job.nextRoundOrThrow(error, segment);
+      }
+    }
   } catch (error) {
     failure = error;
     throw error;
@@ -42,10 +61,20 @@ export async function* streamJob<T>(describe: () => JobSpec): AsyncGenerator<T, 
   const job = new Job(spec.engine, spec.site, spec.signal);
   let failure: unknown;
   try {
-    for await (const batch of capturedResults(job, spec).stream()) {
-      for (const row of batch) {
-        job.signal.throwIfAborted();
-        yield row as T;
+    const segment = capturedSegment(job, spec);
+    for (;;) {
+      try {
+        for await (const batch of new Results(job, segment).stream()) {
+          job.signal.throwIfAborted();
+          job.commit();
+          for (const row of batch) {
+            job.signal.throwIfAborted();
+            yield row as T;
+          }
+        }
+        return job.commit();
+      } catch (error) {
+        job.nextRoundOrThrow(error, segment);
       }
     }
   } catch (error) {

@@ -1,21 +1,38 @@
 import type { Accumulator } from '../../core/lifetimes/accumulator.js';
 import type { Code } from '../../core/protocol/code.js';
+import type { Evidence, Operator } from '../../core/protocol/operator.js';
 import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
-import type { Boundary, Cache, Recipe } from '../lineage/recipe.js';
+import type { Partitioning } from '../lineage/partitioning.js';
+import type { Boundary, Cache, Recipe, SharedValues } from '../lineage/recipe.js';
 import type { Root, Snapshot } from '../shipping/shipper.js';
+import { type SharedCapture, sharedCaptureOf } from './shared-capture.js';
 
-/** A node as one segment saw it: later calls of `cache()` or `checkpoint()` don't change a running job. */
-export type Member = { cache: Cache } | { recipe: Recipe; slot: number };
+/**
+ * A node as one segment saw it: later calls of `cache()` or `checkpoint()` don't change a running job. Its values start
+ * at `slot` among the segment's roots, unless an `earlier` job has captured them.
+ */
+export type Member = { cache: Cache } | { recipe: Recipe; slot: number; earlier?: SharedCapture };
+
+/** The first run of each partition of a node that one answer reads more than once. */
+export interface Runs {
+  id: number;
+  of: Evidence;
+  fingerprints: Map<number, string>;
+}
 
 interface SegmentOptions {
   /** Values of the stage itself, such as an action's callback. They take the first slots. */
   roots?: readonly Root[];
+  /** The same, where other stages must see them alike. */
+  shared?: SharedValues;
   /** The cache that this segment computes, and so must look through. */
   within?: Cache;
   /** What the stage needs besides its rows. */
   needs?: readonly Boundary[];
 }
+
+let nextRunsId = 0;
 
 /**
  * The nodes from `node` back to the nearest boundaries, with the values that their callbacks had at one moment. A task
@@ -24,28 +41,46 @@ interface SegmentOptions {
 export class Segment {
   /** Parents come before their children. */
   readonly members = new Map<Node, Member>();
-  readonly boundaries: Set<Boundary>;
-  /** The callbacks and values of all members, in one list. A member's own start at its `slot`. */
-  readonly roots: Root[];
+  readonly boundaries = new Set<Boundary>();
+  /** The callbacks and values of all members, in one list. */
+  readonly roots: Root[] = [];
   /** How many of the roots are the stage's own. */
-  readonly ownRoots: number;
-  /** For `zipWithIndex`: the rows before each partition of a node, as this capture computes them. */
-  readonly offsets = new Map<Node, number[]>();
+  ownRoots = 0;
+  /** The stage's own values, if an earlier job has captured them. */
+  earlier: SharedCapture | undefined;
+  /** Whatever it has in common with other stages. */
+  readonly shared = new Set<SharedCapture>();
+  /** For a node such as that of `zipWithIndex`, each partition's operator, as a first pass has settled it. */
+  readonly surveys = new Map<Node, Operator[]>();
+  readonly runs = new Map<Node, Runs>();
   snapshot: Snapshot | undefined;
   code: Code | undefined;
+  #needs: readonly Boundary[] = [];
 
-  constructor(
+  private constructor(
     readonly engine: Engine,
     readonly node: Node,
-    { roots = [], within, needs = [] }: SegmentOptions = {},
-  ) {
-    this.roots = [...roots];
-    this.ownRoots = roots.length;
-    this.boundaries = new Set(needs);
-    const cacheOf = (each: Node) => (each.cache === within ? undefined : each.cache);
-    const nodes = new Set([node]);
-    for (const each of nodes) if (!cacheOf(each)) for (const parent of each.parents) nodes.add(parent);
-    for (const each of [...nodes].sort((a, b) => a.id - b.id)) this.#add(each, cacheOf(each));
+  ) {}
+
+  /** Cuts it out of the lineage as that is now. */
+  static cut(engine: Engine, node: Node, { roots = [], shared, within, needs = [] }: SegmentOptions = {}): Segment {
+    const segment = new Segment(engine, node);
+    segment.#needs = needs;
+    segment.roots.push(...roots);
+    segment.earlier = shared && segment.#share(shared);
+    segment.ownRoots = segment.roots.length;
+    const recipes = new Map<Node, Recipe | undefined>([[node, undefined]]);
+    for (const each of recipes.keys()) {
+      if (each.cache && each.cache !== within) continue;
+      const recipe = segment.#recipeOf(each);
+      recipes.set(each, recipe);
+      for (const parent of parentsOf(recipe)) if (!recipes.has(parent)) recipes.set(parent, undefined);
+    }
+    for (const [each, recipe] of [...recipes].sort(([a], [b]) => a.id - b.id)) {
+      segment.members.set(each, recipe ? segment.#memberOf(each, recipe) : { cache: each.cache as Cache });
+    }
+    segment.#prune();
+    return segment;
   }
 
   /** Copies the values as they are now. */
@@ -57,11 +92,39 @@ export class Segment {
   /** Bundles and uploads what was captured. */
   async ship(): Promise<void> {
     this.code ??= await this.snapshot?.ship();
+    await this.earlier?.ship();
+    for (const member of this.members.values()) if ('recipe' in member && member.earlier) await member.earlier.ship();
   }
 
   /** The members that it computes, and doesn't read from a cache. */
   *recipes(): Generator<[Node, Recipe]> {
     for (const [node, member] of this.members) if ('recipe' in member) yield [node, member.recipe];
+  }
+
+  /** Has every run of a node's partition compared with the first, unless its rows are only read from somewhere. */
+  watch(node: Node, of: Evidence): void {
+    const member = this.members.get(node);
+    if (!member || 'cache' in member || parentsOf(member.recipe).length === 0) return;
+    const known = this.runs.get(node);
+    if (known && (known.of === of || known.of === 'rows' || of === 'count')) return;
+    this.runs.set(node, { id: nextRunsId++, of: known && known.of !== 'count' ? 'rows' : of, fingerprints: new Map() });
+  }
+
+  forgetRuns(): void {
+    this.surveys.clear();
+    this.runs.clear();
+  }
+
+  /** From now on it reads a member from a cache. Returns the segment that fills that, with the same captured values. */
+  splitAt(cache: Cache): Segment {
+    const above = new Segment(this.engine, cache.node);
+    for (const [node, member] of this.members) above.members.set(node, member);
+    above.snapshot = this.snapshot;
+    above.code = this.code;
+    above.#prune();
+    this.members.set(cache.node, { cache });
+    this.#prune();
+    return above;
   }
 
   /** The accumulators that some of the roots reach. */
@@ -78,12 +141,48 @@ export class Segment {
     return (methods.length > 12 ? [...methods.slice(0, 5), '…', ...methods.slice(-5)] : methods).join(' → ');
   }
 
-  #add(node: Node, cache: Cache | undefined): void {
-    const { recipe } = node;
-    const boundary = cache ?? node.boundary;
-    if (boundary) this.boundaries.add(boundary);
-    this.members.set(node, cache ? { cache } : { recipe, slot: this.roots.length });
-    if (cache || recipe.kind !== 'narrow') return;
-    for (const value of recipe.values) this.roots.push({ value, site: node.site });
+  /** A shuffle between equal partitioners is left out, unless one of them has changed since it placed its keys. */
+  #recipeOf({ recipe }: Node): Recipe {
+    if (recipe.kind !== 'boundary' || recipe.boundary.kind !== 'shuffle' || !recipe.boundary.isSpare) return recipe;
+    const { node } = recipe.boundary;
+    const layouts = [node.partitioning, recipe.boundary.routing] as Partitioning[];
+    const isCurrent = ({ shared }: Partitioning) => !shared || sharedCaptureOf(this.engine, shared).isCurrent;
+    if (!layouts[0].sameAs(layouts[1]) || !layouts.every(isCurrent)) return recipe;
+    if (layouts[1].shared) this.shared.add(sharedCaptureOf(this.engine, layouts[1].shared));
+    return { kind: 'narrow', parents: [node], operator: { op: 'concat' }, values: [], classIds: [] };
+  }
+
+  #memberOf({ site }: Node, recipe: Recipe): Member {
+    const slot = this.roots.length;
+    if (recipe.kind !== 'narrow') return { recipe, slot };
+    for (const value of recipe.values) this.roots.push({ value, site });
+    return { recipe, slot, earlier: recipe.shared && this.#share(recipe.shared) };
+  }
+
+  /** Gives the earlier capture, if there is one to keep to. Otherwise the values are captured with the rest. */
+  #share(shared: SharedValues): SharedCapture | undefined {
+    const capture = sharedCaptureOf(this.engine, shared);
+    this.shared.add(capture);
+    if (!capture.isFree) return capture;
+    this.roots.push(...capture.roots);
+    return undefined;
+  }
+
+  /** Keeps the members that lead to its node, and notes the boundaries that they read. */
+  #prune(): void {
+    const reached = new Set([this.node]);
+    for (const node of reached) {
+      const member = this.members.get(node) as Member;
+      if ('recipe' in member) for (const parent of parentsOf(member.recipe)) reached.add(parent);
+    }
+    this.boundaries.clear();
+    for (const boundary of this.#needs) this.boundaries.add(boundary);
+    for (const [node, member] of this.members) {
+      if (!reached.has(node)) this.members.delete(node);
+      else if ('cache' in member) this.boundaries.add(member.cache);
+      else if (member.recipe.kind === 'boundary') this.boundaries.add(member.recipe.boundary);
+    }
   }
 }
+
+const parentsOf = (recipe: Recipe): readonly Node[] => ('parents' in recipe ? recipe.parents : []);

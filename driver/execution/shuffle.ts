@@ -1,20 +1,19 @@
 import { sizeOf } from '../../core/blocks.js';
 import type { Plan, Route } from '../../core/protocol/work.js';
-import { MIB } from '../../core/sizes.js';
+import { ALL_INLINE_BYTES } from '../../core/sizes.js';
 import { sliceStart } from '../arrays.js';
 import type { Shuffle } from '../lineage/recipe.js';
 import type { Job } from '../scheduler/job.js';
 import type { Needs } from '../scheduler/needs.js';
+import type { StageSpec } from '../scheduler/stage.js';
 import { Exchange } from './exchange.js';
 import { Kept } from './kept.js';
 import { keptOf } from './kept-of.js';
 import { planPartition, stageOf } from './planner.js';
 import { prepareSegment } from './prepare.js';
+import { redoReadersOf } from './redo.js';
 import { regrouped } from './regroup.js';
 import { Segment } from './segment.js';
-
-/** Small outputs ride in replies, which saves a small job all its requests. But one reducer may have to be sent all. */
-const ALL_INLINE_BYTES = 4 * MIB;
 
 /** The output of a shuffle's map tasks. Later jobs reuse it. */
 export class KeptShuffle extends Kept<Shuffle> {
@@ -22,6 +21,7 @@ export class KeptShuffle extends Kept<Shuffle> {
   /** What reducers read: the first level, or the second of a wide shuffle. */
   #last: Exchange | undefined;
   #complete = false;
+  #wasComplete = false;
 
   get complete(): boolean {
     return this.#complete;
@@ -35,13 +35,21 @@ export class KeptShuffle extends Kept<Shuffle> {
     return this.#first?.sizeBytes ?? Infinity;
   }
 
+  override get hasResult(): boolean {
+    return this.#wasComplete;
+  }
+
   cut(): Segment {
-    const { node, routing, site } = this.boundary;
-    const placement = typeof routing === 'string' ? undefined : routing.placement;
-    return new Segment(this.engine, node, {
-      roots: placement?.kind === 'custom' ? [{ value: placement.partitioner, site }] : [],
-      needs: placement?.kind === 'range' ? [placement.ranges] : [],
-    });
+    const { node, routing } = this.boundary;
+    if (typeof routing === 'string') return Segment.cut(this.engine, node);
+    const { placement, shared } = routing;
+    return Segment.cut(this.engine, node, { shared, needs: placement.kind === 'range' ? [placement.ranges] : [] });
+  }
+
+  startOver(): boolean {
+    this.#first?.startOver();
+    this.#closeToReaders();
+    return true;
   }
 
   async prepare(job: Job): Promise<void> {
@@ -50,9 +58,12 @@ export class KeptShuffle extends Kept<Shuffle> {
     const partitions = await this.boundary.count.resolve();
     this.#first ??= this.#mapStage(partitions);
     await this.#first.fill(job);
+    job.signal.throwIfAborted();
     this.#last ??= regrouped(this.engine, this.boundary.site, this.#first, partitions) ?? this.#first;
     await this.#last.fill(job);
+    job.signal.throwIfAborted();
     this.#complete = true;
+    this.#wasComplete = true;
   }
 
   plan(partition: number, needs: Needs): Plan {
@@ -82,24 +93,50 @@ export class KeptShuffle extends Kept<Shuffle> {
     const { node, site } = this.boundary;
     const maps = node.count.value;
     const inlineBytes = Math.min(engine.settings.thresholds.keptInlineBytes, Math.floor(ALL_INLINE_BYTES / maps));
-    return new Exchange(engine, site, maps, {
-      ...stageOf(segment, site.method),
-      work: (index, needs) => ({
-        plan: planPartition(segment, node, index, needs),
-        output: { kind: 'shuffle', route: this.#route(index, needs), partitions, inlineBytes },
-      }),
+    const work: StageSpec['work'] = (index, needs) => ({
+      plan: planPartition(segment, node, index, needs),
+      output: { kind: 'shuffle', route: this.#route(index, needs), partitions, inlineBytes },
     });
+    return new Exchange(engine, maps, { ...stageOf(segment, site.method), work }, () => {
+      // Until the other lost outputs are back too, nothing reads it, and so their changes cost nothing.
+      if (!this.#last) return;
+      this.#closeToReaders();
+      redoReadersOf(
+        engine,
+        this.boundary,
+        `A block of the shuffle in ${site} was lost, and its rows came out otherwise`,
+      );
+    });
+  }
+
+  #closeToReaders(): void {
+    if (this.#last !== this.#first) void this.#last?.release();
+    this.#last = undefined;
+    this.#complete = false;
   }
 
   #route(mapIndex: number, needs: Needs): Route {
     const { node, count, routing } = this.boundary;
-    if (routing === 'evenly') return { kind: 'round-robin' };
+    if (routing === 'evenly')
+      return { kind: 'round-robin', first: firstTurnOf(mapIndex, node.count.value, count.value) };
     if (routing === 'gathered')
       return { kind: 'fixed', partition: sliceStart(mapIndex, node.count.value, count.value) };
     const { placement } = routing;
-    if (placement.kind !== 'range') return { kind: placement.kind };
+    const code = this.captured.earlier?.code;
+    if (placement.kind !== 'range') return placement.kind === 'hash' ? { kind: 'hash' } : { kind: 'custom', code };
     const { encoded } = keptOf(this.engine, placement.ranges).result;
     needs.addClasses(encoded.classIds);
-    return { kind: 'range', bounds: encoded.bytes, ascending: placement.ranges.ascending };
+    const { ascending, comparator } = placement.ranges;
+    return { kind: 'range', bounds: encoded.bytes, ascending, compares: comparator !== undefined, code };
   }
+}
+
+/**
+ * The partition at which a map task starts to deal. Each partition is first for as many tasks as any other, and the
+ * tasks that are left over are spaced evenly. So inputs of one size, however tiny, fill all partitions alike.
+ */
+function firstTurnOf(mapIndex: number, maps: number, partitions: number): number {
+  const leftOver = maps % partitions;
+  const inFullRounds = maps - leftOver;
+  return mapIndex < inFullRounds ? mapIndex % partitions : sliceStart(mapIndex - inFullRounds, leftOver, partitions);
 }

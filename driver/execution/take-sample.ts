@@ -1,4 +1,3 @@
-import { LambdaRddError } from '../../core/errors.js';
 import type { Random } from '../../core/random.js';
 import { concatenate, sumOf } from '../arrays.js';
 import type { Results } from './results.js';
@@ -17,6 +16,8 @@ function distinctPositions(count: number, length: number, random: Random): numbe
 /** Counts the rows, draws positions, and fetches only those. */
 export async function sampleRows<T>(results: Results, withReplacement: boolean, count: number, random: Random) {
   if (count === 0) return [];
+  await results.prepared();
+  results.readsTwice('count');
   const counts = await results.summaries<number>({ op: 'count' });
   const length = sumOf(counts);
   if (length === 0) return [];
@@ -39,12 +40,6 @@ export async function sampleRows<T>(results: Results, withReplacement: boolean, 
     counts: false,
   });
   const rows = concatenate(partitions);
-  if (rows.length !== wanted.length) {
-    throw new LambdaRddError(
-      'INVALID_USE',
-      'takeSample() reads the RDD twice, and found other rows the second time. Call cache() on it first.',
-    );
-  }
   const rowAt = new Map(wanted.map((position, at) => [position, rows[at]]));
   return drawn.map(position => rowAt.get(position) as T);
 }

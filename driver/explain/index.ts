@@ -50,7 +50,8 @@ function stepsOf(
       const { notes } = stepAt(site);
       const boundary = 'cache' in member ? member.cache : member.recipe.kind === 'boundary' && member.recipe.boundary;
       if (boundary) notes.add(noteOn(segment.engine, boundary, numbers.get(boundary)));
-      if (site.method === 'zipWithIndex') notes.add('counts the rows first, in a pass of its own');
+      if ('recipe' in member && member.recipe.kind === 'surveyed')
+        notes.add('counts the rows first, in a pass of its own');
     }
     for (const { site, ...footprint } of snapshots.get(segment)?.describe() ?? []) {
       for (const line of captureLines(footprint)) stepAt(site).captures.add(line);

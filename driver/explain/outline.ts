@@ -40,7 +40,7 @@ export function outline(engine: Engine, node: Node): Outline {
     return { boundary, segment, segments: parentsFirst(segment, each => cachesOf(each).map(segmentOf)) };
   };
 
-  const last = new Segment(engine, node);
+  const last = Segment.cut(engine, node);
   const all = parentsFirst(last, segment => pendingOf(segment).map(segmentOf));
   const snapshots = new Map<Segment, Snapshot | undefined>();
   const capture = (segment: Segment) =>

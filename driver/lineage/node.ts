@@ -9,6 +9,14 @@ export interface BatchScope {
   boundaries: Set<Boundary>;
 }
 
+/** Where a layout that was handed down from a parent must not be relied on. */
+export interface LayoutCaveats {
+  /** It rests on the user's word, which says nothing of rows that aren't pairs. So `distinct` shuffles. */
+  isPromised?: boolean;
+  /** The rows only happen to be laid out so. A union keeps their order, and doesn't join like partitions. */
+  isIncidental?: boolean;
+}
+
 let nextId = 0;
 
 /**
@@ -29,6 +37,7 @@ export class Node {
     /** A checkpoint replaces it, which cuts the lineage. */
     public recipe: Recipe,
     readonly partitioning?: Partitioning,
+    readonly caveats: LayoutCaveats = {},
   ) {
     for (const { scope } of this.dependencies) {
       if (scope && scope.number >= (this.scope?.number ?? 0)) this.scope = scope;
@@ -57,8 +66,8 @@ export class Node {
     return nodes;
   }
 
-  markCached(): void {
-    this.cache ??= { kind: 'cache', node: this };
+  markCached(purpose?: Cache['purpose']): void {
+    this.cache ??= { kind: 'cache', node: this, purpose };
     this.scope?.boundaries.add(this.cache);
   }
 

@@ -2,11 +2,13 @@ import { markDriverOnly } from '../../core/codec/unserializable.js';
 import type { Partitioner } from '../../core/routing.js';
 import { Count } from './count.js';
 import type { Node } from './node.js';
-import type { KeyRanges } from './recipe.js';
+import type { KeyRanges, SharedValues } from './recipe.js';
 
 /** How a key's partition is chosen. */
 export type Placement =
-  { kind: 'hash' } | { kind: 'range'; ranges: KeyRanges } | { kind: 'custom'; partitioner: Partitioner };
+  | { kind: 'hash' }
+  | { kind: 'range'; ranges: KeyRanges }
+  | { kind: 'custom'; partitioner: Partitioner; shared: SharedValues };
 
 /** An existing layout is kept for a join unless the other side has this many times more partitions. */
 const MAX_SHRINK = 10;
@@ -46,6 +48,13 @@ export class Partitioning {
   /** @internal */
   get placement(): Placement {
     return this.#placement;
+  }
+
+  /** @internal The user's code that places the keys. */
+  get shared(): SharedValues | undefined {
+    const placement = this.#placement;
+    if (placement.kind === 'hash') return undefined;
+    return placement.kind === 'custom' ? placement.shared : placement.ranges.comparator;
   }
 
   /** @internal */

@@ -1,34 +1,53 @@
 import { LambdaRddError } from '../../core/errors.js';
-import type { CombinerKind, JoinKind, Operator } from '../../core/protocol/operator.js';
+import type { CombinerKind, JoinKind } from '../../core/protocol/operator.js';
 import { sumOf } from '../arrays.js';
 import type { CallSite } from '../call-site.js';
+import { useOfSecondArgument } from '../syntax/parameters.js';
 import { Count, MAX_PARTITIONS } from './count.js';
-import { Node } from './node.js';
+import { type LayoutCaveats, Node } from './node.js';
 import type { Partitioning } from './partitioning.js';
-import type { Shuffle } from './recipe.js';
+import type { Recipe, Shuffle } from './recipe.js';
 
 // The primitives that every transformation is written on.
 
 export const INNER: JoinKind = { pairs: true, keepLeft: false, keepRight: false };
 export const LEFT_ONLY: JoinKind = { pairs: false, keepLeft: true, keepRight: false };
 
-interface NarrowOptions {
-  values?: readonly unknown[];
+type Narrow = Extract<Recipe, { kind: 'narrow' }>;
+
+interface NarrowOptions extends Partial<Pick<Narrow, 'values' | 'shared' | 'classIds' | 'isEmpty'>> {
   /** Whether every key stays in its partition. */
   keepsKeys?: boolean;
-  classIds?: readonly string[];
+  caveats?: LayoutCaveats;
 }
 
 /** Each partition comes from the same partition of each parent. */
 export function narrow(
   parents: readonly Node[],
   site: CallSite,
-  operator: Operator | ((index: number) => Operator),
-  { values = [], keepsKeys, classIds = [] }: NarrowOptions = {},
+  operator: Narrow['operator'],
+  { values = [], classIds = [], keepsKeys, caveats, ...rest }: NarrowOptions = {},
 ): Node {
   const [{ count, partitioning }] = parents;
-  const recipe = { kind: 'narrow', parents, operator, values, classIds } as const;
-  return new Node(site, count, recipe, keepsKeys ? partitioning : undefined);
+  const recipe = { kind: 'narrow', parents, operator, values, classIds, ...rest } as const;
+  if (!keepsKeys) return new Node(site, count, recipe);
+  const isPromised = parents.some(parent => parent.caveats.isPromised);
+  return new Node(site, count, recipe, partitioning, { ...parents[0].caveats, isPromised, ...caveats });
+}
+
+/** The same rows, under a node of their own. */
+export function passedOn(parent: Node, site: CallSite, caveats?: LayoutCaveats): Node {
+  return narrow([parent], site, { op: 'concat' }, { keepsKeys: true, caveats });
+}
+
+/** Whether a merge may keep a part of its second argument, and so change it in a later call. */
+export function mergeKeeps(merge: unknown): boolean {
+  return ['kept', 'unknown'].includes(useOfSecondArgument(merge));
+}
+
+/** The same for `add`. Rows that it only hands to other code stay the very same, since that may go by identity. */
+export function addKeeps(add: unknown, merge: unknown): boolean {
+  return add === merge ? mergeKeeps(merge) : useOfSecondArgument(add) === 'kept';
 }
 
 export function shuffled(parent: Node, site: CallSite, count: Count, routing: Shuffle['routing']): Node {
@@ -38,7 +57,21 @@ export function shuffled(parent: Node, site: CallSite, count: Count, routing: Sh
 
 /** Shuffles only if the keys aren't in place already. */
 export function partitioned(parent: Node, site: CallSite, partitioning: Partitioning): Node {
-  return partitioning.sameAs(parent.partitioning) ? parent : shuffled(parent, site, partitioning.count, partitioning);
+  const { count } = partitioning;
+  if (!partitioning.sameAs(parent.partitioning)) return shuffled(parent, site, count, partitioning);
+  if (partitioning.shared === parent.partitioning?.shared) {
+    return parent.caveats.isIncidental ? passedOn(parent, site, { isIncidental: false }) : parent;
+  }
+  const boundary: Shuffle = { kind: 'shuffle', node: parent, site, count, routing: partitioning, isSpare: true };
+  return new Node(site, count, { kind: 'boundary', boundary }, partitioning, { isPromised: parent.caveats.isPromised });
+}
+
+/** The operator that combines by key, with the values that `Operator` lists for it. */
+export function combining(combiner: CombinerKind, phase: 'map' | 'reduce' | 'whole', values: readonly unknown[]) {
+  const [first, add, merge] = values;
+  const isUsers = combiner === 'aggregate' || combiner === 'combine';
+  const keeps = combiner === 'reduce' ? mergeKeeps(first) : isUsers ? addKeeps(add, merge) : combiner === 'group';
+  return { op: 'combine', combiner, phase, keeps } as const;
 }
 
 export function combined(
@@ -48,18 +81,40 @@ export function combined(
   combiner: CombinerKind,
   values: readonly unknown[] = [],
 ): Node {
-  const combine = (node: Node, phase: 'map' | 'reduce' | 'whole') =>
-    narrow([node], site, { op: 'combine', combiner, phase }, { values, keepsKeys: true });
+  const combine = (node: Node, phase: 'map' | 'reduce' | 'whole', options: NarrowOptions) =>
+    narrow([node], site, combining(combiner, phase, values), { ...options, keepsKeys: true });
   // Grouping before the shuffle would send just as much.
   if (combiner === 'group' || partitioning.sameAs(parent.partitioning)) {
-    return combine(partitioned(parent, site, partitioning), 'whole');
+    return combine(partitioned(parent, site, partitioning), 'whole', { values });
   }
-  return combine(partitioned(combine(parent, 'map'), site, partitioning), 'reduce');
+  const shared = values.some(value => typeof value === 'function') ? { shared: { values, site } } : { values };
+  return combine(partitioned(combine(parent, 'map', shared), site, partitioning), 'reduce', shared);
+}
+
+/** One of each set of equal rows. Equal pairs have equal keys, so where those are in place nothing need move. */
+export function deduplicated(parent: Node, site: CallSite, byRow: Partitioning, isChosen: boolean): Node {
+  const { partitioning, count, caveats } = parent;
+  const staysPut = partitioning && !caveats.isPromised && (!isChosen || byRow.count.known === (count.known ?? 0));
+  const keys = narrow([parent], site, { op: 'asKey' });
+  if (!staysPut) return narrow([combined(keys, site, byRow, 'first')], site, { op: 'keys' });
+  const parents = [narrow([keys], site, combining('first', 'whole', []))];
+  const recipe = { kind: 'narrow', parents, operator: { op: 'keys' }, values: [], classIds: [] } as const;
+  return new Node(site, count, recipe, partitioning, { isIncidental: true });
+}
+
+/** The rows as one run, which all the splits of `randomSplit` share. Only the user's code can make two runs differ. */
+export function oneRunOf(parent: Node, site: CallSite): Node {
+  const mayVary = ({ recipe }: Node) =>
+    recipe.kind === 'narrow' && (recipe.values.length > 0 || recipe.shared || Object(recipe.operator).op === 'pipe');
+  if (![...parent.lineage()].some(mayVary)) return parent;
+  const run = passedOn(parent, site);
+  run.markCached('splits');
+  return run;
 }
 
 export function joined(left: Node, right: Node, site: CallSite, partitioning: Partitioning, join: JoinKind): Node {
   const parents = [left, right].map(side => partitioned(side, site, partitioning));
-  return new Node(site, parents[0].count, { kind: 'join', parents, join }, parents[0].partitioning);
+  return new Node(site, parents[0].count, { kind: 'join', parents, join }, parents[0].partitioning, parents[0].caveats);
 }
 
 function limited(site: CallSite, partitions: number): number {
@@ -72,9 +127,12 @@ function limited(site: CallSite, partitions: number): number {
 
 export function unioned(site: CallSite, parents: readonly Node[]): Node {
   const layout = parents[0]?.partitioning;
-  if (layout && parents.every(parent => layout.sameAs(parent.partitioning))) {
-    return narrow(parents, site, { op: 'concat' }, { keepsKeys: true });
+  if (layout && parents.every(parent => layout.sameAs(parent.partitioning) && !parent.caveats.isIncidental)) {
+    const sides = parents.map(parent => partitioned(parent, site, layout));
+    return narrow(sides, site, { op: 'concat' }, { keepsKeys: true });
   }
+  const filled = parents.filter(parent => parent.count.known !== 0);
+  if (filled.length === 1 && filled[0].partitioning) return passedOn(filled[0], site, { isIncidental: true });
   const counts = parents.map(parent => parent.count);
   const count = Count.from(counts, values => limited(site, sumOf(values)));
   return new Node(site, count, { kind: 'union', parents });
@@ -90,10 +148,6 @@ export function crossed(left: Node, right: Node, site: CallSite): Node {
   return new Node(site, count, { kind: 'cartesian', parents: [left, right] });
 }
 
-export function indexed(parent: Node, site: CallSite): Node {
-  return new Node(site, parent.count, { kind: 'index', parents: [parent] });
-}
-
 export function repartitioned(parent: Node, site: CallSite, partitions: number): Node {
   return shuffled(parent, site, Count.of(partitions), 'evenly');
 }
@@ -105,7 +159,7 @@ export function reducedInLevels(partials: Node, site: CallSite, merge: unknown, 
     // With so few results, another round costs more than it saves.
     if (node.count.known !== undefined && node.count.known <= 4) break;
     const count = Count.from([node.count], ([own]) => Math.max(1, Math.round(own ** (1 - 1 / levelsLeft))));
-    node = narrow([shuffled(node, site, count, 'gathered')], site, { op: 'reduce' }, { values: [merge] });
+    node = narrow([shuffled(node, site, count, 'gathered')], site, { op: 'reduce', keeps: false }, { values: [merge] });
   }
   return node;
 }

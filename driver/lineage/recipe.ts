@@ -1,4 +1,4 @@
-import type { JoinKind, Operator } from '../../core/protocol/operator.js';
+import type { Evidence, JoinKind, Operator } from '../../core/protocol/operator.js';
 import type { Plan } from '../../core/protocol/work.js';
 import type { CallSite } from '../call-site.js';
 import type { FileInput } from '../files/index.js';
@@ -16,8 +16,12 @@ export type Recipe =
       operator: Operator | ((index: number) => Operator);
       /** The user's callbacks and values, which travel with the task. */
       values: readonly unknown[];
+      /** In their place, values that other stages use too. */
+      shared?: SharedValues;
       /** The classes that data inside the operator names. */
       classIds: readonly string[];
+      /** Whether a partition is known to give no rows, once the stages before it have run. */
+      isEmpty?(index: number): boolean;
     }
   /** Narrow too, but the side to hold in memory is chosen when their sizes are known. */
   | { kind: 'join'; parents: readonly Node[]; join: JoinKind }
@@ -27,9 +31,25 @@ export type Recipe =
   | { kind: 'coalesce'; parents: readonly [Node] }
   /** A partition for each pairing of the parents' partitions. */
   | { kind: 'cartesian'; parents: readonly [Node, Node] }
-  /** Each row with its position, for which the rows of earlier partitions are counted first. */
-  | { kind: 'index'; parents: readonly [Node] }
+  /** A first pass gives one row for each partition of the parent. From all those comes each partition's operator. */
+  | { kind: 'surveyed'; parents: readonly [Node]; survey: Survey; operators(rows: never[]): Operator[] }
   | { kind: 'boundary'; boundary: Shuffle | Checkpoint };
+
+/** A first pass. */
+export interface Survey {
+  operator: Operator;
+  /** What the second pass must find unchanged. */
+  of: Evidence;
+  /** Whether the last partition matters to no other. */
+  skipsLast: boolean;
+  classIds: readonly string[];
+}
+
+/** Callbacks or values that must be the same in several stages, whichever jobs run them. */
+export interface SharedValues {
+  values: readonly unknown[];
+  site: CallSite;
+}
 
 /** Rows that come from outside the lineage: an array, a range or files. */
 export interface Source {
@@ -53,13 +73,17 @@ export interface Shuffle {
   count: Count;
   /** By key; dealt out evenly; or all rows of neighbouring partitions to one, which keeps their order. */
   routing: Partitioning | 'evenly' | 'gathered';
+  /** Whether the keys are in place already, unless a custom partitioner has changed between two jobs. */
+  isSpare?: boolean;
 }
 
-/** One call of `cache()`, until `unpersist()`. */
+/** Keeps each partition of `node` when it is first computed. */
 export interface Cache {
   kind: 'cache';
   /** A checkpoint moves it to a copy of the node that still has the lineage. */
   node: Node;
+  /** Unless the user asked: so that all splits, or both passes of one job, see one run of rows that may vary. */
+  purpose?: 'splits' | 'one answer';
 }
 
 /** With a `url`, the rows become object files that outlive the run. Without one they are blocks of the run. */
@@ -79,4 +103,6 @@ export interface KeyRanges {
   site: CallSite;
   count: Count;
   ascending: boolean;
+  /** The user's comparator, if the keys don't go by their own order. */
+  comparator?: SharedValues;
 }

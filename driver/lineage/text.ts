@@ -9,7 +9,10 @@ function inputsOf(node: Node): { inputs: Node[]; shuffles: boolean } {
   const inputs = new Set<Node>();
   for (const each of own)
     for (const parent of each.dependencies) (parent.site === node.site ? own : inputs).add(parent);
-  return { inputs: [...inputs], shuffles: [...own].some(each => each.boundary?.kind === 'shuffle') };
+  return {
+    inputs: [...inputs],
+    shuffles: [...own].some(each => each.boundary?.kind === 'shuffle' && !each.boundary.isSpare),
+  };
 }
 
 /** A line for each call that made an RDD, the latest first. The inputs of a shuffle or of a fork are indented. */

@@ -1,10 +1,11 @@
-import { BestRows } from '../../core/best-rows.js';
+import { BestRows, compareByKey } from '../../core/best-rows.js';
 import { LambdaRddError } from '../../core/errors.js';
+import { compareKeys } from '../../core/keys/index.js';
 import type { Partition } from '../../core/partition.js';
 import type { Operator } from '../../core/protocol/operator.js';
 import { Random } from '../../core/random.js';
-import { estimateDistinct } from '../../core/sketch.js';
-import { copierOf, synchronous } from '../../core/values.js';
+import { estimateDistinct, precisionFor } from '../../core/sketch.js';
+import { copierOf } from '../../core/values.js';
 import { concatenate, sumOf } from '../arrays.js';
 import { CallSite } from '../call-site.js';
 import { BOOLEAN, wholeNumber } from '../check-options.js';
@@ -12,17 +13,14 @@ import type { Results } from '../execution/results.js';
 import { streamJob } from '../execution/run-job.js';
 import { sampleRows } from '../execution/take-sample.js';
 import type { Node } from '../lineage/node.js';
-import { narrow, reducedInLevels } from '../lineage/primitives.js';
+import { addKeeps, mergeKeeps, narrow, reducedInLevels } from '../lineage/primitives.js';
 import { between, callbacks, check, seedOf, signalOf } from './arguments.js';
 import type { Context } from './context.js';
 import { countKeys, rowStep, run, type Self, step } from './method-parts.js';
-import type { ActionOptions, CallbackOptions, Ordering } from './types.js';
+import { keyedFor, orderOf } from './ordering.js';
+import type { ActionOptions, CallbackOptions, ExplicitOrdering, Ordering } from './types.js';
 
 const ROW_COUNT = wholeNumber(0);
-
-function merged<T>(partials: T[], merge: (a: T, b: T) => T): T {
-  return partials.reduce((a, b) => synchronous(merge(a, b), 'A reducing function'));
-}
 
 function nonEmpty<T>({ method }: CallSite, rows: T[]): T[] {
   if (rows.length > 0) return rows;
@@ -80,13 +78,10 @@ export abstract class RDDActions<T> {
 
   /** Merges all rows into one with an associative function, in order. Rejects if there are none. */
   async reduce(merge: (a: T, b: T) => T, options?: ActionOptions): Promise<T> {
-    const site = new CallSite('reduce');
-    const body = async (results: Results) =>
-      merged(nonEmpty(site, await results.summaries<T>({ op: 'reduce' })), merge);
-    return run(this, site, options, body, { values: callbacks(site, merge) });
+    return reduced(this, new CallSite('reduce'), merge, 1, options);
   }
 
-  /** Like `reduce`, but each partition, and then the driver, starts from a fresh copy of `zero`. */
+  /** Like `reduce`, but each partition, and then the last merge, starts from a fresh copy of `zero`. */
   async fold(zero: T, merge: (a: T, b: T) => T, options?: ActionOptions): Promise<T> {
     return aggregated(this, new CallSite('fold'), zero, merge, merge, 1, options);
   }
@@ -104,10 +99,7 @@ export abstract class RDDActions<T> {
   /** Like `reduce`, but executors merge the partitions' results in `depth` levels, so few reach the driver. */
   async treeReduce(merge: (a: T, b: T) => T, depth = 2, options?: ActionOptions): Promise<T> {
     const site = new CallSite('treeReduce');
-    const partials = narrow([this.node], site, { op: 'reduce' }, { values: callbacks(site, merge) });
-    const node = reducedInLevels(partials, site, merge, check(site, 'depth', depth, wholeNumber(1, 32)));
-    const body = async (results: Results) => merged(nonEmpty(site, concatenate(await results.collect<T>())), merge);
-    return run(this, site, options, body, { node });
+    return reduced(this, site, merge, check(site, 'depth', depth, wholeNumber(1, 32)), options);
   }
 
   /** Like `aggregate`, but executors merge the partitions' results in `depth` levels, so few reach the driver. */
@@ -146,30 +138,30 @@ export abstract class RDDActions<T> {
   async countApproxDistinct(relativeSD = 0.05, options?: ActionOptions): Promise<number> {
     const site = new CallSite('countApproxDistinct');
     check(site, 'relative error', relativeSD, between(0.002, 1));
-    const precision = Math.max(4, Math.ceil(2 * Math.log2(1.054 / relativeSD)));
+    const precision = precisionFor(relativeSD);
     return run(this, site, options, async results =>
       estimateDistinct(await results.summaries({ op: 'sketch', precision }), precision),
     );
   }
 
   /** The `count` largest rows, the largest first. */
-  async top(count: number, by?: Ordering<T>, options?: ActionOptions): Promise<T[]> {
+  async top(count: number, by?: Ordering<T> | ExplicitOrdering<T>, options?: ActionOptions): Promise<T[]> {
     return bestRows(this, new CallSite('top'), count, true, by, options);
   }
 
   /** The `count` smallest rows, the smallest first. */
-  async takeOrdered(count: number, by?: Ordering<T>, options?: ActionOptions): Promise<T[]> {
+  async takeOrdered(count: number, by?: Ordering<T> | ExplicitOrdering<T>, options?: ActionOptions): Promise<T[]> {
     return bestRows(this, new CallSite('takeOrdered'), count, false, by, options);
   }
 
   /** The smallest row; of equals, the first. Rejects if there is none. */
-  async min(by?: Ordering<T>, options?: ActionOptions): Promise<T> {
+  async min(by?: Ordering<T> | ExplicitOrdering<T>, options?: ActionOptions): Promise<T> {
     const site = new CallSite('min');
     return nonEmpty(site, await bestRows(this, site, 1, false, by, options))[0];
   }
 
   /** The largest row; of equals, the first. Rejects if there is none. */
-  async max(by?: Ordering<T>, options?: ActionOptions): Promise<T> {
+  async max(by?: Ordering<T> | ExplicitOrdering<T>, options?: ActionOptions): Promise<T> {
     const site = new CallSite('max');
     return nonEmpty(site, await bestRows(this, site, 1, true, by, options))[0];
   }
@@ -179,8 +171,8 @@ export abstract class RDDActions<T> {
     const site = new CallSite('takeSample');
     check(site, 'first argument', withReplacement, BOOLEAN);
     check(site, 'count', count, wholeNumber(0, 10_000_000));
-    const random = new Random(seedOf(site, seed));
-    return run(this, site, options, results => sampleRows<T>(results, withReplacement, count, random));
+    const drawn = seedOf(site, seed);
+    return run(this, site, options, results => sampleRows<T>(results, withReplacement, count, new Random(drawn)));
   }
 }
 
@@ -195,9 +187,18 @@ function aggregated<T, U>(
 ): Promise<U> {
   callbacks(site, add, merge);
   const start = copierOf(zero)();
-  const partials = narrow([self.node], site, { op: 'aggregate' }, { values: [zero, add] });
-  const body = async (results: Results) => merged([start, ...concatenate(await results.collect<U>())], merge);
-  return run(self, site, options, body, { node: reducedInLevels(partials, site, merge, depth) });
+  const partials = narrow([self.node], site, { op: 'aggregate', keeps: addKeeps(add, merge) }, { values: [zero, add] });
+  const body = async (results: Results) =>
+    [...(await results.merged<U>(undefined, { op: 'aggregate', keeps: false })), start][0];
+  return run(self, site, options, body, { node: reducedInLevels(partials, site, merge, depth), values: [zero, merge] });
+}
+
+function reduced<T>(self: Self, site: CallSite, merge: unknown, depth: number, options?: ActionOptions): Promise<T> {
+  const values = callbacks(site, merge);
+  const partials = narrow([self.node], site, { op: 'reduce', keeps: mergeKeeps(merge) }, { values });
+  const body = async (results: Results) =>
+    nonEmpty(site, await results.merged<T>(undefined, { op: 'reduce', keeps: false }))[0];
+  return run(self, site, options, body, { node: reducedInLevels(partials, site, merge, depth), values });
 }
 
 function forEffects(self: Self, site: CallSite, node: Node, options: ActionOptions | undefined): Promise<unknown> {
@@ -209,20 +210,24 @@ function bestRows<T>(
   site: CallSite,
   count: number,
   largest: boolean,
-  ordering?: Ordering<T>,
+  ordering?: Ordering<T> | ExplicitOrdering<T>,
   options?: ActionOptions,
 ) {
   check(site, 'count', count, ROW_COUNT);
-  if (ordering !== undefined) callbacks(site, ordering);
-  const by = !ordering ? 'row' : ordering.length >= 2 ? 'comparator' : 'key';
+  const order = ordering === undefined ? undefined : orderOf(site, ordering);
+  const by = order?.by ?? 'row';
+  const pairs = order && keyedFor(order, self.node, site);
   const operator = { op: 'best', count, largest, by } as const;
-  const body = async (results: Results): Promise<T[]> => {
-    const best = new BestRows(operator, ordering);
-    if (count > 0) for (const row of await results.summaries(operator)) best.add(row);
-    return best.sorted().map(row => (by === 'key' ? (row as [unknown, T])[1] : (row as T)));
-  };
-  const node = by === 'key' ? rowStep(self, site, 'keyBy', ordering) : self.node;
-  return run(self, site, options, body, { node, values: by === 'comparator' ? [ordering] : [] });
+  const callsUser = by !== 'row' && by !== 'key';
+  async function bestOf(results: Results): Promise<unknown[]> {
+    if (callsUser) return results.merged(operator, operator);
+    const best = new BestRows(operator, pairs ? compareByKey : compareKeys);
+    for (const row of await results.summaries(operator)) best.add(row);
+    return best.sorted();
+  }
+  const body = async (results: Results) =>
+    (count > 0 ? await bestOf(results) : []).map(row => (pairs ? (row as [unknown, T])[1] : (row as T)));
+  return run(self, site, options, body, { node: pairs, values: callsUser ? [order?.fn] : [] });
 }
 
 function streamed<T>({ context, node }: Self, site: CallSite, options?: ActionOptions): AsyncGenerator<T, void> {

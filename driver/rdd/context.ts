@@ -99,7 +99,7 @@ export class Context implements AsyncDisposable {
     return new RDD(this, unioned(new CallSite('emptyRDD'), []));
   }
 
-  /** The rows of all the RDDs, in order. */
+  /** The rows of one RDD after those of another. If all have the same partitioner, like partitions are joined instead. */
   union<T>(rdds: Iterable<RDD<T>>): RDD<T> {
     const site = new CallSite('union');
     const nodes = Array.from(check(site, 'RDDs', rdds, ITERABLE), rdd => nodeOf(this, site, rdd));

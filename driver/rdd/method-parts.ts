@@ -1,7 +1,10 @@
 import { LambdaRddError } from '../../core/errors.js';
+import { KeyIndex } from '../../core/keys/index.js';
 import type { Operator, RowMethod } from '../../core/protocol/operator.js';
+import { asPair } from '../../core/values.js';
 import { concatenate } from '../arrays.js';
 import type { CallSite } from '../call-site.js';
+import { MAX_MAP_KEYS, tooLarge } from '../execution/driver-room.js';
 import type { Results } from '../execution/results.js';
 import { runJob } from '../execution/run-job.js';
 import type { Node } from '../lineage/node.js';
@@ -59,7 +62,23 @@ export function run<R>(
 
 export function countKeys<K>(self: Self, site: CallSite, pairs: Node, options?: ActionOptions) {
   const node = combined(pairs, site, Partitioning.forAll([pairs]), 'count');
-  return run(self, site, options, async results => new Map(concatenate(await results.collect<[K, number]>())), {
+  return run(self, site, options, async results => mapOf<K, number>(concatenate(await results.collect(FOR_MAP))), {
     node,
   });
+}
+
+/** For a result that becomes a `Map`, whose table is there twice while it grows. */
+export const FOR_MAP = { extraBytesPerRow: 100 };
+
+/** Of keys that are equal by value, the last value wins. */
+export function mapOf<K, V>(pairs: unknown[]): Map<K, V> {
+  const index = new KeyIndex();
+  const map = new Map<K, V>();
+  for (const row of pairs) {
+    const [key, value] = asPair(row);
+    const at = index.add(key);
+    if (at === MAX_MAP_KEYS) throw tooLarge(`It has more than ${MAX_MAP_KEYS} keys, the most that a Map can take`);
+    map.set(index.keys[at] as K, value as V);
+  }
+  return map;
 }

@@ -89,9 +89,12 @@ export abstract class NumericActions {
   ): Promise<[edges: number[], counts: number[]]> {
     const site = new CallSite('histogram');
     check(site, 'buckets', buckets, typeof buckets === 'number' ? wholeNumber(1, 1_000_000) : EDGES);
+    const given = typeof buckets === 'number' ? buckets : [...buckets];
     return run(this, site, options, async results => {
-      const isGiven = typeof buckets !== 'number';
-      const edges = isGiven ? [...buckets] : evenEdges(await statsOf(results, true), buckets);
+      const isGiven = typeof given !== 'number';
+      await results.prepared();
+      if (!isGiven) results.readsTwice('rows');
+      const edges = isGiven ? given : evenEdges(await statsOf(results, true), given);
       const partials = await results.summaries<number[]>({ op: 'histogram', edges }, { counts: isGiven });
       return [edges, edges.slice(1).map((_, at) => partials.reduce((sum, counts) => sum + counts[at], 0))];
     });

@@ -1,7 +1,8 @@
-import { KeyIndex } from '../../core/keys/index.js';
+import { copyOf } from '../../core/codec/copy.js';
+import { compareKeys } from '../../core/keys/index.js';
 import type { CombinerKind, JoinKind, Operator } from '../../core/protocol/operator.js';
 import { customRoute, hashRoute, rangeRoute } from '../../core/routing.js';
-import { asPair, synchronous } from '../../core/values.js';
+import { precisionFor } from '../../core/sketch.js';
 import { concatenate } from '../arrays.js';
 import { CallSite } from '../call-site.js';
 import { BOOLEAN, type Rule } from '../check-options.js';
@@ -9,9 +10,10 @@ import type { Engine } from '../engine.js';
 import { keptOf } from '../execution/kept-of.js';
 import type { Results } from '../execution/results.js';
 import type { Partitioning } from '../lineage/partitioning.js';
-import { combined, INNER, joined, LEFT_ONLY, narrow, partitioned } from '../lineage/primitives.js';
+import { combined, combining, INNER, joined, LEFT_ONLY, narrow, partitioned } from '../lineage/primitives.js';
+import { sampledExactly } from '../lineage/two-passes.js';
 import { between, callbacks, check, seedOf } from './arguments.js';
-import { countKeys, derive, nodeOf, rowStep, run, type Self, step } from './method-parts.js';
+import { countKeys, derive, FOR_MAP, mapOf, nodeOf, rowStep, run, type Self, step } from './method-parts.js';
 import { type Partitions, partitioningOf, rangesOf } from './partitioners.js';
 import { RDD } from './rdd.js';
 import type { ActionOptions, Awaitable, CallbackOptions, Many, Merge, Numbers, Pair, Row, Widened } from './types.js';
@@ -20,18 +22,6 @@ import type { ActionOptions, Awaitable, CallbackOptions, Many, Merge, Numbers, P
 type Pairs<K, V> = RDD<Pair<K, V>>;
 
 const FRACTIONS: Rule = { expected: 'a Map or an object', accepts: value => typeof value === 'object' && !!value };
-
-/** Collects pairs, and merges the values of keys that are equal by value. */
-async function mapOf<K, V>(results: Results, merge: (a: V, b: V) => V): Promise<Map<K, V>> {
-  const index = new KeyIndex();
-  const values: V[] = [];
-  for (const row of concatenate(await results.collect())) {
-    const [key, value] = asPair(row) as [K, V];
-    const at = index.add(key);
-    values[at] = at < values.length ? synchronous(merge(values[at], value), 'A combining function') : value;
-  }
-  return new Map(values.map((value, at) => [index.keys[at] as K, value]));
-}
 
 /** The methods of an RDD of `[key, value]` pairs. Keys compare by value. */
 export abstract class PairMethods {
@@ -71,18 +61,46 @@ export abstract class PairMethods {
     seed?: number,
   ): RDD<[K, V]> {
     const site = new CallSite('sampleByKey');
-    check(site, 'first argument', withReplacement, BOOLEAN);
-    check(site, 'fractions', fractions, FRACTIONS);
-    const entries = Symbol.iterator in fractions ? [...fractions] : Object.entries<number>(fractions);
-    for (const [, fraction] of entries) check(site, 'fraction', fraction, between(0, withReplacement ? Infinity : 1));
-    const encoded = this.context.engine.encode(entries);
-    const operator = {
-      op: 'sampleByKey',
-      withReplacement,
-      fractions: encoded.bytes,
-      seed: seedOf(site, seed),
-    } as const;
-    return derive(this, narrow([this.node], site, operator, { classIds: encoded.classIds, keepsKeys: true }));
+    const { bytes, classIds } = strataOf(this, site, withReplacement, fractions);
+    const operator = { op: 'sampleByKey', withReplacement, fractions: bytes, seed: seedOf(site, seed) } as const;
+    return derive(this, narrow([this.node], site, operator, { classIds, keepsKeys: true }));
+  }
+
+  /** Like `sampleByKey`, but takes exactly `fraction × count` rows of each key, rounded up. It reads the RDD twice. */
+  sampleByKeyExact<K, V>(
+    this: Pairs<K, V>,
+    withReplacement: boolean,
+    fractions: Iterable<Pair<K, number>> | Readonly<Record<K & string, number>>,
+    seed?: number,
+  ): RDD<[K, V]> {
+    const site = new CallSite('sampleByKeyExact');
+    const strata = strataOf(this, site, withReplacement, fractions);
+    return derive(this, sampledExactly(this.node, site, strata, withReplacement, seedOf(site, seed)));
+  }
+
+  /** The pairs whose key is from `lower` to `upper`, both included. After a sort, it reads only the partitions that matter. */
+  filterByRange<K, V>(this: Pairs<K, V>, lower: NoInfer<K>, upper: NoInfer<K>): RDD<[K, V]> {
+    const site = new CallSite('filterByRange');
+    const { engine } = this.context;
+    const { bytes: keys, classIds } = engine.encode([lower, upper]);
+    const ends = copyOf([lower, upper]);
+    // Refuses bounds that have no order, here and not in a task.
+    compareKeys(lower, upper);
+    const { partitioning } = this.node;
+    function isEmpty(index: number): boolean {
+      const homes = ends.map(key => likelyPartitionOf(engine, partitioning as Partitioning, key));
+      return index < Math.min(...homes) || index > Math.max(...homes);
+    }
+    const options = { classIds, keepsKeys: true, isEmpty: partitioning?.kind === 'range' ? isEmpty : undefined };
+    return derive(this, narrow([this.node], site, { op: 'between', keys }, options));
+  }
+
+  /** For each key, an estimate of the number of its different values, whose standard error is `relativeSD` of it. */
+  countApproxDistinctByKey<K, V>(this: Pairs<K, V>, relativeSD = 0.05, partitions?: Partitions<K>): RDD<[K, number]> {
+    const site = new CallSite('countApproxDistinctByKey');
+    const precision = precisionFor(check(site, 'relative error', relativeSD, between(0.002, 1)));
+    const sketches = combineValues(this, site, 'sketch', [precision], partitions);
+    return derive(this, step(sketches, site, { op: 'estimate', precision }, true));
   }
 
   /** Moves each pair to the partition of its key, unless it is there already. */
@@ -239,10 +257,11 @@ export abstract class PairMethods {
 
   /** The pairs as a `Map`. Of equal keys, the last value wins. */
   async collectAsMap<K, V>(this: Pairs<K, V>, options?: ActionOptions): Promise<Map<K, V>> {
-    return run(this, new CallSite('collectAsMap'), options, results => mapOf<K, V>(results, (_, later) => later));
+    const body = async (results: Results) => mapOf<K, V>(concatenate(await results.collect(FOR_MAP)));
+    return run(this, new CallSite('collectAsMap'), options, body);
   }
 
-  /** Like `reduceByKey`, but with no shuffle: the driver merges the partitions' results into a `Map`. */
+  /** Like `reduceByKey`, but with no shuffle: one task merges the partitions' results, which become a `Map`. */
   reduceByKeyLocally<K, V extends Numbers>(
     this: Pairs<K, V>,
     merge: Merge<Widened<V>>,
@@ -251,9 +270,10 @@ export abstract class PairMethods {
   reduceByKeyLocally<K, V>(this: Pairs<K, V>, merge: Merge<V>, options?: ActionOptions): Promise<Map<K, V>>;
   async reduceByKeyLocally<K, V>(this: Pairs<K, V>, merge: Merge<V>, options?: ActionOptions): Promise<Map<K, V>> {
     const site = new CallSite('reduceByKeyLocally');
-    const operator: Operator = { op: 'combine', combiner: 'reduce', phase: 'map' };
-    const node = narrow([this.node], site, operator, { values: callbacks(site, merge) });
-    return run(this, site, options, results => mapOf<K, V>(results, merge), { node });
+    const values = callbacks(site, merge);
+    const [partly, wholly] = (['map', 'reduce'] as const).map(phase => combining('reduce', phase, values));
+    const body = async (results: Results) => mapOf<K, V>(await results.merged(partly, wholly, FOR_MAP));
+    return run(this, site, options, body, { values });
   }
 
   /** The values of one key. With a partitioner, it reads only that key's partition. */
@@ -261,16 +281,38 @@ export abstract class PairMethods {
     const site = new CallSite('lookup');
     const { engine } = this.context;
     const { partitioning } = this.node;
-    const encoded = engine.encode(key);
-    const node = narrow([this.node], site, { op: 'lookup', key: encoded.bytes }, { classIds: encoded.classIds });
+    const { bytes, classIds } = engine.encode(key);
+    const sought = copyOf(key);
+    const kind = partitioning?.kind === 'range' ? undefined : partitioning?.kind;
+    const operator = (): Operator => ({
+      op: 'lookup',
+      key: bytes,
+      layout: kind && { kind, partitions: this.node.count.value },
+    });
+    const node = narrow([this.node], site, operator, { classIds, shared: partitioning?.shared });
     const body = async (results: Results) => {
+      if (!partitioning) return concatenate(await results.collect<V>());
       await results.prepared();
-      return concatenate(
-        await results.collect<V>({ partitionIds: partitioning && [partitionOf(engine, partitioning, key)] }),
-      );
+      const read = async (partitionId: number) => (await results.collect<V>({ partitionIds: [partitionId] }))[0];
+      const guess = likelyPartitionOf(engine, partitioning, sought);
+      const rows = await read(guess);
+      // The task has the partitioner as it was for the shuffle, and begins its rows with where that puts the key.
+      return kind ? (rows[0] === guess ? rows : await read(rows[0] as number)).slice(1) : rows;
     };
     return run(this, site, options, body, { node });
   }
+}
+
+function strataOf({ context }: Self, site: CallSite, withReplacement: boolean, fractions: object) {
+  check(site, 'first argument', withReplacement, BOOLEAN);
+  check(site, 'fractions', fractions, FRACTIONS);
+  const entries =
+    Symbol.iterator in fractions ? [...(fractions as Iterable<Pair<unknown, number>>)] : Object.entries(fractions);
+  const rule = between(0, withReplacement ? Infinity : 1);
+  return {
+    fractions: entries.map(([, fraction]) => check<number>(site, 'fraction', fraction, rule)),
+    ...context.engine.encode(entries),
+  };
 }
 
 function combineValues<K, U>(
@@ -312,9 +354,15 @@ function sortWithin<K, U>(
   return derive(self, narrow([moved], site, operator, { keepsKeys: true }));
 }
 
-/** Only once an RDD with this layout has been prepared. */
-function partitionOf(engine: Engine, { placement, count }: Partitioning, key: unknown): number {
-  if (placement.kind === 'hash') return hashRoute(key, count.value);
-  if (placement.kind === 'custom') return customRoute(key, placement.partitioner, count.value);
-  return rangeRoute(key, keptOf(engine, placement.ranges).result.keys, placement.ranges.ascending);
+/** Only once an RDD with this layout has been prepared. The user's code may answer otherwise here than it did in tasks. */
+function likelyPartitionOf(engine: Engine, { placement, count }: Partitioning, key: unknown): number {
+  if (placement.kind === 'range')
+    return rangeRoute(key, keptOf(engine, placement.ranges).result.keys, placement.ranges.ascending);
+  try {
+    return placement.kind === 'hash'
+      ? hashRoute(key, count.value)
+      : customRoute(key, placement.partitioner, count.value);
+  } catch {
+    return 0;
+  }
 }

@@ -4,6 +4,7 @@ import { BOOLEAN, type Rule } from '../check-options.js';
 import { Count } from '../lineage/count.js';
 import type { Node } from '../lineage/node.js';
 import { Partitioning, type Placement } from '../lineage/partitioning.js';
+import type { SharedValues } from '../lineage/recipe.js';
 import { check, PARTITIONS } from './arguments.js';
 import { nodeOf } from './method-parts.js';
 import type { RDD } from './rdd.js';
@@ -27,18 +28,24 @@ export class RangePartitioner extends Partitioning {
   }
 }
 
-function inRanges(site: CallSite, node: Node, count: Count, ascending: boolean): Placement {
+function inRanges(site: CallSite, node: Node, count: Count, ascending: boolean, comparator?: SharedValues): Placement {
   check(site, 'direction', ascending, BOOLEAN);
-  return { kind: 'range', ranges: { kind: 'ranges', node, site, count, ascending } };
+  return { kind: 'range', ranges: { kind: 'ranges', node, site, count, ascending, comparator } };
 }
 
 /** @internal */
-export function rangesOf(site: CallSite, node: Node, ascending: boolean, partitions?: number): Partitioning {
+export function rangesOf(
+  site: CallSite,
+  node: Node,
+  ascending: boolean,
+  partitions?: number,
+  comparator?: SharedValues,
+): Partitioning {
   const count =
     partitions === undefined
       ? Count.max([node.count])
       : Count.of(check(site, 'number of partitions', partitions, PARTITIONS));
-  return new Partitioning(inRanges(site, node, count, ascending), count, partitions !== undefined);
+  return new Partitioning(inRanges(site, node, count, ascending, comparator), count, partitions !== undefined);
 }
 
 /** @internal */
@@ -49,5 +56,9 @@ export function partitioningOf<K>(site: CallSite, nodes: readonly Node[], partit
   const number = isNumber ? partitions : check(site, 'partitioner', partitions, PARTITIONER).numPartitions;
   const count = Count.of(check(site, 'number of partitions', number, PARTITIONS));
   if (isNumber || partitions.constructor === HashPartitioner) return new Partitioning({ kind: 'hash' }, count, true);
-  return new Partitioning({ kind: 'custom', partitioner: partitions as Partitioner }, count, true);
+  return new Partitioning(
+    { kind: 'custom', partitioner: partitions as Partitioner, shared: { values: [partitions], site } },
+    count,
+    true,
+  );
 }

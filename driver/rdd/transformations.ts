@@ -8,21 +8,32 @@ import {
   coalesced,
   combined,
   crossed,
+  deduplicated,
   INNER,
-  indexed,
   joined,
   LEFT_ONLY,
   narrow,
+  oneRunOf,
   partitioned,
   repartitioned,
   unioned,
 } from '../lineage/primitives.js';
+import { indexed } from '../lineage/two-passes.js';
 import { between, callbacks, check, PARTITIONS, seedOf } from './arguments.js';
 import type { Context } from './context.js';
 import { derive, nodeOf, rowStep, type Self, step } from './method-parts.js';
+import { keyedFor, orderOf } from './ordering.js';
 import { type Partitions, partitioningOf, rangesOf } from './partitioners.js';
 import type { RDD } from './rdd.js';
-import type { Awaitable, CallbackOptions, Many, PartitionsOptions, PipeOptions, Row } from './types.js';
+import type {
+  Awaitable,
+  CallbackOptions,
+  ExplicitOrdering,
+  Many,
+  PartitionsOptions,
+  PipeOptions,
+  Row,
+} from './types.js';
 
 const isText = (value: unknown) => typeof value === 'string';
 
@@ -99,7 +110,7 @@ export abstract class Transformations<T> {
     return derive(this, step(this, new CallSite('glom'), { op: 'glom' }));
   }
 
-  /** The rows of both, duplicates included. */
+  /** The rows of both, duplicates included. If both have the same partitioner, like partitions are joined. */
   union<U = T>(other: RDD<U>): RDD<T | U> {
     const site = new CallSite('union');
     return derive(this, unioned(site, [this.node, nodeOf(this.context, site, other)]));
@@ -170,19 +181,18 @@ export abstract class Transformations<T> {
     for (const weight of check(site, 'weights', weights, WEIGHTS)) edges.push(edges[edges.length - 1] + weight);
     const total = edges[weights.length];
     const drawn = seedOf(site, seed);
-    return weights.map((_, at) =>
-      derive(
-        this,
-        step(this, site, { op: 'split', from: edges[at] / total, to: edges[at + 1] / total, seed: drawn }, true),
-      ),
-    );
+    const run = oneRunOf(this.node, site);
+    return weights.map((_, at) => {
+      const operator = { op: 'split', from: edges[at] / total, to: edges[at + 1] / total, seed: drawn } as const;
+      return derive(this, narrow([run], site, operator, { keepsKeys: true }));
+    });
   }
 
   /** One of each set of equal rows. */
   distinct(partitions?: number): RDD<T> {
     const site = new CallSite('distinct');
-    const keys = asKeys(this.node, site);
-    return derive(this, keysOf(combined(keys, site, partitioningOf(site, [keys], partitions), 'first'), site));
+    const byRow = partitioningOf(site, [asKeys(this.node, site)], partitions);
+    return derive(this, deduplicated(this.node, site, byRow, partitions !== undefined));
   }
 
   /** The rows of each key, in order. One key's rows must fit in memory. */
@@ -192,17 +202,23 @@ export abstract class Transformations<T> {
     return derive(this, combined(pairs, site, partitioningOf(site, [pairs], partitions), 'group'));
   }
 
-  /** Sorts by a key across partitions. Equal keys keep their order. It reads the RDD twice, first for a sample. */
-  sortBy(key: (row: T) => unknown, ascending = true, partitions?: number): RDD<T> {
+  /** Sorts across partitions, by a key or a `{ compare }`. Equals keep their order. It reads the RDD twice, first for a sample. */
+  sortBy(key: ((row: T) => unknown) | ExplicitOrdering<T>, ascending = true, partitions?: number): RDD<T> {
     const site = new CallSite('sortBy');
-    const pairs = rowStep(this, site, 'keyBy', key);
-    if (key.length >= 2) {
+    const order = orderOf(site, key);
+    if (order.by === 'guessed comparator') {
       throw invalid(
-        'sortBy() takes a key, not a comparator. To sort by several fields, return an array: row => [row.a, row.b].',
+        'sortBy() takes a key, not a comparator. To sort by several fields, return an array: row => [row.a, row.b]. ' +
+          'Or say what the function is, with { compare: f } or { key: f }.',
       );
     }
-    const moved = partitioned(pairs, site, rangesOf(site, pairs, ascending, partitions));
-    return derive(this, narrow([narrow([moved], site, { op: 'sort', ascending })], site, { op: 'values' }));
+    const keyed = keyedFor(order, this.node, site);
+    const pairs = keyed ?? asKeys(this.node, site);
+    const shared = keyed ? undefined : { values: [order.fn], site };
+    const moved = partitioned(pairs, site, rangesOf(site, pairs, ascending, partitions, shared));
+    let sorted = narrow([moved], site, { op: 'sort', ascending, compares: !keyed }, { shared });
+    if (order.by === 'guessed key') sorted = narrow([sorted], site, { op: 'checkKey' }, { values: [order.fn] });
+    return derive(this, narrow([sorted], site, { op: keyed ? 'values' : 'keys' }));
   }
 
   /** The rows that aren't in `other`, duplicates included. */
@@ -240,7 +256,11 @@ function overPartitions<U>(
   options: PartitionsOptions = {},
 ) {
   checkOptions(site.method, options, { preservesPartitioning: BOOLEAN });
-  const settings = { values: callbacks(site, callback), keepsKeys: options.preservesPartitioning };
+  const settings = {
+    values: callbacks(site, callback),
+    keepsKeys: options.preservesPartitioning,
+    caveats: { isPromised: true },
+  };
   return derive<U>(
     self,
     narrow([self.node, ...others], site, { op: 'partitions', withIndex, discard: false }, settings),

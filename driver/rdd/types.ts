@@ -24,9 +24,13 @@ export type Merge<V> = (a: V, b: V) => NoInfer<V>;
 
 /**
  * An order for rows. With one parameter it gives the key to compare; with two it is a comparator, as for
- * `Array.prototype.sort`.
+ * `Array.prototype.sort`. For a wrapped function, or one with optional parameters, prefer an `ExplicitOrdering`.
  */
 export type Ordering<T> = (row: T, other: T) => unknown;
+
+/** An order for rows that says what its function is: one that gives a key, or a comparator. */
+export type ExplicitOrdering<T> =
+  { key: (row: T) => unknown; compare?: never } | { compare: (a: T, b: T) => number; key?: never };
 
 /** The options of every action. */
 export interface ActionOptions {

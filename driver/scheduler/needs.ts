@@ -1,6 +1,6 @@
-import type { CacheReport } from '../../core/protocol/work.js';
-import type { Node } from '../lineage/node.js';
+import type { CacheReport, Fingerprint } from '../../core/protocol/work.js';
 import type { Job } from './job.js';
+import type { Feeder, Ledger } from './tally.js';
 
 /** Holds blocks that tasks read. */
 export interface BlockOwner {
@@ -13,16 +13,8 @@ export interface CacheTarget {
   readonly id: string;
   /** The partitions that a task is computing now. */
   readonly claims: Map<number, Promise<void>>;
-  /** Returns whether this is the first time that the partition was computed. */
-  keep(report: CacheReport, classIds: readonly string[]): boolean;
-}
-
-/** A partition whose callbacks can reach an accumulator. */
-export interface Feeder {
-  accumulatorId: string;
-  /** Missing when it is the action's own callback. */
-  node?: Node;
-  index: number;
+  readonly ledger: Ledger;
+  keep(report: CacheReport, classIds: readonly string[]): void;
 }
 
 /** What the plan of one partition depends on. It is noted while the plan is made. */
@@ -31,6 +23,8 @@ export class Needs {
   readonly classIds = new Set<string>();
   /** The cached partitions that the task will compute. */
   readonly toCache: { cache: CacheTarget; index: number }[] = [];
+  /** Who hears of each fingerprint, by its id. */
+  readonly witnesses = new Map<number, (fingerprint: Fingerprint) => void>();
   feeders: Feeder[] = [];
   /** The shuffled bytes that it reads. */
   shuffledBytes = 0;

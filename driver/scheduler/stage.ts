@@ -5,7 +5,7 @@ import type { Output, OutputResult, PartitionResult, Plan, Work } from '../../co
 import type { Job } from './job.js';
 import { Needs } from './needs.js';
 import { Stragglers } from './stragglers.js';
-import type { Contribution } from './tally.js';
+import type { Contribution, Ledger } from './tally.js';
 import { Task } from './task.js';
 
 const MAX_PARTITIONS_PER_TASK = 64;
@@ -23,8 +23,8 @@ export interface StageSpec {
   /** Whether its tasks may have to compute cached partitions. */
   fillsCaches?(): boolean;
   work(partitionId: number, needs: Needs): { plan: Plan; output: Output };
-  /** Whether what this run of the partition added to accumulators counts. */
-  counts(partitionId: number): boolean;
+  /** Missing where what the partitions add to accumulators doesn't count. */
+  ledger: Ledger | undefined;
 }
 
 /** Takes a task's results. If it throws `MissingBlockError`, the task runs again. */
@@ -41,13 +41,15 @@ export class Stage {
     private readonly job: Job,
     private readonly spec: StageSpec,
     partitionIds: readonly number[],
+    /** How many tasks will follow these. */
+    laterTasks = 0,
   ) {
     const { stageId, name, parentIds, speculate } = spec;
     const { cluster, settings, emit } = job.engine;
     this.tasks = this.#groupIntoTasks(partitionIds);
-    const tasks = this.tasks.length;
+    const tasks = this.tasks.length + laterTasks;
     this.#stragglers = new Stragglers(cluster.slots, tasks, speculate ? settings.speculateAfterMs : Infinity);
-    if (!job.signal.aborted) cluster.expectTasks(tasks);
+    if (!job.signal.aborted) cluster.expectTasks(this.tasks.length);
     emit('stageStart', { jobId: job.jobId, stageId, name, parentIds, tasks, timeMs: Date.now() });
   }
 
@@ -94,12 +96,14 @@ export class Stage {
       const end = await this.#stragglers.watch(task, job.run(task));
       if (end.kind === 'missing-block') return end.url;
       await job.engine.learnClasses(end.results.flatMap(result => result.classIds));
-      for (const result of end.results) this.#keepCached(result, needs);
+      // The job may have started over meanwhile, and then these are rows of the run that it has dropped.
+      job.signal.throwIfAborted();
+      for (const [at, result] of end.results.entries()) this.#noteByProducts(result, needs[at]);
+      job.signal.throwIfAborted();
       for (const { differences } of end.results) if (differences) job.engine.shipper.warnOfDifferences(differences);
       await accept(end.results);
       for (const [at, { partitionId, accumulated, stoppedEarly }] of end.results.entries()) {
-        const { feeders } = needs[at];
-        if (spec.counts(partitionId)) this.#contributions.push({ partitionId, accumulated, feeders, stoppedEarly });
+        this.#enter(spec.ledger, partitionId, { partitionId, accumulated, feeders: needs[at].feeders, stoppedEarly });
       }
     } catch (error) {
       if (error instanceof MissingBlockError) return error.url;
@@ -120,7 +124,7 @@ export class Stage {
     return {
       code: this.spec.code,
       classCodes: engine.classCodes(needs.flatMap(each => [...each.classIds])),
-      droppedCacheIds: engine.droppedCacheIds,
+      drops: engine.drops,
       thresholds: engine.settings.changedThresholds,
       partitions,
     };
@@ -150,12 +154,23 @@ export class Stage {
     }
   }
 
-  #keepCached({ partitionId, cached, classIds }: PartitionResult, needs: Needs[]): void {
+  #noteByProducts({ partitionId, cached, fingerprints, classIds }: PartitionResult, needs: Needs): void {
+    for (const fingerprint of fingerprints) needs.witnesses.get(fingerprint.id)?.(fingerprint);
     for (const report of cached) {
-      const target = needs.flatMap(each => each.toCache).find(({ cache }) => cache.id === report.cacheId);
-      if (!target?.cache.keep(report, classIds)) continue;
-      this.#contributions.push({ partitionId, accumulated: report.accumulated, feeders: [] });
+      const { cache } = needs.toCache.find(target => target.cache.id === report.cacheId) ?? {};
+      if (!cache || this.job.signal.aborted) continue;
+      this.#enter(cache.ledger, report.index, {
+        partitionId,
+        accumulated: report.accumulated,
+        feeders: [],
+        stoppedEarly: false,
+      });
+      cache.keep(report, classIds);
     }
+  }
+
+  #enter(ledger: Ledger | undefined, index: number, contribution: Contribution): void {
+    if (ledger?.enter(index, contribution)) this.#contributions.push(contribution);
   }
 
   /**

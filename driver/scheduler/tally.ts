@@ -3,7 +3,14 @@ import { Accumulator } from '../../core/lifetimes/accumulator.js';
 import type { Accumulated } from '../../core/protocol/work.js';
 import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
-import type { Feeder } from './needs.js';
+
+/** A partition whose callbacks can reach an accumulator. */
+export interface Feeder {
+  accumulatorId: string;
+  /** Missing when it is the action's own callback. */
+  node?: Node;
+  index: number;
+}
 
 /** What one partition added to accumulators. */
 export interface Contribution {
@@ -11,25 +18,76 @@ export interface Contribution {
   accumulated: Accumulated;
   feeders: readonly Feeder[];
   /** Whether some rows may not have been computed, so that it can't stand for another run of its feeders. */
-  stoppedEarly?: boolean;
+  stoppedEarly: boolean;
 }
 
-/** The partitions of each RDD that have added to an accumulator, in any job. */
-const counted = new WeakMap<Node, Set<number>>();
+/** The contributions of one RDD's partitions, so that each counts once, however often it is computed. */
+export class Ledger {
+  readonly #entries = new Map<number, Contribution>();
 
-/** Counts one job's contributions, each once. */
+  /** Returns whether this is the partition's first run. A later one takes its place, unless it has been counted. */
+  enter(index: number, contribution: Contribution): boolean {
+    const earlier = this.#entries.get(index);
+    if (earlier) Object.assign(earlier, counted.has(earlier) ? {} : contribution);
+    else this.#entries.set(index, contribution);
+    return !earlier;
+  }
+
+  /** Takes back all that has not been counted yet. */
+  clear(): void {
+    for (const entry of this.#entries.values()) empty(entry);
+    this.#entries.clear();
+  }
+}
+
+const counted = new WeakSet<Contribution>();
+/** The partitions of each RDD that have added to an accumulator, in any job. */
+const fed = new WeakMap<Node, Set<number>>();
+/** The tallies of running jobs that have something to count. */
+const waiting = new Set<Tally>();
+
+function empty(contribution: Contribution): void {
+  contribution.accumulated = undefined;
+  contribution.feeders = [];
+}
+
+/** Counts one job's contributions. They wait until a job ends, since stages may yet have to be redone. */
 export class Tally {
   readonly #seen = new Set<string>();
+  readonly #stages: Contribution[][] = [];
 
-  constructor(private readonly engine: Engine) {}
+  constructor(
+    private readonly engine: Engine,
+    /** Hears that an accumulator's own `merge` has thrown. */
+    private readonly fail: (error: unknown) => void,
+  ) {}
+
+  /** Counts what every job has so far, since the one that ends may have used the stages of another. */
+  static settleAll(): void {
+    for (const tally of waiting) {
+      waiting.delete(tally);
+      try {
+        for (const contributions of tally.#stages.splice(0)) tally.#count(contributions);
+      } catch (error) {
+        tally.fail(error);
+      }
+    }
+  }
+
+  add(contributionsOfStage: Contribution[]): void {
+    this.#stages.push(contributionsOfStage);
+    waiting.add(this);
+  }
 
   /** In partition order, so that the total doesn't depend on which task ended first. */
-  add(contributions: Contribution[]): void {
+  #count(contributions: Contribution[]): void {
     const ordered = contributions.sort((a, b) => a.partitionId - b.partitionId);
-    const wholeFirst = ordered.toSorted((a, b) => Number(a.stoppedEarly ?? false) - Number(b.stoppedEarly ?? false));
+    const wholeFirst = ordered.toSorted((a, b) => Number(a.stoppedEarly) - Number(b.stoppedEarly));
     const repeats = new Map(wholeFirst.map(each => [each, this.#repeatedIn(each)]));
     for (const contribution of ordered) {
       const { accumulated, feeders } = contribution;
+      counted.add(contribution);
+      empty(contribution);
       const repeated = repeats.get(contribution) as Set<string>;
       this.#noteComputed(feeders.filter(feeder => !repeated.has(feeder.accumulatorId)));
       if (!accumulated) continue;
@@ -64,10 +122,10 @@ export class Tally {
       if (!node) continue;
       const isTwice = (other: Feeder) =>
         other.accumulatorId === accumulatorId && other.node === node && other.index === index;
-      if (counted.get(node)?.has(index) || feeders.filter(isTwice).length > 1) this.#warn(node);
+      if (fed.get(node)?.has(index) || feeders.filter(isTwice).length > 1) this.#warn(node);
       fresh.push([node, index]);
     }
-    for (const [node, index] of fresh) counted.set(node, (counted.get(node) ?? new Set<number>()).add(index));
+    for (const [node, index] of fresh) fed.set(node, (fed.get(node) ?? new Set<number>()).add(index));
   }
 
   #warn({ site }: Node): void {

@@ -12,6 +12,7 @@ const KEPT = 8;
 export class Payloads {
   readonly #uploads = new Map<string, Promise<Payload>>();
   readonly #stored = new Map<string, WeakRef<Payload>>();
+  readonly #users = new WeakMap<Payload, number>();
   readonly #latest = new Recent<Payload>(KEPT);
   readonly #unreachable = new FinalizationRegistry<{ hash: string; url: string }>(({ hash, url }) => {
     if (!this.#stored.get(hash)?.deref()) this.#stored.delete(hash);
@@ -30,7 +31,17 @@ export class Payloads {
     if (bytes.length <= MAX_INLINE_BYTES) return { hash, bytes };
     const payload =
       this.#stored.get(hash)?.deref() ?? (await (this.#uploads.get(hash) ?? this.#startUpload(hash, bytes)));
+    this.#users.set(payload, (this.#users.get(payload) ?? 0) + 1);
     return this.#latest.set(hash, payload);
+  }
+
+  /** Deletes it now, unless another capture had the same bytes. */
+  async release(payload: Payload): Promise<void> {
+    const users = (this.#users.get(payload) ?? 0) - 1;
+    this.#users.set(payload, users);
+    if (users > 0 || !('url' in payload)) return;
+    this.#stored.delete(payload.hash);
+    await this.store.delete(payload.url).catch(() => {});
   }
 
   #startUpload(hash: string, bytes: Uint8Array): Promise<Payload> {

@@ -2,16 +2,17 @@ import { isBuiltin } from 'node:module';
 import { encodeValue } from '../../core/codec/index.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Accumulator } from '../../core/lifetimes/accumulator.js';
-import { Broadcast } from '../../core/lifetimes/broadcast.js';
+import { Broadcast, type BroadcastOwner } from '../../core/lifetimes/broadcast.js';
 import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { Code, Payload, Program, Slot, Template } from '../../core/protocol/code.js';
+import { contentHash } from '../../core/sharing/content-hash.js';
 import { declaredClasses } from '../../core/sharing/declared-classes.js';
 import type { Store } from '../../core/store/store.js';
 import { Bundler } from '../bundle/bundler.js';
 import { CallSite } from '../call-site.js';
 import { valueClassById } from '../closure/capture/class-names.js';
 import type { CapturedFunction } from '../closure/capture/functions.js';
-import { storedBroadcasts } from '../closure/capture/handles.js';
+import { type StoredBroadcast, storedBroadcasts } from '../closure/capture/handles.js';
 import { captureDeclaration } from '../closure/capture/objects.js';
 import { isPlainData } from '../closure/capture/plain-data.js';
 import { boxSharedVariables } from '../closure/capture/shared-variables.js';
@@ -37,6 +38,10 @@ export interface Root {
 export interface Snapshot {
   /** Bundles and uploads what is new. */
   ship(): Promise<Code>;
+  /** The same for two snapshots of the same code and values. */
+  digest(): string;
+  /** Throws if a broadcast that it needs has been destroyed since. */
+  checkUsable(): void;
   /** The accumulators that one root reaches. */
   accumulatorsOf(rootIndex: number): readonly Accumulator[];
   /** An entry for each root. */
@@ -50,6 +55,8 @@ export interface ShipperOptions {
   store: Store;
   folders(): Promise<{ codeUrl: string; runUrl: string }>;
   warn(code: string, message: string): void;
+  /** Tells containers to free a broadcast. */
+  drop(id: string): void;
 }
 
 /** What a walk found, without the driver's objects: enough to build a `Program` later. */
@@ -62,6 +69,7 @@ export class Shipper {
   readonly #payloads: Payloads;
   readonly #bundler: Bundler;
   readonly #warnings: Warnings;
+  readonly #drop: ShipperOptions['drop'];
   readonly #changeable = new Set<string>();
 
   constructor(options: ShipperOptions) {
@@ -70,6 +78,7 @@ export class Shipper {
     this.#payloads = new Payloads(this.#renewals, async () => (await folders()).runUrl);
     this.#bundler = new Bundler(options.external ?? [], this.#renewals, async () => (await folders()).codeUrl);
     this.#warnings = new Warnings(options.warn, options.env);
+    this.#drop = options.drop;
     this.classes = new DriverClasses(this.#bundler);
   }
 
@@ -83,26 +92,30 @@ export class Shipper {
       'Task',
     );
     this.#warnings.check(walk, slots);
+    const { templates } = draft;
     return {
       ship: this.#shipLater(draft, roots[0]?.site),
+      digest: () =>
+        digestOf(
+          walk,
+          slots.map(({ slot }) => slot),
+          templates,
+        ),
+      checkUsable: () => walk.broadcasts.forEach(shipOf),
       accumulatorsOf: rootIndex => accumulatorsReached(walk, slots[rootIndex].slot),
       describe: () => slots.map(({ slot, site }) => ({ site, ...footprintOf(walk, slot) })),
     };
   }
 
   broadcast<T>(value: T, site: CallSite): Broadcast<T> {
-    const broadcast = new Broadcast(value);
     const walk = new Walk(true);
     const root = isPlainData(value) ? walk.add({ kind: 'data', bytes: encodeValue(value) }) : walk.root(value, site);
     const draft = this.#finish(walk, [root], 'Broadcast');
     const classes = walk.functions.filter(({ node }) => node.class).map(({ source }) => source.fn);
-    storedBroadcasts.set(broadcast, {
-      id: uniqueId(),
-      classes,
-      inner: [...walk.broadcasts.values()],
-      owner: this,
-      ship: this.#shipLater(draft, site),
-    });
+    const inner = [...walk.broadcasts.values()];
+    const stored = { id: uniqueId(), classes, inner, owner: this, site, ship: this.#shipLater(draft, site) };
+    const broadcast = new Broadcast(value, this.#ownerOf(stored));
+    storedBroadcasts.set(broadcast, stored);
     return broadcast;
   }
 
@@ -147,6 +160,19 @@ export class Shipper {
     return this.#renewals.close();
   }
 
+  /** Apart from `broadcast()`, so that these functions keep no value alive. */
+  #ownerOf(stored: StoredBroadcast): BroadcastOwner {
+    return {
+      unpersist: () => this.#drop(stored.id),
+      destroy: async () => {
+        stored.ship = undefined;
+        const code = await stored.shipped?.catch(() => undefined);
+        stored.shipped = undefined;
+        if (code) await this.#payloads.release(code.program);
+      },
+    };
+  }
+
   /** Ships at the first call, and again only if that failed. The draft, which may be large, is then let go. */
   #shipLater(draft: Draft, site: CallSite | undefined): () => Promise<Code> {
     // A broadcast stays in the store while something refers to it.
@@ -176,6 +202,7 @@ export class Shipper {
         'A callback uses a broadcast of another Context. Broadcast the value on this one.',
       );
     }
+    walk.broadcasts.forEach(shipOf);
     boxSharedVariables(walk);
 
     const positions = new Map<Template, number>();
@@ -229,7 +256,12 @@ export class Shipper {
   async #pack({ modules, broadcasts, ...graph }: Draft): Promise<{ payload: Payload; files: ReadonlySet<string> }> {
     const [bundle, shippedBroadcasts] = await Promise.all([
       this.#bundler.bundle(modules),
-      Promise.all(Array.from(broadcasts.values(), async ({ id, ship }) => ({ id, code: await ship() }))),
+      Promise.all(
+        Array.from(broadcasts.values(), async stored => {
+          stored.shipped = shipOf(stored)();
+          return { id: stored.id, code: await stored.shipped };
+        }),
+      ),
     ]);
     const program: Program = {
       ...graph,
@@ -240,6 +272,18 @@ export class Shipper {
     };
     return { payload: await this.#payloads.of(encodeValue(program)), files: bundle.files };
   }
+}
+
+function shipOf({ ship, site }: StoredBroadcast): () => Promise<Code> {
+  if (ship) return ship;
+  throw new LambdaRddError(
+    'INVALID_USE',
+    `A callback uses the value of ${site}, which has been destroyed. Broadcast it again, or call destroy() later.`,
+  );
+}
+
+function digestOf({ nodes, modules }: Walk, roots: Slot[], templates: readonly Template[]): string {
+  return contentHash(encodeValue([nodes, modules, roots, templates.map(({ key }) => key)]));
 }
 
 function hasMutableVariable({ variables }: CapturedFunction): boolean {

@@ -5,7 +5,7 @@ import { CallSite } from '../call-site.js';
 import { invalid } from '../check-options.js';
 import { Count } from '../lineage/count.js';
 import { Partitioning } from '../lineage/partitioning.js';
-import { combined, narrow, shuffled } from '../lineage/primitives.js';
+import { combined, mergeKeeps, narrow, shuffled } from '../lineage/primitives.js';
 import { callbacks, check } from '../rdd/arguments.js';
 import { type Partitions, partitioningOf } from '../rdd/partitioners.js';
 import { RDD } from '../rdd/rdd.js';
@@ -135,7 +135,8 @@ export class DStream<T> {
 
   /** One row for each batch that has any: all its rows merged. */
   reduce(merge: (a: T, b: T) => T): DStream<T> {
-    return this.#summary('reduce', { op: 'reduce' }, { op: 'reduce' }, merge);
+    const keeps = typeof merge === 'function' && mergeKeeps(merge);
+    return this.#summary('reduce', { op: 'reduce', keeps }, { op: 'reduce', keeps }, merge);
   }
 
   /** How often each row occurs in each batch. */
@@ -255,8 +256,9 @@ export class DStream<T> {
 
   #summary<U>(method: string, partial: Operator, whole: Operator, ...values: unknown[]): DStream<U> {
     return this.#each(method, ({ context, node }, site) => {
-      const partials = narrow([node], site, partial, { values: callbacks(site, ...values) });
-      return new RDD<U>(context, narrow([shuffled(partials, site, Count.of(1), 'gathered')], site, whole, { values }));
+      const shared = values.length > 0 ? { values: callbacks(site, ...values), site } : undefined;
+      const partials = narrow([node], site, partial, { shared });
+      return new RDD<U>(context, narrow([shuffled(partials, site, Count.of(1), 'gathered')], site, whole, { shared }));
     });
   }
 

@@ -3,14 +3,14 @@ import { runJob } from '../execution/run-job.js';
 import { Count } from '../lineage/count.js';
 import type { Node } from '../lineage/node.js';
 import { Partitioning } from '../lineage/partitioning.js';
-import { narrow, partitioned, unioned } from '../lineage/primitives.js';
+import { narrow, partitioned, passedOn, unioned } from '../lineage/primitives.js';
 import type { Self } from '../rdd/method-parts.js';
 import { RDD } from '../rdd/rdd.js';
 import type { Batch, Flow } from './batch.js';
 
 /** A stand-in for an RDD that belongs to the batch, so that what is built on it is released with the batch. */
 export function ofBatch({ context, node }: Self, site: CallSite, batch: Batch): RDD<unknown> {
-  const own = narrow([node], site, { op: 'concat' }, { keepsKeys: true });
+  const own = passedOn(node, site);
   own.scope = batch;
   return new RDD(context, own);
 }

@@ -19,7 +19,7 @@ const MILLISECONDS = wholeNumber(1, 2 ** 31 - 1);
 
 /** The options of a `StreamingContext`. */
 export interface StreamingOptions {
-  /** The time between batches. Batches run one at a time, so a slow one delays the next. */
+  /** The time between batches. Batches run one at a time, so a slow one delays the next, which keeps its own time. */
   batchMs: number;
 }
 
@@ -81,7 +81,8 @@ export class StreamingContext {
     check(site, 'source', source, { expected: 'an async iterable', accepts });
     checkOptions(site.method, options, { maxRowsPerBatch: wholeNumber(1), partitions: PARTITIONS });
     const receiver = new Receiver(source, options.maxRowsPerBatch ?? 100_000);
-    const next = () => site.standingIn(() => this.#sc.parallelize(receiver.take(), options.partitions));
+    const next = ({ timeMs }: Batch) =>
+      site.standingIn(() => this.#sc.parallelize(receiver.take(timeMs), options.partitions));
     const flow = inputFlow(site, next);
     this.#receivers.set(flow, receiver);
     return new DStream(this.#graph, flow);

@@ -45,3 +45,7 @@ export function containerOf(task: TaskScope): Container {
   }
   return container;
 }
+
+export function dropBroadcast(id: string): void {
+  for (const { broadcasts } of containers.values()) broadcasts.delete(id);
+}

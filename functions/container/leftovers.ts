@@ -33,6 +33,10 @@ export class TaskLeftovers implements Leftovers {
     this.#keepAll = true;
   }
 
+  retire(): void {
+    this.#container.supervisor.retired = true;
+  }
+
   areRunning(): boolean {
     return this.#container.supervisor.isLeftover();
   }

@@ -2,6 +2,7 @@ import type { ClassTable } from '../../core/codec/index.js';
 import { encodeFile, readSplit } from '../../core/formats/index.js';
 import type { FileRead, FileWrite, SkippedRecords, WrittenPart } from '../../core/protocol/files.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
+import { transfersFor } from '../memory/heap.js';
 import { openPieces } from './open-pieces.js';
 
 /** The rows of one partition, in batches. The caller may stop early. */
@@ -22,12 +23,13 @@ export async function* readFiles(read: FileRead, classes: ClassTable): AsyncGene
 /** Writes the partition into this attempt's own folder. The driver moves the accepted attempt's file into place. */
 export async function writePart(
   write: FileWrite,
-  rows: AsyncIterable<unknown[]>,
+  rows: AsyncIterable<Iterable<unknown>>,
   classes: ClassTable,
 ): Promise<WrittenPart> {
-  const { store, outputUrl, partitionId } = currentTask() as TaskScope;
+  const task = currentTask() as TaskScope;
+  const { store, outputUrl, partitionId } = task;
   const url = `${outputUrl}/part-${partitionId}`;
-  const writer = store.create(url);
+  const writer = store.create(url, transfersFor(task).write);
   let sizeBytes = 0;
   try {
     for await (const chunk of await encodeFile(rows, write.format, classes)) {

@@ -1,23 +1,20 @@
-import { getHeapStatistics } from 'node:v8';
 import type { TaskScope } from '../../core/task-scope.js';
+import { isMemoryShort, roomOf, rowsBetweenLooks, shortagesSoFar } from './heap.js';
 
-/** The rest is for the runtime, cached blocks, batches in flight, garbage, and the error of the estimates. */
+/** The rest is for cached blocks, transfers, batches in flight, and garbage. */
 const POOL_FRACTION = 0.35;
-const MAX_ROWS_BETWEEN_CHECKS = 8192;
-
-let heapLimitBytes: number | undefined;
+const MAX_ROWS_BETWEEN_ESTIMATES = 8192;
 
 /**
- * The memory that the operators of one partition may hold. It goes by estimates and not by the heap's real size,
- * so a retried task spills at the same rows and gives its output in the same order.
+ * The memory that the operators of one partition may hold. It goes by estimates first, so that a retried task spills at
+ * the same rows and gives its output in the same order. Where they miss something, the real heap has the last word.
  */
 export class MemoryPool {
   readonly totalBytes: number;
   usedBytes = 0;
 
-  constructor({ memoryBytes, thresholds }: TaskScope) {
-    heapLimitBytes ??= getHeapStatistics().heap_size_limit;
-    this.totalBytes = Math.min(thresholds.poolBytes, POOL_FRACTION * Math.min(memoryBytes, heapLimitBytes));
+  constructor(readonly task: TaskScope) {
+    this.totalBytes = Math.min(task.thresholds.poolBytes, POOL_FRACTION * roomOf(task));
   }
 }
 
@@ -25,27 +22,41 @@ export class MemoryPool {
 export class MemoryShare {
   #bytes = 0;
   #rows = 0;
-  #nextCheck = 4;
+  #nextEstimate = 4;
+  #nextLook = 0;
+  #shortages = shortagesSoFar();
+  readonly #stride: number;
 
-  constructor(private readonly pool: MemoryPool) {}
-
-  /** Counts a row, and says whether it is time to measure again. */
-  isDue(): boolean {
-    return ++this.#rows >= this.#nextCheck;
+  constructor(private readonly pool: MemoryPool) {
+    this.#stride = rowsBetweenLooks(pool.task);
   }
 
-  /** Records what the operator holds, and says whether that is too much. */
+  /** Counts a row, and says whether it is time to call `exceeds`. */
+  isDue(): boolean {
+    return ++this.#rows >= this.#nextEstimate || (this.#rows >= this.#nextLook && this.#isShort());
+  }
+
+  /** Records what the operator holds by its estimate, and says whether it must let go of that. */
   exceeds(bytes: number): boolean {
     const { pool } = this;
     const others = pool.usedBytes - this.#bytes;
     this.#bytes = bytes;
     pool.usedBytes = others + bytes;
-    this.#nextCheck = this.#rows + Math.min(MAX_ROWS_BETWEEN_CHECKS, 4 + (this.#rows >> 3));
-    return bytes > Math.max(pool.totalBytes / 8, Math.min(pool.totalBytes * 0.7, pool.totalBytes - others));
+    this.#nextEstimate = this.#rows + Math.min(MAX_ROWS_BETWEEN_ESTIMATES, 4 + (this.#rows >> 3));
+    const allowedBytes = Math.max(pool.totalBytes / 8, Math.min(pool.totalBytes * 0.7, pool.totalBytes - others));
+    return bytes > allowedBytes || (bytes > 0 && this.#isShort());
   }
 
   release(): void {
     this.#rows = 0;
+    this.#nextLook = 0;
+    this.#shortages = shortagesSoFar();
     this.exceeds(0);
+  }
+
+  /** Whoever notices a shortage, every operator answers it. */
+  #isShort(): boolean {
+    this.#nextLook = this.#rows + this.#stride;
+    return this.#shortages < shortagesSoFar() || isMemoryShort(this.pool.task);
   }
 }

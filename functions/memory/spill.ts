@@ -5,6 +5,7 @@ import { LambdaRddError } from '../../core/errors.js';
 import { hashKey } from '../../core/keys/index.js';
 import { avalanche } from '../../core/random.js';
 import type { ByteRange } from '../../core/store/store.js';
+import { isMemoryShort } from './heap.js';
 import type { Workspace } from './workspace.js';
 
 let files = 0;
@@ -52,6 +53,8 @@ export class SpillFile {
 /** Rows on disk, which can be read many times. */
 export class SpilledRows {
   readonly file: SpillFile;
+  /** What a reader holds at once, at most. One large row makes a large frame. */
+  largestFrameBytes = 0;
   readonly #frames: ByteRange[] = [];
   readonly #writer: RowWriter;
   readonly #frameBytes: number;
@@ -73,12 +76,19 @@ export class SpilledRows {
   }
 
   flush(): void {
-    if (this.#writer.rowCount > 0) this.#frames.push(this.file.append(this.#writer.finish()));
+    if (this.#writer.rowCount === 0) return;
+    this.largestFrameBytes = Math.max(this.largestFrameBytes, this.#writer.sizeBytes);
+    this.#frames.push(this.file.append(this.#writer.finish()));
+    // Spilling is synchronous, and leaves much garbage.
+    isMemoryShort(this.space.task);
   }
 
   *batches(): Generator<unknown[]> {
     this.flush();
-    for (const frame of this.#frames) yield decodeRows(this.file.read(frame), this.space.classes);
+    for (const frame of this.#frames) {
+      isMemoryShort(this.space.task);
+      yield decodeRows(this.file.read(frame), this.space.classes);
+    }
   }
 }
 

@@ -1,3 +1,4 @@
+import type { Fingerprint } from '../../core/protocol/work.js';
 import type { TaskScope } from '../../core/task-scope.js';
 import type { ClassRecorder } from '../../core/values.js';
 import type { MemoryPool } from './pool.js';
@@ -9,4 +10,7 @@ export interface Workspace {
   memory: MemoryPool;
   /** The inputs that a callback or a command has not read to their end. */
   unreadInputs: number;
+  /** Whether an operator that was opened so far overlaps its calls. */
+  overlaps?: true;
+  fingerprints: Fingerprint[];
 }

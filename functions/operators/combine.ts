@@ -1,5 +1,7 @@
+import { copyOf } from '../../core/codec/copy.js';
 import { KeyIndex } from '../../core/keys/index.js';
 import type { CombinerKind } from '../../core/protocol/operator.js';
+import { addToSketch, mergeSketches } from '../../core/sketch.js';
 import { copierOf, synchronous } from '../../core/values.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
@@ -45,6 +47,11 @@ function combinerOf(kind: CombinerKind, values: unknown[]): Combiner {
       return { create: same, add: same, merge: same };
     case 'count':
       return { create: () => 1, add: (count: number) => count + 1, merge: (a: number, b: number) => a + b };
+    case 'sketch': {
+      const precision = values[0] as number;
+      const add = (registers: Uint8Array, value: unknown) => addToSketch(registers, precision, value);
+      return { create: value => add(new Uint8Array(2 ** precision), value), add, merge: mergeSketches };
+    }
     case 'group':
       return { create: value => [value], add: append, merge: appendAll };
   }
@@ -64,6 +71,26 @@ function cogrouper(sides: number): Combiner {
   };
 }
 
+/** Gives the combiner copies of lent values where it may keep them. The first of a key is what later calls change. */
+function guarded(combiner: Combiner, kind: CombinerKind, keeps: boolean): Combiner {
+  const { create, add, merge } = combiner;
+  if (keeps) {
+    return {
+      create: value => create(copyOf(value)),
+      add: (combined, value) => add(combined, typeof value === 'object' ? copyOf(value) : value),
+      merge,
+    };
+  }
+  if (kind !== 'aggregate')
+    return kind === 'count' || kind === 'sketch' ? combiner : { ...combiner, create: value => create(copyOf(value)) };
+  const unshared = (result: unknown, value: unknown) => (result === value ? copyOf(result) : result);
+  return {
+    create: value => unshared(create(value), value),
+    add: (combined, value) => unshared(add(combined, value), value),
+    merge,
+  };
+}
+
 const merging = ({ merge }: Combiner): Combiner => ({ create: same, add: merge, merge });
 
 /** The combined value of each key so far. It pauses the loop when it holds too much. */
@@ -76,7 +103,11 @@ class CombineTable implements CalledSink {
   readonly create: Combiner['create'];
   readonly add: Combiner['add'];
 
-  constructor(space: Workspace, combiner: Combiner) {
+  constructor(
+    space: Workspace,
+    combiner: Combiner,
+    readonly keysAreOwn: boolean,
+  ) {
     this.share = new MemoryShare(space.memory);
     this.batchRows = space.task.thresholds.batchRows;
     this.create = combiner.create;
@@ -86,8 +117,15 @@ class CombineTable implements CalledSink {
   accept(key: unknown, value: unknown): boolean {
     const { combined, create, add } = this;
     const at = this.index.add(key);
-    if (at === combined.length) combined.push(synchronous(create(value), 'A combining function'));
-    else combined[at] = synchronous(add(combined[at], value), 'A combining function');
+    if (at === combined.length) {
+      if (!this.keysAreOwn) this.index.keys[at] = copyOf(this.index.keys[at]);
+      combined.push(synchronous(create(value), 'A combining function'));
+    } else {
+      const next = synchronous(add(combined[at], value), 'A combining function');
+      combined[at] = next;
+      // A sum that grows takes no more memory.
+      if (typeof next === 'number') return false;
+    }
     return this.share.isDue() && this.isFull(at);
   }
 
@@ -113,13 +151,13 @@ class CombineTable implements CalledSink {
 
 /** Before a shuffle a key may come out more than once, so a full table is simply passed on. */
 async function* combinePartly(space: Workspace, rows: Rows, combiner: Combiner): AsyncGenerator<unknown[]> {
-  const table = new CombineTable(space, combiner);
+  const table = new CombineTable(space, combiner, rows.isOwn);
   for await (const _ of rows.pump(table)) yield* table.empty();
   yield* table.empty();
 }
 
 async function* combineWholly(space: Workspace, rows: Rows, combiner: Combiner, depth = 0): AsyncGenerator<unknown[]> {
-  const table = new CombineTable(space, combiner);
+  const table = new CombineTable(space, combiner, rows.isOwn);
   let spilled: SpilledBuckets | undefined;
   function spill(): void {
     spilled ??= new SpilledBuckets(space, depth);
@@ -129,21 +167,27 @@ async function* combineWholly(space: Workspace, rows: Rows, combiner: Combiner, 
   if (!spilled) return yield* table.empty();
   spill();
   for (const bucket of spilled.buckets) {
-    yield* combineWholly(space, new Rows(bucket.batches()), merging(combiner), depth + 1);
+    yield* combineWholly(space, new Rows(bucket.batches(), 'own'), merging(combiner), depth + 1);
     bucket.file.delete();
   }
 }
 
-async function* tagged(inputs: Rows[]): AsyncGenerator<unknown[]> {
-  for (const [side, rows] of inputs.entries()) yield* rows.step('mapValues', value => [side, value]).batches();
+async function* tagged(inputs: Rows[]): AsyncGenerator<Iterable<unknown>> {
+  for (const [side, rows] of inputs.entries())
+    yield* rows
+      .ownedPairs()
+      .step('mapValues', value => [side, value])
+      .runs();
 }
 
 /** The operators that bring the values of each key together. */
 export const combineOperators: Operators<'combine' | 'cogroup'> = {
-  combine({ inputs: [rows], values, space }, { combiner: kind, phase }) {
-    const combiner = combinerOf(kind, values);
-    if (phase === 'map') return new Rows(combinePartly(space, rows, combiner));
-    return new Rows(combineWholly(space, rows, phase === 'reduce' ? merging(combiner) : combiner));
+  combine({ inputs: [rows], values, space }, { combiner: kind, phase, keeps }) {
+    const plain = phase === 'reduce' ? merging(combinerOf(kind, values)) : combinerOf(kind, values);
+    const combiner = rows.isOwn ? plain : guarded(plain, kind, keeps);
+    const combined = (phase === 'map' ? combinePartly : combineWholly)(space, rows, combiner);
+    return new Rows(combined, ['reduce', 'aggregate', 'combine'].includes(kind) ? 'lent' : 'own');
   },
-  cogroup: ({ inputs, space }) => new Rows(combineWholly(space, new Rows(tagged(inputs)), cogrouper(inputs.length))),
+  cogroup: ({ inputs, space }) =>
+    new Rows(combineWholly(space, new Rows(tagged(inputs), 'own'), cogrouper(inputs.length)), 'own'),
 };

@@ -5,11 +5,15 @@ import { combineOperators } from './combine.js';
 import { joinOperators } from './join.js';
 import { partitionOperators } from './partition.js';
 import { rowOperators } from './row.js';
+import { sampleOperators } from './sample.js';
 import { sortOperators } from './sort.js';
 import { summaryOperators } from './summary.js';
+import { witnessOperators } from './witness.js';
 
 const operators: Operators<Operator['op']> = {
   ...rowOperators,
+  ...sampleOperators,
+  ...witnessOperators,
   ...partitionOperators,
   ...combineOperators,
   ...joinOperators,

@@ -1,3 +1,4 @@
+import { copyOf } from '../../core/codec/copy.js';
 import { KeyIndex } from '../../core/keys/index.js';
 import type { JoinKind } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
@@ -18,15 +19,17 @@ interface Sides {
   keepBuild: boolean;
   keepProbe: boolean;
   row(key: unknown, probe: unknown, build: unknown): unknown;
+  /** Where the build side's value is in a joined pair. */
+  buildAt: 0 | 1;
 }
 
 function sidesOf({ pairs, keepLeft, keepRight }: JoinKind, build: 'left' | 'right'): Sides {
   if (build === 'left') {
     const row: Sides['row'] = (key, right, left) => [key, pairs ? [left, right] : left];
-    return { pairs, keepBuild: keepLeft, keepProbe: keepRight, row };
+    return { pairs, keepBuild: keepLeft, keepProbe: keepRight, row, buildAt: 0 };
   }
   const row: Sides['row'] = (key, left, right) => [key, pairs ? [left, right] : left];
-  return { pairs, keepBuild: keepRight, keepProbe: keepLeft, row };
+  return { pairs, keepBuild: keepRight, keepProbe: keepLeft, row, buildAt: 1 };
 }
 
 /** The build side. Most keys have one row, so a key gets an array only when its second comes. */
@@ -35,6 +38,7 @@ class JoinTable {
   readonly first: unknown[] = [];
   /** It stays short while keys are unique, which spares each probe a visit. */
   readonly later: (unknown[] | undefined)[] = [];
+  holdsObjects = false;
   #laterRows = 0;
   #laterBytes = 0;
 
@@ -50,6 +54,7 @@ class JoinTable {
     const { first, later } = this;
     const pair = asPair(row);
     const slot = this.index.add(pair[0]);
+    this.holdsObjects ||= typeof pair[1] === 'object';
     if (slot === first.length) first.push(pair[1]);
     else {
       while (later.length <= slot) later.push(undefined);
@@ -100,8 +105,27 @@ function slotsOf(index: KeyIndex, batch: unknown[]): Int32Array {
   return slots;
 }
 
+/** A value may be in many joined rows, and a later callback may change it. So each row gets its own, when it is read. */
+function* unshared(rows: unknown[], { later }: JoinTable, { buildAt }: Sides): Generator<unknown> {
+  for (const row of rows as [unknown, unknown[]][]) {
+    const values = row[1];
+    values[buildAt] = copyOf(values[buildAt]);
+    if (later.length === 0) yield row;
+    else {
+      values[1 - buildAt] = copyOf(values[1 - buildAt]);
+      yield [copyOf(row[0]), values];
+    }
+  }
+}
+
 /** Streams the probe side past one table. An unmatched probe row is known to be so only in the last pass. */
 async function* probePass(table: JoinTable, probe: Batches, sides: Sides, isLast: boolean, earlier?: Matches) {
+  const shares = sides.pairs && (table.holdsObjects || table.later.length > 0);
+  for await (const rows of matches(table, probe, sides, isLast, earlier))
+    yield shares ? unshared(rows, table, sides) : rows;
+}
+
+async function* matches(table: JoinTable, probe: Batches, sides: Sides, isLast: boolean, earlier?: Matches) {
   const { index, first, later } = table;
   const matched = new Uint8Array(sides.keepBuild ? first.length : 0);
   let position = 0;
@@ -170,13 +194,13 @@ async function* joinBucket(newTable: () => JoinTable, bucket: Record<'left' | 'r
 }
 
 async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSide: 'left' | 'right') {
-  const [build, probe] = buildSide === 'left' ? inputs : inputs.toReversed();
+  const [build, probe] = (buildSide === 'left' ? inputs : inputs.toReversed()).map(rows => rows.ownedPairs());
   const share = new MemoryShare(space.memory);
   const newTable = () => new JoinTable(share, space.task.thresholds.batchRows);
   let table = newTable();
   let built: SpilledBuckets | undefined;
-  for await (const batch of build.batches()) {
-    for (const row of batch) {
+  for await (const run of build.runs()) {
+    for (const row of run) {
       if (built) built.write(...asPair(row));
       else if (table.add(row)) {
         built = new SpilledBuckets(space, 0);
@@ -187,7 +211,7 @@ async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSi
   }
   if (built) {
     const probed = new SpilledBuckets(space, 0);
-    for await (const batch of probe.batches()) for (const row of batch) probed.write(...asPair(row));
+    for await (const run of probe.runs()) for (const row of run) probed.write(...asPair(row));
     const [left, right] = buildSide === 'left' ? [built, probed] : [probed, built];
     for (const [at, rows] of left.buckets.entries()) {
       yield* joinBucket(newTable, { left: rows, right: right.buckets[at] }, kind);
@@ -200,5 +224,5 @@ async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSi
 
 /** A hash join. When the build side outgrows memory, both sides are split by key on disk. */
 export const joinOperators: Operators<'join'> = {
-  join: ({ inputs, space }, { kind, build }) => new Rows(joined(space, inputs, kind, build)),
+  join: ({ inputs, space }, { kind, build }) => new Rows(joined(space, inputs, kind, build), 'own'),
 };

@@ -1,3 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { STOP_GRACE_MS } from '../../core/protocol/invocation.js';
+import type { TaskScope } from '../../core/task-scope.js';
+import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
 import { callStep, rowsOfResult, type Step } from '../rows/step.js';
 
@@ -11,14 +15,20 @@ interface OverlappedCall {
 }
 
 /** Runs up to `concurrency` calls of an async row callback at once, and keeps the order of the rows. */
-export function overlapped(rows: Rows, step: Step, concurrency: number): Rows {
-  return new Rows(settledCalls(rows, step, concurrency)).step('flatMap', call =>
+export function overlapped(space: Workspace, rows: Rows, step: Step, concurrency: number): Rows {
+  // Behind other overlapped calls, waiting for more rows could be waiting for one that has stalled.
+  const input = rows.batches(space.overlaps ? 1 : concurrency);
+  space.overlaps = true;
+  return new Rows(settledCalls(space.task, input, step, concurrency), 'lent').step('flatMap', call =>
     rowsOfResult(step.method, (call as OverlappedCall).row, (call as OverlappedCall).result),
   );
 }
 
-async function* settledCalls(rows: Rows, step: Step, concurrency: number): AsyncGenerator<OverlappedCall[]> {
+async function* settledCalls(task: TaskScope, input: AsyncGenerator<unknown[]>, step: Step, concurrency: number) {
   const calls: OverlappedCall[] = [];
+  let batch: unknown[] = [];
+  let at = 0;
+  let inputIs: 'idle' | 'being read' | 'spent' = 'idle';
   let running = 0;
   let failure: { error: unknown } | undefined;
   let wake = () => {};
@@ -27,42 +37,54 @@ async function* settledCalls(rows: Rows, step: Step, concurrency: number): Async
       wake = resolve;
     });
 
-  async function start(call: OverlappedCall): Promise<void> {
-    running++;
+  // Reading counts as a call, so that a stalled callback further up hides no result or error here.
+  async function run(work: () => Promise<void>): Promise<void> {
     try {
-      call.result = await callStep(step, call.row);
-      call.settled = true;
+      await work();
     } catch (error) {
       failure ??= { error };
     }
-    running--;
     wake();
   }
 
-  async function* until(isReady: () => boolean): AsyncGenerator<OverlappedCall[]> {
-    for (;;) {
-      if (failure) throw failure.error;
-      if (calls[0]?.settled) {
-        const waiting = calls.findIndex(call => !call.settled);
-        yield calls.splice(0, waiting < 0 ? calls.length : waiting);
-      } else if (isReady()) return;
-      else await anyEnd();
+  async function read(): Promise<void> {
+    inputIs = 'being read';
+    const next = await input.next();
+    [batch, at, inputIs] = next.done ? [[], 0, 'spent'] : [next.value, 0, 'idle'];
+  }
+
+  async function start(row: unknown): Promise<void> {
+    const call: OverlappedCall = { row, settled: false };
+    calls.push(call);
+    running++;
+    try {
+      call.result = await callStep(step, row);
+      call.settled = true;
+    } finally {
+      running--;
     }
   }
 
-  const hasRoom = () => !failure && running < concurrency && calls.length < concurrency * WAITING_PER_CALL;
-  try {
-    for await (const batch of rows.batches()) {
-      for (const row of batch) {
-        if (!hasRoom()) yield* until(hasRoom);
-        const call = { row, settled: false };
-        calls.push(call);
-        void start(call);
-      }
-    }
-    yield* until(() => calls.length === 0);
-  } finally {
-    // A call that outlived its task would act during the next one.
+  async function finish(): Promise<void> {
+    await input.return(undefined);
     while (running > 0) await anyEnd();
+  }
+
+  try {
+    while (calls.length > 0 || (inputIs as string) !== 'spent') {
+      if (failure) throw failure.error;
+      const hasRoom = running < concurrency && calls.length < concurrency * WAITING_PER_CALL;
+      if (hasRoom && at < batch.length) void run(() => start(batch[at++]));
+      else if (calls[0]?.settled) {
+        const waiting = calls.findIndex(call => !call.settled);
+        yield calls.splice(0, waiting < 0 ? calls.length : waiting);
+      } else if (hasRoom && inputIs === 'idle') void run(read);
+      else await anyEnd();
+    }
+  } finally {
+    // A call can't be stopped, and one that outlived its task would act during the next. So its container goes too.
+    const timer = new AbortController();
+    const stalled = sleep(STOP_GRACE_MS, undefined, { signal: timer.signal }).then(() => task.leftovers.retire());
+    await Promise.race([finish(), stalled]).finally(() => timer.abort());
   }
 }

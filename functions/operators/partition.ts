@@ -1,3 +1,4 @@
+import { copyOf } from '../../core/codec/copy.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { estimateBytes } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
@@ -9,17 +10,17 @@ import type { Call, Callback, Operators } from './call.js';
 import { PartitionReader } from './partition-reader.js';
 import { piped } from './pipe.js';
 
-/** The batches for a reader that may stop before their end, or never start. */
-function watched(space: Workspace, rows: Rows): AsyncGenerator<unknown[]> {
+/** The runs for a reader that may stop before their end, or never start. */
+function watched(space: Workspace, rows: Rows): AsyncGenerator<Iterable<unknown>> {
   space.unreadInputs++;
   return (async function* () {
-    yield* rows.batches();
+    yield* rows.runs();
     space.unreadInputs--;
   })();
 }
 
 async function* called({ inputs, values, index, space }: Call, withIndex: boolean, discard: boolean) {
-  const readers = inputs.map(rows => new PartitionReader(watched(space, rows)));
+  const readers = inputs.map(rows => new PartitionReader(watched(space, rows), rows.isOwn));
   const callback = values[0] as Callback;
   try {
     const result = await (withIndex ? callback(index, ...readers) : callback(...readers));
@@ -31,69 +32,91 @@ async function* called({ inputs, values, index, space }: Call, withIndex: boolea
   }
 }
 
-async function* zipped({ inputs, index }: Call) {
-  const [left, right] = inputs.map(rows => rows.batches());
+/** Holds neither side ahead of the other, since either may change the row that it gave last. */
+async function* zipped({ inputs: [left, right], index }: Call) {
   const unequal = () =>
     new LambdaRddError(
       'INVALID_USE',
       `zip needs the same number of rows on both sides of each partition, but partition ${index} differs. ` +
         'To pair rows by position, use zipWithIndex() on both and join on the index.',
     );
-  let others: unknown[] = [];
-  let at = 0;
-  try {
-    for await (const batch of left) {
-      const pairs: unknown[] = [];
-      for (const row of batch) {
-        if (at === others.length) {
-          const next = await right.next();
-          if (next.done) throw unequal();
-          [others, at] = [next.value, 0];
-        }
-        pairs.push([row, others[at++]]);
-      }
-      yield pairs;
+  const rightRuns = right.runs();
+  let others: Iterator<unknown> = [].values();
+  /** The row for which the right side has nothing at hand. */
+  let lone: { row: unknown } | undefined;
+
+  async function nextOther(): Promise<IteratorResult<unknown>> {
+    for (let other = others.next(); ; other = others.next()) {
+      const run = other.done && (await rightRuns.next());
+      if (!run || run.done) return other;
+      others = run.value[Symbol.iterator]();
     }
-    if (at < others.length || !(await right.next()).done) throw unequal();
+  }
+
+  function* atHand(rows: Iterator<unknown>) {
+    for (let next = rows.next(); !next.done; next = rows.next()) {
+      const other = others.next();
+      if (other.done) {
+        lone = { row: next.value };
+        return;
+      }
+      yield [next.value, other.value];
+    }
+  }
+
+  try {
+    for await (const run of left.runs()) {
+      const rows = run[Symbol.iterator]();
+      for (yield atHand(rows); lone; yield atHand(rows)) {
+        const other = await nextOther();
+        if (other.done) throw unequal();
+        yield [[lone.row, other.value]];
+        lone = undefined;
+      }
+    }
+    if (!(await nextOther()).done) throw unequal();
   } finally {
-    await right.return(undefined);
+    await rightRuns.return(undefined);
   }
 }
 
-/** Yields, for each left row, iterables of its pairs. The right side is computed once, and kept on disk if large. */
+/** The right side is computed once, and kept on disk if large. Each pair has its own copy of both rows. */
 async function* crossed({ inputs: [left, right], space }: Call) {
   const share = new MemoryShare(space.memory);
   const overflow = new SpilledRows(space);
   const kept: unknown[] = [];
   let full = false;
-  for await (const batch of right.batches()) {
-    for (const row of batch) full ? overflow.write(row) : kept.push(row);
-    full ||= share.exceeds(estimateBytes(kept));
+  for await (const run of right.owned().runs()) {
+    for (const row of run) {
+      if (full) overflow.write(row);
+      else full = kept.push(row) > 0 && share.isDue() && share.exceeds(estimateBytes(kept));
+    }
   }
-  function* pairs(rows: unknown[], others: unknown[]) {
-    for (const row of rows) for (const other of others) yield [row, other];
+  function* pairs(rows: Iterable<unknown>) {
+    for (const row of rows) {
+      for (const other of kept) yield [copyOf(row), copyOf(other)];
+      for (const others of overflow.batches()) for (const other of others) yield [copyOf(row), other];
+    }
   }
-  for await (const batch of left.batches()) {
-    yield [pairs(batch, kept)];
-    for (const others of overflow.batches()) yield [pairs(batch, others)];
-  }
+  for await (const run of left.runs()) yield pairs(run);
   share.release();
   overflow.file.delete();
 }
 
 async function* concatenated(inputs: Rows[]) {
-  for (const rows of inputs) yield* rows.batches();
+  for (const rows of inputs) yield* rows.runs();
 }
 
-const flattened = (iterables: AsyncIterable<unknown[]>) => new Rows(iterables).step('flatMap', rows => rows);
+const ownershipOf = (inputs: Rows[]) => (inputs.every(rows => rows.isOwn) ? 'own' : 'lent');
 
 /** The operators that see whole partitions. */
 export const partitionOperators: Operators<'partitions' | 'concat' | 'glom' | 'zip' | 'cartesian' | 'pipe'> = {
-  partitions: (call, { withIndex, discard }) => flattened(called(call, withIndex, discard)),
-  concat: ({ inputs }) => (inputs.length === 1 ? inputs[0] : new Rows(concatenated(inputs))),
-  glom: ({ inputs: [rows] }) => Rows.lazy(async () => [await rows.toArray()]),
-  zip: call => new Rows(zipped(call)),
-  cartesian: call => flattened(crossed(call)),
+  partitions: (call, { withIndex, discard }) =>
+    new Rows(called(call, withIndex, discard), 'lent').step('flatMap', rows => rows),
+  concat: ({ inputs }) => (inputs.length === 1 ? inputs[0] : new Rows(concatenated(inputs), ownershipOf(inputs))),
+  glom: ({ inputs: [rows] }) => Rows.lazy(async () => [await rows.toArray()], rows.ownership),
+  zip: call => new Rows(zipped(call), ownershipOf(call.inputs)),
+  cartesian: call => new Rows(crossed(call), 'own'),
   pipe: ({ inputs: [rows], space }, { command, env }) =>
-    new Rows(piped(watched(space, rows), command, env, space.task.signal)),
+    new Rows(piped(watched(space, rows), command, env, space.task.signal), 'own'),
 };

@@ -2,6 +2,7 @@ import { typeName } from '../../core/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 
 const KEPT_STDERR_CHARS = 2000;
+const CHUNK_CHARS = 65_536;
 
 function lineOf(row: unknown): string {
   if (['string', 'number', 'bigint', 'boolean'].includes(typeof row)) return `${row}\n`;
@@ -13,7 +14,7 @@ function lineOf(row: unknown): string {
 
 /** Writes rows to a command as lines, and yields the lines that it prints. Rows never become part of the command. */
 export async function* piped(
-  batches: AsyncIterable<unknown[]>,
+  runs: AsyncIterable<Iterable<unknown>>,
   command: string | string[],
   env: Record<string, string>,
   signal: AbortSignal,
@@ -37,9 +38,17 @@ export async function* piped(
 
   async function feed(): Promise<{ error: unknown } | undefined> {
     try {
-      for await (const batch of batches) {
-        const text = batch.map(lineOf).join('');
-        if (await new Promise(resolve => child.stdin.write(text, resolve))) break;
+      let text = '';
+      const failsToWrite = () => new Promise(resolve => child.stdin.write(text, resolve));
+      for await (const run of runs) {
+        for (const row of run) {
+          text += lineOf(row);
+          if (text.length < CHUNK_CHARS) continue;
+          if (await failsToWrite()) return;
+          text = '';
+        }
+        if (text && (await failsToWrite())) return;
+        text = '';
       }
     } catch (error) {
       return { error };

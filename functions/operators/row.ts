@@ -1,39 +1,36 @@
 import { decodeValue } from '../../core/codec/index.js';
-import { LambdaRddError } from '../../core/errors.js';
-import { KeyIndex, keysEqual } from '../../core/keys/index.js';
-import { Random } from '../../core/random.js';
+import { compareKeys, keysEqual } from '../../core/keys/index.js';
+import { customRoute, hashRoute, type Partitioner } from '../../core/routing.js';
+import { estimateDistinct } from '../../core/sketch.js';
 import { asPair } from '../../core/values.js';
-import type { Rows } from '../rows/rows.js';
+import { Rows } from '../rows/rows.js';
 import type { Callback, Operators } from './call.js';
+import { guessedKey } from './guessed-order.js';
 import { overlapped } from './overlap.js';
-
-function sampled(rows: Rows, withReplacement: boolean, random: Random, fractionOf: (row: unknown) => number): Rows {
-  if (!withReplacement) return rows.step('filter', row => random.next() < fractionOf(row));
-  return rows.step('flatMap', row => new Array(random.poisson(fractionOf(row))).fill(row));
-}
 
 /** The operators that look at one row at a time, and so fuse with their neighbours. */
 export const rowOperators: Operators<
   | 'row'
+  | 'guessKey'
   | 'updateState'
   | 'keys'
   | 'values'
   | 'asKey'
   | 'blank'
   | 'number'
-  | 'sample'
-  | 'sampleByKey'
-  | 'split'
-  | 'pick'
   | 'lookup'
+  | 'between'
+  | 'estimate'
 > = {
-  row({ inputs: [rows], values: [callback] }, { method, concurrency }) {
+  row({ inputs: [rows], values: [callback], space }, { method, concurrency }) {
     const fn = callback as Callback;
-    return concurrency > 1 ? overlapped(rows, { method, fn }, concurrency) : rows.step(method, fn);
+    return concurrency > 1 ? overlapped(space, rows, { method, fn }, concurrency) : rows.call(method, fn);
   },
+  guessKey: ({ inputs: [rows], values: [key], space }) =>
+    rows.call('keyBy', row => guessedKey(space.task, key as Callback, row)),
   updateState: ({ inputs: [groups], values: [update] }) =>
     groups
-      .step('mapValues', sides => (update as Callback)((sides as unknown[][])[0], (sides as unknown[][])[1]?.[0]))
+      .call('mapValues', sides => (update as Callback)((sides as unknown[][])[0], (sides as unknown[][])[1]?.[0]))
       .step('filter', row => asPair(row)[1] !== undefined),
   keys: ({ inputs: [rows] }) => rows.step('map', row => asPair(row)[0]),
   values: ({ inputs: [rows] }) => rows.step('map', row => asPair(row)[1]),
@@ -45,41 +42,28 @@ export const rowOperators: Operators<
     return rows.step('map', row => [row, first + stride * position++]);
   },
 
-  sample: ({ inputs: [rows], index }, { withReplacement, fraction, seed }) =>
-    sampled(rows, withReplacement, new Random(seed, index), () => fraction),
-
-  sampleByKey({ inputs: [rows], index, space }, { withReplacement, fractions, seed }) {
-    const keys = new KeyIndex();
-    const fractionAt: number[] = [];
-    for (const [key, fraction] of decodeValue(fractions, space.classes) as [unknown, number][]) {
-      fractionAt[keys.add(key)] = fraction;
+  lookup({ inputs: [rows], values: [partitioner], index, space }, { key: encoded, layout }) {
+    const key = decodeValue(encoded, space.classes);
+    const found = rows.step('filter', row => keysEqual(asPair(row)[0], key)).step('map', row => asPair(row)[1]);
+    if (!layout) return found;
+    const { kind, partitions } = layout;
+    const home =
+      kind === 'hash' ? hashRoute(key, partitions) : customRoute(key, partitioner as Partitioner, partitions);
+    async function* withHome() {
+      yield [home];
+      if (home === index) yield* found.runs();
     }
-    return sampled(rows, withReplacement, new Random(seed, index), row => {
-      const at = keys.indexOf(asPair(row)[0]);
-      if (at >= 0) return fractionAt[at];
-      throw new LambdaRddError(
-        'INVALID_ARGUMENT',
-        'sampleByKey met a key with no fraction. List every key: 0 drops it.',
-      );
-    });
+    return new Rows(withHome(), rows.ownership);
   },
 
-  split({ inputs: [rows], index }, { from, to, seed }) {
-    const random = new Random(seed, index);
-    return rows.step('filter', () => {
-      const draw = random.next();
-      return draw >= from && draw < to;
-    });
+  between({ inputs: [rows], space }, { keys }) {
+    const [lower, upper] = decodeValue(keys, space.classes) as unknown[];
+    return rows.step(
+      'filter',
+      row => compareKeys(asPair(row)[0], lower) >= 0 && compareKeys(asPair(row)[0], upper) <= 0,
+    );
   },
 
-  pick({ inputs: [rows] }, { positions }) {
-    const wanted = new Set(positions);
-    let position = 0;
-    return rows.step('filter', () => wanted.has(position++));
-  },
-
-  lookup({ inputs: [rows], space }, operator) {
-    const key = decodeValue(operator.key, space.classes);
-    return rows.step('filter', row => keysEqual(asPair(row)[0], key)).step('map', row => asPair(row)[1]);
-  },
+  estimate: ({ inputs: [rows] }, { precision }) =>
+    rows.step('mapValues', sketch => estimateDistinct([sketch as Uint8Array], precision)),
 };

@@ -1,17 +1,23 @@
-import { compareKeys } from '../../core/keys/index.js';
+import { orderBy } from '../../core/best-rows.js';
+import { LambdaRddError } from '../../core/errors.js';
+import { type Compare, compareKeys } from '../../core/keys/index.js';
 import { asPair } from '../../core/values.js';
 import { estimateBytes } from '../memory/estimate.js';
+import { roomOf } from '../memory/heap.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledRows } from '../memory/spill.js';
 import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
-import type { Operators } from './call.js';
+import type { Callback, Operators } from './call.js';
+import { verdictsOf } from './guessed-order.js';
 import { sortedOrder } from './sorted-order.js';
+
+/** The share of the room that the open runs' frames may take. They are several times larger once decoded. */
+const OPEN_SHARE = 0.05;
 
 type Pair = [unknown, unknown];
 
-function* sortedBatches(keys: unknown[], values: unknown[], ascending: boolean, batchRows: number): Generator<Pair[]> {
-  const order = sortedOrder(keys, ascending);
+function* sortedBatches(keys: unknown[], values: unknown[], order: Uint32Array, batchRows: number): Generator<Pair[]> {
   for (let from = 0; from < order.length; from += batchRows) {
     const batch: Pair[] = [];
     const end = Math.min(order.length, from + batchRows);
@@ -26,41 +32,45 @@ function* pairsOf(run: SpilledRows): Generator<Pair> {
 }
 
 /** Merges as a balanced tree. On a tie the earlier run wins, which keeps the sort stable. */
-function* merged(runs: SpilledRows[], direction: number): Generator<Pair> {
+function* merged(runs: SpilledRows[], compare: Compare): Generator<Pair> {
   if (runs.length === 1) return yield* pairsOf(runs[0]);
   const half = runs.length >> 1;
-  const later = merged(runs.slice(half), direction);
+  const later = merged(runs.slice(half), compare);
   let next = later.next();
-  for (const pair of merged(runs.slice(0, half), direction)) {
-    for (; !next.done && direction * compareKeys(next.value[0], pair[0]) < 0; next = later.next()) yield next.value;
+  for (const pair of merged(runs.slice(0, half), compare)) {
+    for (; !next.done && compare(next.value[0], pair[0]) < 0; next = later.next()) yield next.value;
     yield pair;
   }
   for (; !next.done; next = later.next()) yield next.value;
 }
 
-async function* sorted(space: Workspace, rows: Rows, ascending: boolean): AsyncGenerator<unknown[]> {
+async function* sorted(space: Workspace, rows: Rows, ascending: boolean, comparator: Compare | undefined) {
   const share = new MemoryShare(space.memory);
   const { batchRows, maxOpenRuns } = space.task.thresholds;
   const direction = ascending ? 1 : -1;
+  const compare: Compare = (a, b) => direction * (comparator ?? compareKeys)(a, b);
   let runs: SpilledRows[] = [];
   let keys: unknown[] = [];
   let values: unknown[] = [];
+  const inOrder = () => sortedBatches(keys, values, sortedOrder(keys, ascending, comparator), batchRows);
 
   function spill(): void {
     const run = new SpilledRows(space);
-    for (const batch of sortedBatches(keys, values, ascending, batchRows))
-      for (const pair of batch) run.writePair(pair[0], pair[1]);
+    for (const batch of inOrder()) for (const pair of batch) run.writePair(pair[0], pair[1]);
     run.flush();
     [keys, values] = [[], []];
     share.release();
-    if (runs.push(run) < maxOpenRuns) return;
+    runs.push(run);
+    const openBytes = runs.reduce((sum, each) => sum + each.largestFrameBytes, 0);
+    if (runs.length < 2 || (runs.length < maxOpenRuns && openBytes < roomOf(space.task) * OPEN_SHARE)) return;
     const longRun = new SpilledRows(space);
-    for (const pair of merged(runs, direction)) longRun.writePair(pair[0], pair[1]);
+    for (const pair of merged(runs, compare)) longRun.writePair(pair[0], pair[1]);
+    longRun.flush();
     runs = [longRun];
   }
 
-  for await (const batch of rows.batches()) {
-    for (const row of batch) {
+  for await (const run of rows.ownedPairs().runs()) {
+    for (const row of run) {
       const pair = asPair(row);
       keys.push(pair[0]);
       values.push(pair[1]);
@@ -68,14 +78,31 @@ async function* sorted(space: Workspace, rows: Rows, ascending: boolean): AsyncG
     }
   }
   if (runs.length === 0) {
-    yield* sortedBatches(keys, values, ascending, batchRows);
+    yield* inOrder();
     return share.release();
   }
   spill();
-  yield* new Rows([[merged(runs, direction)]]).step('flatMap', pairs => pairs).batches();
+  yield merged(runs, compare);
 }
 
-/** A stable sort by key, through sorted runs on disk when the partition outgrows memory. */
-export const sortOperators: Operators<'sort'> = {
-  sort: ({ inputs: [rows], space }, { ascending }) => new Rows(sorted(space, rows, ascending)),
+export const sortOperators: Operators<'sort' | 'checkKey'> = {
+  /** A stable sort by key, through sorted runs on disk when the partition outgrows memory. */
+  sort: ({ inputs: [rows], values: [comparator], space }, { ascending, compares }) =>
+    new Rows(sorted(space, rows, ascending, compares ? orderBy(comparator) : undefined), 'own'),
+
+  checkKey({ inputs: [pairs], values: [key], space }) {
+    const verdict = verdictsOf(space.task, key as Callback);
+    let last: unknown;
+    return pairs.step('filter', pair => {
+      const isTie = last && Object.is(asPair(last)[0], asPair(pair)[0]);
+      if (last && isTie && verdict(last, pair) !== 0) {
+        throw new LambdaRddError(
+          'INVALID_USE',
+          'sortBy() takes a function for a key, but this one acts as a comparator. Pass it as { compare: f }.',
+        );
+      }
+      last = pair;
+      return true;
+    });
+  },
 };

@@ -1,4 +1,4 @@
-import { compareKeys } from '../../core/keys/index.js';
+import { type Compare, compareKeys } from '../../core/keys/index.js';
 
 /** Up to here, insertion beats a call of the native sort. */
 const FEW = 24;
@@ -6,9 +6,10 @@ const FEW = 24;
 const MAX_PREFIX_CHARS = 128;
 
 /** The positions of `keys` in sorted order. Equal keys keep their order. */
-export function sortedOrder(keys: readonly unknown[], ascending: boolean): Uint32Array {
+export function sortedOrder(keys: readonly unknown[], ascending: boolean, comparator?: Compare): Uint32Array {
   const sorter = new WordSorter(keys, ascending);
-  if (keys.every(key => typeof key === 'string')) sorter.sortStrings(0, keys.length, 0);
+  if (comparator) sorter.sortByComparing(0, keys.length, comparator);
+  else if (keys.every(key => typeof key === 'string')) sorter.sortStrings(0, keys.length, 0);
   else if (keys.every(key => typeof key === 'number')) sorter.sortNumbers(keys);
   else if (keys.every(key => key instanceof Date)) sorter.sortNumbers(keys.map(Number));
   else sorter.sortByComparing(0, keys.length);
@@ -41,11 +42,11 @@ class WordSorter {
     return words.subarray(0, this.keys.length);
   }
 
-  sortByComparing(from: number, to: number): void {
+  sortByComparing(from: number, to: number, compare: Compare = compareKeys): void {
     const { keys } = this;
     const direction = this.ascending ? 1 : -1;
     const positions = Array.from({ length: to - from }, (_, at) => this.#words[2 * (from + at)]);
-    positions.sort((a, b) => direction * compareKeys(keys[a], keys[b]));
+    positions.sort((a, b) => direction * compare(keys[a], keys[b]));
     for (let at = from; at < to; at++) this.#words[2 * at] = positions[at - from];
   }
 

@@ -1,18 +1,24 @@
-import { BestRows } from '../../core/best-rows.js';
+import { BestRows, compareByKey, orderBy } from '../../core/best-rows.js';
 import { typeName } from '../../core/class-name.js';
+import { copyOf } from '../../core/codec/copy.js';
 import { LambdaRddError } from '../../core/errors.js';
+import { detach } from '../../core/keys/detach.js';
+import { type Compare, compareKeys } from '../../core/keys/index.js';
 import { addToMoments, noMoments } from '../../core/moments.js';
+import type { OrderKind } from '../../core/protocol/operator.js';
 import { Random } from '../../core/random.js';
+import { chooseBounds, type KeySample } from '../../core/routing.js';
 import { addToSketch } from '../../core/sketch.js';
 import { asPair, copierOf, synchronous } from '../../core/values.js';
 import type { InlineSink, Sink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
 import type { Call, Callback, Operators } from './call.js';
+import { orderOfGuessedComparator, orderOfGuessedKeys } from './guessed-order.js';
 
 type Summary = Sink & { result(): unknown[] };
 
 function summarise({ inputs: [rows] }: Call, summary: Summary): Rows {
-  return Rows.lazy(async () => (await rows.drain(summary)).result());
+  return Rows.lazy(async () => (await rows.drain(summary)).result(), 'lent');
 }
 
 function visit(call: Call, add: (row: unknown) => void, result: () => unknown[]): Rows {
@@ -21,6 +27,24 @@ function visit(call: Call, add: (row: unknown) => void, result: () => unknown[])
     return false;
   }
   return summarise(call, { flavour: String(add), accept, result });
+}
+
+/** What to hold of one row among many: it can't change later, and its strings keep no longer ones alive. */
+function keeperFor({ inputs: [rows] }: Call): (row: unknown) => unknown {
+  return row => detach(rows.isOwn ? row : copyOf(row));
+}
+
+/** Folds the rows, with copies of those that the function may keep. */
+function fold(call: Call, keeps: boolean, sink: Fold): Rows {
+  const rows = keeps ? call.inputs[0].owned() : call.inputs[0];
+  if (!rows.isOwn) sink.copy = row => copyOf(checkReduced(row));
+  return summarise({ ...call, inputs: [rows] }, sink);
+}
+
+function orderOf({ space, values: [ordering] }: Call, by: OrderKind): Compare {
+  if (by === 'guessed key') return orderOfGuessedKeys(space.task, ordering as Callback);
+  if (by === 'guessed comparator') return orderOfGuessedComparator(space.task, ordering as Callback);
+  return by === 'comparator' ? orderBy(ordering) : by === 'key' ? compareByKey : compareKeys;
 }
 
 function asNumber(row: unknown): number {
@@ -66,12 +90,15 @@ class Sum implements InlineSink {
 
 class Fold implements InlineSink {
   readonly code = {
-    enter: 'const { add, check } = sink; let { state, hasState } = sink;',
-    each: "state = hasState ? add(state, item) : item; hasState = true; if (typeof state === 'object') check(state);",
+    enter: 'const { add, check, copy } = sink; let { state, hasState } = sink;',
+    each: `state = hasState ? add(state, item) : item; hasState = true;
+      if (typeof state === 'object') state = state === item ? copy(state) : check(state);`,
     exit: 'sink.state = state; sink.hasState = hasState;',
   };
   readonly flavour: string;
   readonly check = checkReduced;
+  /** For a row that has become the state, which the next call may change. */
+  copy = (row: unknown) => checkReduced(row);
 
   constructor(
     readonly add: Callback,
@@ -86,8 +113,8 @@ class Fold implements InlineSink {
   }
 }
 
-function checkReduced(state: unknown): void {
-  synchronous(state, 'A reducing function');
+function checkReduced(state: unknown): unknown {
+  return synchronous(state, 'A reducing function');
 }
 
 /** The bucket that holds a value: each is closed below, and the last also above. -1 when there is none. */
@@ -105,16 +132,28 @@ function bucketOf(value: number, edges: number[]): number {
 
 /** The operators that end a partition in a few rows, for the driver to merge. */
 export const summaryOperators: Operators<
-  'limit' | 'count' | 'sum' | 'stats' | 'histogram' | 'sketch' | 'sampleKeys' | 'reduce' | 'aggregate' | 'best'
+  | 'limit'
+  | 'count'
+  | 'sum'
+  | 'stats'
+  | 'histogram'
+  | 'sketch'
+  | 'sampleKeys'
+  | 'bounds'
+  | 'reduce'
+  | 'aggregate'
+  | 'best'
 > = {
   count: call => summarise(call, new RowCount()),
   sum: call => summarise(call, new Sum()),
-  reduce: call => summarise(call, new Fold(call.values[0] as Callback, false)),
-  aggregate: call => summarise(call, new Fold(call.values[1] as Callback, true, copierOf(call.values[0])())),
+  reduce: (call, { keeps }) => fold(call, keeps, new Fold(call.values[0] as Callback, false)),
+  aggregate: (call, { keeps }) =>
+    fold(call, keeps, new Fold(call.values[1] as Callback, true, copierOf(call.values[0])())),
 
   limit(call, { count }) {
     const rows: unknown[] = [];
-    return summarise(call, { accept: row => rows.push(row) >= count, paused: () => true, result: () => rows });
+    const kept = keeperFor(call);
+    return summarise(call, { accept: row => rows.push(kept(row)) >= count, paused: () => true, result: () => rows });
   },
 
   stats(call, { skipNaN }) {
@@ -141,17 +180,24 @@ export const summaryOperators: Operators<
   sampleKeys(call, { count }) {
     const random = new Random(0, call.index);
     const keys: unknown[] = [];
+    const kept = keeperFor(call);
     let seen = 0;
     function add(row: unknown): void {
       const at = seen++ < count ? keys.length : random.below(seen);
-      if (at < count) keys[at] = asPair(row)[0];
+      if (at < count) keys[at] = kept(asPair(row)[0]);
     }
     return visit(call, add, () => [{ seen, keys }]);
   },
 
+  bounds({ inputs: [samples], values: [comparator] }, { partitions, ascending }) {
+    const choose = (all: unknown[]) => chooseBounds(all as KeySample[], partitions, ascending, orderBy(comparator));
+    return Rows.lazy(() => samples.toArray().then(choose), 'own');
+  },
+
   best(call, operator) {
-    const best = new BestRows(operator, call.values[0]);
-    const add = (row: unknown) => best.add(row);
+    const best = new BestRows(operator, orderOf(call, operator.by));
+    const kept = keeperFor(call);
+    const add = (row: unknown) => best.add(row, kept);
     return visit(call, add, () => best.sorted());
   },
 };

@@ -1,9 +1,11 @@
+import { orderBy } from '../../core/best-rows.js';
 import { BlockReader } from '../../core/blocks.js';
+import { digestWith } from '../../core/codec/frame.js';
 import { decodeValue, RowWriter } from '../../core/codec/index.js';
 import type { Block, MapOutput, Output } from '../../core/protocol/work.js';
-import { Random } from '../../core/random.js';
 import { customRoute, hashRoute, type Partitioner, rangeRoute } from '../../core/routing.js';
 import type { ByteRange } from '../../core/store/store.js';
+import { isMemoryShort } from '../memory/heap.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpillFile } from '../memory/spill.js';
 import type { Workspace } from '../memory/workspace.js';
@@ -51,6 +53,7 @@ class PartitionedBytes {
         const bytes = piece instanceof Uint8Array ? piece : this.#file.read(piece);
         sizeBytes += bytes.length;
         await block.write(bytes);
+        isMemoryShort(this.space.task);
       }
       this.#pieces.delete(partition);
       ends[at] = sizeBytes;
@@ -84,7 +87,6 @@ class ShuffleSink implements CalledSink {
 
   accept(rowOrKey: unknown, value: unknown): boolean {
     const partition = this.partitionOf(rowOrKey);
-    this.digest = (Math.imul(this.digest, 31) + partition + 1) | 0;
     this.writers[partition] ??= new RowWriter(this.space.classes);
     const writer = this.writers[partition];
     const before = writer.sizeBytes;
@@ -93,7 +95,7 @@ class ShuffleSink implements CalledSink {
     const after = writer.sizeBytes;
     this.openBytes += after - before;
     if (after >= this.frameBytes) {
-      this.bytes.add(partition, writer.finish());
+      this.finishFrame(partition, writer);
       this.openBytes -= after;
     }
     // A growing buffer is up to twice as large as its content.
@@ -105,9 +107,15 @@ class ShuffleSink implements CalledSink {
     this.bytes.spill();
   }
 
+  finishFrame(partition: number, writer: RowWriter): void {
+    const frame = writer.finish();
+    this.digest = digestWith((this.digest + partition) >>> 0, frame);
+    this.bytes.add(partition, frame);
+  }
+
   finishFrames(): void {
     this.writers.forEach((writer, partition) => {
-      if (writer?.rowCount) this.bytes.add(partition, writer.finish());
+      if (writer?.rowCount) this.finishFrame(partition, writer);
       this.writers[partition] = undefined;
     });
     this.openBytes = 0;
@@ -120,12 +128,13 @@ function router(space: Workspace, { route, partitions }: ShuffleOutput, roots: u
       return key => hashRoute(key, partitions);
     case 'range': {
       const bounds = decodeValue(route.bounds, space.classes) as unknown[];
-      return key => rangeRoute(key, bounds, route.ascending);
+      const compare = route.compares ? orderBy(roots[0]) : undefined;
+      return key => rangeRoute(key, bounds, route.ascending, compare);
     }
     case 'custom':
       return key => customRoute(key, roots[0] as Partitioner, partitions);
     case 'round-robin': {
-      let next = new Random(0, space.task.partitionId).below(partitions);
+      let next = route.first;
       return () => next++ % partitions;
     }
     case 'fixed':

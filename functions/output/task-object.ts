@@ -1,5 +1,5 @@
 import type { Block, StoredBlock } from '../../core/protocol/work.js';
-import type { ObjectWriter, Store } from '../../core/store/store.js';
+import type { ObjectWriter, Store, WriteOptions } from '../../core/store/store.js';
 
 /** One object in the store that blocks are appended to. It costs no request until a block needs it. */
 export class TaskObject {
@@ -9,6 +9,7 @@ export class TaskObject {
   constructor(
     private readonly store: Store,
     private readonly url: string,
+    private readonly options: WriteOptions,
   ) {}
 
   /** Starts a block, which stays in memory as long as it has at most `inlineBytes`. One block is open at a time. */
@@ -21,7 +22,7 @@ export class TaskObject {
         held.push(bytes);
         sizeBytes += bytes.length;
         if (sizeBytes <= inlineBytes) return;
-        this.#writer ??= this.store.create(this.url);
+        this.#writer ??= this.store.create(this.url, this.options);
         for (const chunk of held.splice(0)) await this.#writer.write(chunk);
         this.#sizeBytes = start + sizeBytes;
       },

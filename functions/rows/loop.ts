@@ -24,15 +24,29 @@ export interface CalledSink {
   readonly flavour?: string;
 }
 
+/** An iterator that a loop reads, such as a generator of the user's. */
+export class Cursor {
+  isDone = false;
+
+  constructor(readonly iterator: Iterator<unknown>) {}
+
+  close(): void {
+    if (!this.isDone) this.iterator.return?.();
+    this.isDone = true;
+  }
+}
+
+export type Input = unknown[] | NumberRange | Cursor;
+
 /** Work that a loop left when it paused. `level` is the index of the step that its rows enter next. */
 export type Pending =
-  | { kind: 'rows'; level: number; input: unknown[] | NumberRange; from: number; end: number }
+  | { kind: 'rows'; level: number; input: Input; from: number; end: number }
   /** The callback at `level` gave a promise, or an iterable that isn't an array. */
   | { kind: 'result'; level: number; row: unknown; result: unknown };
 
 /** Returns true when the sink asked for a pause. What it didn't get to is pushed on `pending`, the next first out. */
 export type Loop = (
-  input: unknown[] | NumberRange,
+  input: Input,
   from: number,
   end: number,
   steps: readonly Step[],
@@ -41,7 +55,18 @@ export type Loop = (
 ) => boolean;
 
 /** How a loop gets row `i`. The commonest range needs no arithmetic, and so no checks for overflow. */
-const ROW_AT = { array: 'input[i]', range: 'start + i * step', counting: 'i' };
+const READ_ROW = {
+  array: 'const row = input[i];',
+  range: 'const row = start + i * step;',
+  counting: 'const row = i;',
+  cursor: 'const next = input.iterator.next(); if (next.done) { input.isDone = true; break; } const row = next.value;',
+};
+
+function kindOf(input: Input): keyof typeof READ_ROW {
+  if (Array.isArray(input)) return 'array';
+  if (input instanceof Cursor) return 'cursor';
+  return input.start === 0 && input.step === 1 ? 'counting' : 'range';
+}
 
 const loops = new Recent<Loop>(256);
 let compiled = 0;
@@ -50,8 +75,8 @@ let compiled = 0;
  * One synchronous loop over the steps from `level` on. Each chain of callbacks gets its own copy of the code, so
  * V8 sees one target at each call and inlines it, however many other jobs the container has run.
  */
-export function loopFor(steps: readonly Step[], level: number, input: unknown[] | NumberRange, sink: Sink): Loop {
-  const kind = Array.isArray(input) ? 'array' : input.start === 0 && input.step === 1 ? 'counting' : 'range';
+export function loopFor(steps: readonly Step[], level: number, input: Input, sink: Sink): Loop {
+  const kind = kindOf(input);
   const callbacks = steps.slice(level).map(step => `${step.method} ${Function.prototype.toString.call(step.fn)}`);
   const key = [level, kind, 'code' in sink ? sink.code.each : sink.constructor.name, sink.flavour, ...callbacks].join(
     '\0',
@@ -64,7 +89,7 @@ export function loopFor(steps: readonly Step[], level: number, input: unknown[] 
 /** The check is spelt out, since a shared function would have seen every kind of array, and be slow for all. */
 const pair = (row: string) => `(Array.isArray(${row}) && ${row}.length === 2 ? ${row} : asPair(${row}))`;
 
-function source(steps: readonly Step[], level: number, kind: keyof typeof ROW_AT, sink: Sink): string {
+function source(steps: readonly Step[], level: number, kind: keyof typeof READ_ROW, sink: Sink): string {
   const head = steps.slice(level).map((_, at) => `const f${level + at} = steps[${level + at}].fn;`);
   const body: string[] = [];
   let closers = '}';
@@ -73,7 +98,7 @@ function source(steps: readonly Step[], level: number, kind: keyof typeof ROW_AT
   let row = 'row';
   head.push('from = small(from); end = small(end);');
   if (kind === 'range') head.push('const start = small(input.start), step = small(input.step);');
-  body.push(`for (let i = from; i < end; i++) { const row = ${ROW_AT[kind]};`);
+  body.push(`for (let i = from; i < end; i++) { ${READ_ROW[kind]}`);
 
   for (let at = level; at < steps.length; at++) {
     const { takes, gives, emit } = MEANINGS[steps[at].method];

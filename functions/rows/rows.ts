@@ -1,45 +1,115 @@
+import { copyOf } from '../../core/codec/copy.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
-import { BatchSizer } from '../memory/estimate.js';
+import { asPair } from '../../core/values.js';
+import { Gatherer } from './gatherer.js';
 import type { CalledSink, Sink } from './loop.js';
-import { pump, type RowSource } from './pump.js';
+import { Pump, type RowSource } from './pump.js';
 import type { Step } from './step.js';
 
 /** Longer chains are cut, since V8 doesn't optimise a huge function. */
 const MAX_FUSED_STEPS = 32;
+const MAX_ROWS_AHEAD = 1024;
+/** A longer string may be a slice that keeps a far larger one alive. */
+const MAX_CHARS_AHEAD = 12;
 
-class BatchSink implements CalledSink {
-  rows: unknown[] = [];
-  readonly sizer = new BatchSizer();
+/**
+ * Whether rows are the reader's own, as decoded ones are. What a callback gives is only lent: it may be part of a
+ * broadcast, or an array that a generator fills anew for its next row. Whoever keeps or changes such a row copies it.
+ */
+export type Ownership = 'own' | 'lent';
+
+/** Computes each row when it is asked for. Only small primitives, which nothing can change, are computed ahead. */
+class LazyRun implements CalledSink, IterableIterator<unknown> {
+  pump!: Pump;
+  /** Whether the pump can go on with no waiting. */
+  isReady = true;
+  readonly rows: unknown[] = [];
+  count = 0;
+  at = 0;
+  /** It doubles, so a reader that stops early has computed little. */
+  ahead = 0;
 
   accept(row: unknown): boolean {
-    return this.rows.push(row) >= this.sizer.rows;
+    this.rows[this.count++] = row;
+    return this.count >= this.ahead || (typeof row === 'string' ? row.length > MAX_CHARS_AHEAD : Object(row) === row);
+  }
+
+  next(): IteratorResult<unknown> {
+    if (this.at === this.count && this.isReady) {
+      this.at = this.count = 0;
+      this.ahead = Math.min(2 * this.ahead || 1, MAX_ROWS_AHEAD);
+      this.isReady = this.pump.advance();
+    }
+    if (this.at === this.count) return { done: true, value: undefined };
+    const value = this.rows[this.at];
+    this.rows[this.at++] = undefined;
+    return { done: false, value };
+  }
+
+  [Symbol.iterator](): this {
+    return this;
   }
 }
 
 /** A partition that has yet to be computed: a source, and the row steps that will run over it as one loop. */
 export class Rows {
+  readonly isOwn: boolean;
+
   constructor(
     private readonly source: RowSource,
+    readonly ownership: Ownership,
     private readonly steps: readonly Step[] = [],
-  ) {}
-
-  /** Rows that come from one computation, which starts when they are first read. */
-  static lazy(compute: () => Promise<unknown[]>): Rows {
-    return new Rows(
-      (async function* () {
-        yield await compute();
-      })(),
-    );
+  ) {
+    this.isOwn = ownership === 'own';
   }
 
-  step(method: RowMethod, fn: Step['fn']): Rows {
-    if (this.steps.length >= MAX_FUSED_STEPS) return new Rows(this.batches(), [{ method, fn }]);
-    return new Rows(this.source, [...this.steps, { method, fn }]);
+  /** Rows that come from one computation, which starts when they are first read. */
+  static lazy(compute: () => Promise<unknown[]>, ownership: Ownership): Rows {
+    async function* source() {
+      yield await compute();
+    }
+    return new Rows(source(), ownership);
+  }
+
+  /** With a function of the library's, which gives nothing but new objects and parts of its row. */
+  step(method: RowMethod, fn: Step['fn'], ownership = this.ownership): Rows {
+    if (this.steps.length >= MAX_FUSED_STEPS) return new Rows(this.runs(), ownership, [{ method, fn }]);
+    return new Rows(this.source, ownership, [...this.steps, { method, fn }]);
+  }
+
+  /** With a callback of the user's. */
+  call(method: RowMethod, fn: Step['fn']): Rows {
+    return this.step(method, fn, 'lent');
+  }
+
+  /** The same rows, to keep or to change. */
+  owned(): Rows {
+    return this.isOwn ? this : this.step('map', row => (typeof row === 'object' ? copyOf(row) : row), 'own');
+  }
+
+  /** The same for pairs, and quicker. */
+  ownedPairs(): Rows {
+    return this.isOwn ? this : this.step('map', row => [copyOf(asPair(row)[0]), copyOf((row as unknown[])[1])], 'own');
+  }
+
+  /** Calls `ended` once the last row has gone through every step. A reader that stops early never gets there. */
+  onEnd(ended: () => void): Rows {
+    const { source } = this;
+    async function* watched() {
+      yield* source;
+      ended();
+    }
+    return new Rows(watched(), this.ownership, this.steps);
   }
 
   /** Yields whenever the sink pauses. */
-  pump(sink: Sink): AsyncGenerator<void> {
-    return pump(this.source, this.steps, sink);
+  async *pump(sink: Sink): AsyncGenerator<void> {
+    const pump = new Pump(this.source, this.steps, sink);
+    try {
+      while (await pump.wait()) while (pump.advance()) yield;
+    } finally {
+      await pump.close();
+    }
   }
 
   async drain<S extends Sink>(sink: S): Promise<S> {
@@ -47,25 +117,49 @@ export class Rows {
     return sink;
   }
 
-  /** The first batch is one row, so a reader that stops early has computed little. No batch is empty. */
-  async *batches(): AsyncGenerator<unknown[]> {
-    if (this.steps.length === 0 && !('count' in this.source)) {
-      for await (const batch of this.source) if (batch.length > 0) yield batch;
-      return;
+  /** For a reader that is done with each row before it asks for the next, and with each run too. A run may be empty. */
+  async *runs(): AsyncGenerator<Iterable<unknown>> {
+    if (this.steps.length > 0) return yield* this.#computedRuns(this.source);
+    for await (const run of this.source) {
+      if (Symbol.iterator in run) yield run;
+      else yield* this.#computedRuns([run]);
     }
-    const sink = new BatchSink();
-    for await (const _ of this.pump(sink)) {
-      const { rows } = sink;
-      sink.rows = [];
-      sink.sizer.saw(rows);
-      yield rows;
+  }
+
+  /**
+   * For a reader that needs several rows at once. No batch is empty, and none waits for more rows to come; but a first
+   * batch of lent objects waits to have `firstRows`, since only the rows after it can show that an object is reused.
+   */
+  async *batches(firstRows = 1): AsyncGenerator<unknown[]> {
+    const gatherer = new Gatherer(this.isOwn, firstRows);
+    for await (const run of this.runs()) {
+      if (this.isOwn && Array.isArray(run)) {
+        if (run.length > 0) yield run;
+        continue;
+      }
+      for (const row of run) if (gatherer.add(row)) yield gatherer.take();
+      if (gatherer.size > 0 && !gatherer.isUnsure) yield gatherer.take();
     }
-    if (sink.rows.length > 0) yield sink.rows;
+    if (gatherer.size > 0) yield gatherer.take();
   }
 
   async toArray(): Promise<unknown[]> {
-    const rows: unknown[] = [];
-    for await (const batch of this.batches()) for (const row of batch) rows.push(row);
-    return rows;
+    const gatherer = new Gatherer(this.isOwn);
+    for await (const run of this.runs()) for (const row of run) gatherer.keep(row);
+    return gatherer.take();
+  }
+
+  async *#computedRuns(source: RowSource): AsyncGenerator<Iterable<unknown>> {
+    const run = new LazyRun();
+    run.pump = new Pump(source, this.steps, run);
+    try {
+      while (await run.pump.wait()) {
+        run.isReady = run.pump.advance();
+        if (run.count > run.at) yield run;
+        run.at = run.count = 0;
+      }
+    } finally {
+      await run.pump.close();
+    }
   }
 }

@@ -91,3 +91,11 @@ test('a listener that throws is an uncaught exception, and leaves the job and it
   await setImmediate();
   expect([seen.value, uncaught]).toEqual([3, names]);
 });
+
+test('a stage that fills a cache names the shuffle behind it as its parent, and a later one none', async () => {
+  const stages = eventsOf(sc, 'stageStart');
+  const cached = sc.range(0, 4, 1, 2).repartition(2).cache();
+  await cached.count();
+  await cached.count();
+  expect(stages.map(({ parentIds }) => parentIds)).toEqual([[], [stages[0].stageId], []]);
+});

@@ -10,7 +10,7 @@ import {
   transient,
 } from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
-import { eventsOf, sharedContext } from '../support/context.js';
+import { eventsOf, freshContext, sharedContext } from '../support/context.js';
 import { ordersPoolId } from './fixtures/orders.js';
 import { getInstance, pool } from './fixtures/pool.js';
 import { usersPoolId } from './fixtures/users.js';
@@ -227,4 +227,19 @@ describe('what comes back', () => {
     expect(wrapper.built).toBeUndefined();
     expect(wrapper.vault.open()).toBe('sesame');
   });
+});
+
+test('a destroyed broadcast is refused by name, also where an earlier job captured it, and spares its twin', async () => {
+  const sc = freshContext();
+  const [table, twin] = [0, 1].map(() => sc.broadcast('x'.repeat(100_000)));
+  const lengths = sc.range(0, 2, 1, 2).map(() => table.value.length);
+  const twins = sc.range(1).map(() => twin.value.length);
+  expect([await lengths.cache().first(), await twins.first()]).toEqual([100_000, 100_000]);
+  await expect(sc.range(1).foreach(() => table.destroy())).rejects.toThrow(/can't be called in a task/);
+  await Promise.all([table.destroy(), table.destroy(), twin.unpersist()]);
+  const refusal = { code: 'INVALID_USE', message: expect.stringMatching(/broadcast \(.*sharing.test.ts.*destroyed/) };
+  await expect(lengths.count()).rejects.toMatchObject(refusal);
+  await expect(sc.range(1).foreach(() => table.value)).rejects.toMatchObject(refusal);
+  expect(() => table.value).toThrow(/destroyed/);
+  expect(await twins.first()).toBe(100_000);
 });

@@ -1,6 +1,7 @@
 import { HashPartitioner, RangePartitioner } from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
-import { eventsOf, sharedContext } from '../support/context.js';
+import { eventsOf, freshContext, sharedContext } from '../support/context.js';
+import { THRESHOLDS } from '../support/thresholds.js';
 
 const sc = sharedContext();
 const upTo = n => Array.from({ length: n }, (_, i) => i);
@@ -40,6 +41,13 @@ describe('combining by key', () => {
       ['c', '4'],
     ]);
     expect(await sorted(left.foldByKey(10, (a, b) => a + b))).toEqual(pairsOf('a29 b12 c14'));
+  });
+
+  test('countApproxDistinctByKey is within three standard errors for each key', async () => {
+    const pairs = sc.range(0, 60_000, 1, 3).map(x => (x % 2 ? ['many', x % 20_000] : ['few', { n: x % 6 }]));
+    const counts = await pairs.countApproxDistinctByKey(0.02, 2).collectAsMap();
+    expect(counts.get('few')).toBe(3);
+    expect(Math.abs(counts.get('many') / 10_000 - 1)).toBeLessThan(0.06);
   });
 
   test('combineByKey creates, adds and merges', async () => {
@@ -182,6 +190,54 @@ describe('partitioners', () => {
     [4, 2],
   ])('a layout of %d partitions is not taken for one of %d', async (before, after) => {
     expect(await left.partitionBy(before).partitionBy(after).glom().count()).toBe(after);
+  });
+
+  test('distinct keeps a layout, with no shuffle, unless it is only promised', async () => {
+    const placed = left.union(left).partitionBy(3);
+    await placed.count();
+    const [expected, stages] = [await sorted(left), eventsOf(sc, 'stageStart')];
+    expect(await sorted(placed.distinct())).toEqual(expected);
+    expect([stages.length, placed.distinct(3).partitioner]).toEqual([1, placed.partitioner]);
+    expect([placed.distinct(2).partitioner, await placed.distinct(2).getNumPartitions()]).toEqual([undefined, 2]);
+    const promised = placed.mapPartitions(() => ['same'], { preservesPartitioning: true });
+    expect(await promised.distinct().collect()).toEqual(['same']);
+  });
+
+  test('a union joins like partitions of one layout, and keeps the layout beside an empty RDD', async () => {
+    const [ours, theirs] = [left.partitionBy(2), right.partitionBy(2)];
+    const [parts, others] = [await ours.glom().collect(), await theirs.glom().collect()];
+    expect(await ours.union(theirs).glom().collect()).toEqual(parts.map((rows, at) => [...rows, ...others[at]]));
+    const alone = sc.emptyRDD().union(ours);
+    expect([alone.partitioner, await alone.glom().collect()]).toEqual([ours.partitioner, parts]);
+    expect(await alone.union(theirs).glom().collect()).toEqual([...parts, ...others]);
+    expect(await alone.partitionBy(2).union(theirs).getNumPartitions()).toBe(2);
+  });
+
+  test.each([true, false])('filterByRange reads only the ranges that matter (ascending: %s)', async ascending => {
+    const pairs = sc.range(0, 400, 1, 2).keyBy(x => x);
+    const inOrder = pairs.sortByKey(ascending, 4);
+    await inOrder.count();
+    const tasks = eventsOf(sc, 'taskEnd');
+    expect((await inOrder.filterByRange(10, 12).keys().collect()).sort()).toEqual([10, 11, 12]);
+    expect(tasks.filter(({ metrics }) => metrics?.rowsRead > 0)).toHaveLength(1);
+    expect(await pairs.filterByRange(398, 1000).keys().collect()).toEqual([398, 399]);
+    expect(() => pairs.filterByRange(1, 'z')).toThrow(/no order between a number and a string/);
+  });
+
+  test('small partitions share a task by all that they read, and not at all beside a checkpoint', async () => {
+    const own = freshContext(THRESHOLDS.small);
+    const grouped = rows =>
+      own
+        .range(0, rows, 1, 8)
+        .keyBy(x => x)
+        .groupByKey();
+    async function tasksOf(rdd) {
+      const stages = eventsOf(own, 'stageStart');
+      await rdd.count();
+      return stages.at(-1).tasks;
+    }
+    expect([await tasksOf(grouped(16)), await tasksOf(grouped(2400))]).toEqual([2, 8]);
+    expect(await tasksOf(grouped(16).zipPartitions(grouped(16).localCheckpoint(), rows => rows))).toBe(8);
   });
 
   test('a partition out of range is an error', async () => {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { StreamingContext } from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
 import { sharedContext } from '../support/context.js';
@@ -118,6 +119,26 @@ describe('an iterable', () => {
     expect(await ssc.awaitTermination(1)).toBe(false);
     await ssc.stop({ graceful });
     expect(seen).toEqual(expected);
+  });
+
+  test('gives each row to the batch of its time, also after a slow batch', async () => {
+    let release;
+    const allGiven = new Promise(resolve => {
+      release = resolve;
+    });
+    async function* clock() {
+      for (let tick = 0; tick < 8; tick++) yield await sleep(30).then(Date.now);
+      release();
+    }
+    const ssc = new StreamingContext(sc, { batchMs: 40 });
+    const lateMs = [];
+    ssc.iterableStream(clock()).foreachRDD(async (rdd, timeMs) => {
+      await allGiven;
+      for (const cameMs of await rdd.collect()) lateMs.push(Math.max(0, cameMs - timeMs));
+    });
+    ssc.start();
+    await ssc.awaitTermination();
+    expect(lateMs).toEqual(Array(8).fill(0));
   });
 
   test('that fails ends the stream with its error, after the rows before it', async () => {

@@ -130,6 +130,20 @@ describe('row callbacks', () => {
     expect(await readCounts.first()).toEqual({ begun: 4, ended: 4 });
   });
 
+  test('a stalled call hides no error and holds up no reader, and its container is replaced', async () => {
+    const own = freshContext({ concurrency: 1, maxAttempts: 1 });
+    const tasks = eventsOf(own, 'taskEnd');
+    const stall = () => new Promise(resolve => setTimeout(resolve, 600_000));
+    const four = own.range(0, 4, 1, 1);
+    const onlyFirst = four.map(x => (x === 0 ? x : stall()), { concurrency: 4 });
+    const failing = four.map(x => (x === 1 ? Promise.reject(new Error('bad row')) : stall()), { concurrency: 4 });
+    expect(await onlyFirst.first()).toBe(0);
+    expect(await onlyFirst.map(async x => x + 1, { concurrency: 4 }).first()).toBe(1);
+    await expect(failing.count()).rejects.toThrow(/bad row/);
+    const answered = tasks.filter(({ metrics }) => metrics);
+    expect(new Set(answered.map(({ metrics }) => metrics.executorId)).size).toBe(3);
+  });
+
   test('an endless generator can be taken from, and is closed', async () => {
     const closed = sc.accumulator(0);
     const endless = sc.range(0, 1, 1, 1).flatMap(function* () {
@@ -211,6 +225,21 @@ describe('partitions', () => {
     const dealt = await sc.range(0, 9, 1, 1).repartition(3).glom().collect();
     expect(dealt.map(part => part.length)).toEqual([3, 3, 3]);
     expect(dealt.flat().sort()).toEqual(upTo(9));
+  });
+
+  test.each([
+    [32, 32, 32],
+    [1000, 250, 128],
+    [100, 2, 100],
+    [60, 20, 6],
+  ])('repartition deals %d rows from %d partitions evenly into %d', async (rows, before, after) => {
+    const sizes = await sc
+      .range(0, rows, 1, before)
+      .repartition(after)
+      .glom()
+      .map(part => part.length)
+      .collect();
+    expect(Math.max(...sizes) - Math.min(...sizes)).toBeLessThanOrEqual(1);
   });
 
   test('zip pairs by position, and refuses unequal sides', async () => {
@@ -295,6 +324,26 @@ describe('sampling', () => {
     expect(parts.flat().sort((a, b) => a - b)).toEqual(upTo(4000));
     expect(parts[1]).toEqual([]);
     expect(Math.abs(parts[2].length - 1000)).toBeLessThan(120);
+  });
+
+  test.each([false, true])('sampleByKeyExact takes exactly so many of each key (replacing: %s)', async replacing => {
+    const pairs = sc.range(0, 400, 1, 7).keyBy(x => (x < 100 ? 'a' : x < 397 ? 'b' : 'c'));
+    const fractions = { a: 0.07, b: replacing ? 2.5 : 1, c: 0.01, unused: 0.5 };
+    const sample = await pairs.sampleByKeyExact(replacing, fractions, 3).collect();
+    const counts = ['a', 'b', 'c'].map(key => sample.filter(([own]) => own === key).length);
+    expect(counts).toEqual([7, replacing ? 743 : 297, 1]);
+    expect(new Set(sample.map(String)).size < sample.length).toBe(replacing);
+    expect(await pairs.sampleByKeyExact(replacing, fractions, 3).collect()).toEqual(sample);
+    await expect(pairs.sampleByKeyExact(replacing, { a: 1 }).count()).rejects.toThrow(
+      /sampleByKeyExact met a key with no/,
+    );
+  });
+
+  test.each([false, true])('sampleByKeyExact favours no position (replacing: %s)', async replacing => {
+    const pairs = sc.range(0, 3000, 1, 2).map(x => [x % 600, Math.floor(x / 600)]);
+    const fractions = new Map(upTo(600).map(key => [key, 0.4]));
+    const counts = await pairs.sampleByKeyExact(replacing, fractions, 1).values().countByValue();
+    for (const position of upTo(5)) expect(Math.abs(counts.get(position) - 240)).toBeLessThan(55);
   });
 
   test('sampleByKey has a rate for each key, and refuses a key with none', async () => {

@@ -75,6 +75,16 @@ describe('a wrong set-up is a short error', () => {
     expect(requestsOf('Invoke')).toHaveLength(invocations);
   });
 
+  test('a refusal is no throttle: the next job runs as many tasks at once as ever', async () => {
+    const sc = freshContext({ concurrency: 4 });
+    intercept('Invoke', () => lambdaError(403, 'AccessDeniedException', 'Denied'));
+    await expect(sc.range(0, 1, 1, 1).count()).rejects.toMatchObject({ code: 'ACCESS_DENIED' });
+    intercept('Invoke', ({ forward }) => forward());
+    const starts = eventsOf(sc, 'taskStart');
+    const startedAtFirstEnd = new Promise(resolve => sc.on('taskEnd', () => resolve(starts.length)));
+    expect([await sc.range(0, 4, 1, 4).count(), await startedAtFirstEnd]).toEqual([4, 4]);
+  });
+
   test('a real executor refuses another protocol', async () => {
     let answer = '';
     intercept('Invoke', async ({ body, forward }) => {

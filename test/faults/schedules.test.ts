@@ -23,6 +23,7 @@ await warmUp.range(0, 10, 1, 10).cache().count();
 await warmUp.stop();
 
 const runs = new Map();
+let redone = 0;
 
 /** Each driver names its seed in `env`, and so tells which run, and which executor, belongs to which schedule. */
 proxy.intercept = exchange => {
@@ -61,6 +62,23 @@ async function runJobs(sc, { folder, schedule }, large) {
     .saveAsTextFile(`s3://${DATA_BUCKET}/${folder}out`);
   expect(saved.value).toBe(expected.size);
 
+  schedule.nextPhase();
+  const prices = sc.broadcast({ word: { count: 1 } });
+  const dealt = await sc
+    .range(0, 6000, 1, 2)
+    .mapPartitions(async function* (rows) {
+      // In another order each time, and all in one array.
+      const reused = [];
+      for (const x of (await rows.toArray()).sort(() => Math.random() - 0.5))
+        yield Object.assign(reused, [x, 'padding']);
+    })
+    .repartition(3)
+    .map(([x]) => [x % 2000, prices.value.word])
+    .reduceByKey((a, b) => Object.assign(a, { count: a.count + b.count }), 2)
+    .map(([, { count }]) => count)
+    .countByValue();
+  expect(dealt).toEqual(new Map([[3, 2000]]));
+
   if (!large) return;
   schedule.nextPhase();
   const text = 'abcdefg'.repeat(1e6);
@@ -83,6 +101,7 @@ test.concurrent.for(seeds)('schedule %i is exact, and leaves nothing', { timeout
   await s3.send(new PutObjectCommand({ Bucket: DATA_BUCKET, Key: `${seed}/words.txt`, Body: words.join('\n') }));
   const options = { concurrency: 2, maxAttempts: 10, taskTimeoutMs: 20_000, speculateAfterMs: 3000 };
   const sc = new Context({ ...options, progress: false, env: { SEED: String(seed) } });
+  sc.on('warning', ({ code, message }) => (code === 'ROWS_DIFFERED' ? redone++ : console.warn(message)));
   try {
     await runJobs(sc, run, seed % 8 === 0);
   } catch (error) {
@@ -107,7 +126,10 @@ test.concurrent.for(seeds)('schedule %i is exact, and leaves nothing', { timeout
 test('the schedules met every kind of fault, and only code is left in the bucket', async () => {
   const injected = [...runs.values()].flatMap(run => run.schedule.injected);
   const tally = Object.keys(FAULTS).map(name => [name, injected.filter(done => done === name).length]);
-  console.log(`${injected.length} faults in ${runs.size} schedules:`, Object.fromEntries(tally));
+  console.log(
+    `${injected.length} faults in ${runs.size} schedules, and ${redone} jobs redone:`,
+    Object.fromEntries(tally),
+  );
   const unmet = tally.filter(([, times]) => times === 0);
   expect(count >= QUICK_SCHEDULES ? unmet : []).toEqual([]);
   expect((await keysIn(workBucket, '')).filter(key => !key.startsWith('code/'))).toEqual([]);

@@ -2,6 +2,7 @@ import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { eventsOf, freshContext } from '../support/context.js';
 import { runFolderOf } from '../support/run-folder.js';
+import { THRESHOLDS } from '../support/thresholds.js';
 
 const ROWS = 8000;
 const TOTAL = (ROWS * (ROWS - 1)) / 2;
@@ -51,12 +52,20 @@ describe('a shuffle block', () => {
     expect(stages.map(stage => stage.tasks)).toEqual([2, 2, 4]);
   });
 
-  test('whose task gives other keys the second time is an error, not a mix of two runs', async () => {
-    const { pairs, folder } = await setUp();
+  test('whose task gives other keys the second time has its readers redone, and mixes no two runs', async () => {
+    const { sc, pairs, folder } = await setUp({ concurrency: 1 });
+    const warnings = eventsOf(sc, 'warning');
     const scattered = pairs.map(([, x]) => [Math.random(), x]).partitionBy(3);
     await scattered.count();
-    rmSync(folder.blocks()[0]);
-    await expect(scattered.count()).rejects.toThrow(/gave other keys.*deterministic/);
+    sc.on('taskEnd', function loseOne() {
+      sc.off('taskEnd', loseOne);
+      rmSync(folder.blocks()[0]);
+    });
+    const values = await scattered.values().collect();
+    expect([values.length, new Set(values).size]).toEqual([ROWS, ROWS]);
+    expect(warnings).toMatchObject([
+      { code: 'ROWS_DIFFERED', message: expect.stringMatching(/partitionBy.*deterministic/) },
+    ]);
   });
 });
 
@@ -110,4 +119,27 @@ test('rows that are lost while they wait for a loop are an error with a code, no
   await expect.poll(() => tasks.length, { timeout: 60_000 }).toBe(2);
   for (const path of folder.blocks()) rmSync(path);
   await expect(rows.next()).rejects.toMatchObject({ code: 'STORAGE_FAILED' });
+});
+
+test("a new container learns the classes of a checkpoint's rows", async () => {
+  class Point {
+    size() {
+      return 2;
+    }
+  }
+  const sc = freshContext({ concurrency: 1, maxAttempts: 1 });
+  const points = sc.range(0, 3, 1, 1).map(() => new Point());
+  await points.localCheckpoint().count();
+  await expect(sc.range(1).foreach(() => process.exit(1))).rejects.toThrow(/exited/);
+  expect(await points.map(point => point.size()).sum()).toBe(6);
+});
+
+test('a partial result that is lost before the last merge is computed again', async () => {
+  const sc = freshContext({ concurrency: 1, ...THRESHOLDS.tiny });
+  const [folder, seen] = [await runFolderOf(sc), sc.accumulator(0)];
+  const tasks = eventsOf(sc, 'taskEnd');
+  sc.on('taskEnd', () => tasks.length === 3 && rmSync(folder.blocks()[0]));
+  const letters = sc.parallelize([...'abc'], 3).map(letter => seen.add(1) ?? letter);
+  expect([await letters.reduce((a, b) => a + b), seen.value]).toEqual(['abc', 3]);
+  expect(tasks.map(({ reason }) => reason)).toContain('missing-block');
 });

@@ -1,7 +1,11 @@
+import { rmSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { sharedContext } from '../support/context.js';
-import { checkPipeline } from '../support/pipelines/check.js';
+import { chooser } from '../support/chooser.js';
+import { eventsOf, freshContext, sharedContext } from '../support/context.js';
+import { checkPipeline, varyingPipeline } from '../support/pipelines/check.js';
+import { textOf } from '../support/pipelines/model.js';
 import { STEPS } from '../support/pipelines/steps.js';
+import { runFolderOf } from '../support/run-folder.js';
 import { THRESHOLDS } from '../support/thresholds.js';
 
 // For a longer search: PIPELINE_ROUNDS=50 PIPELINE_SEED=1000 npx vitest run test/local/pipelines.test.ts
@@ -29,4 +33,26 @@ describe.each(Object.keys(THRESHOLDS))('generated pipelines give what plain arra
   test('and they take the paths that the thresholds are for', () => {
     expect(seen).toEqual({ spills: sizes !== 'usual', regroups: sizes !== 'usual' });
   });
+});
+
+test('pipelines whose rows vary their order stay exact while blocks are lost', {
+  timeout: ROUNDS * 240_000,
+}, async () => {
+  const sc = freshContext(THRESHOLDS.tiny);
+  const [folder, warnings] = [await runFolderOf(sc), eventsOf(sc, 'warning')];
+  const choose = chooser(FIRST_SEED);
+  let lossesLeft = 0;
+  sc.on('taskEnd', () => {
+    if (lossesLeft === 0 || choose.below(8) > 0) return;
+    lossesLeft--;
+    for (const path of folder.blocks()) if (choose.below(3) === 0) rmSync(path, { force: true });
+  });
+  for (let seed = FIRST_SEED * 20; seed < (FIRST_SEED + ROUNDS) * 20 - 8; seed++) {
+    const { rdd, rows, label } = varyingPipeline(sc, seed);
+    const seen = sc.accumulator(0);
+    lossesLeft = 2;
+    const actual = await rdd.filter(() => seen.add(1) ?? true).collect();
+    expect([actual.map(textOf).sort(), seen.value], label).toEqual([rows, rows.length]);
+  }
+  expect(warnings.map(({ code }) => code)).toContain('ROWS_DIFFERED');
 });

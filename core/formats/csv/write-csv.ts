@@ -11,7 +11,7 @@ const NEEDS_QUOTES = /[",;|\t\r\n]|^\s|\s$|^sep=|^\cZ/i;
 
 /** Every part has the header, also an empty one. */
 export async function* writeCsv(
-  rows: AsyncIterable<unknown[]>,
+  rows: AsyncIterable<Iterable<unknown>>,
   settings: CsvWriteSettings,
 ): AsyncGenerator<Uint8Array> {
   const { columns, delimiter } = settings;

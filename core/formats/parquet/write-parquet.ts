@@ -10,7 +10,7 @@ const MAX_GROUP_BYTES = 16 * MIB;
 const CODECS = { snappy: 'SNAPPY', gzip: 'GZIP', zstd: 'ZSTD', none: 'UNCOMPRESSED' } as const;
 
 export async function* writeParquet(
-  batches: AsyncIterable<unknown[]>,
+  batches: AsyncIterable<Iterable<unknown>>,
   { fields, compression, rowGroupRows }: ParquetWriteSettings,
 ): AsyncGenerator<Uint8Array> {
   const codec = CODECS[compression ?? 'none'];

@@ -8,7 +8,7 @@ const CHUNK_LENGTH = 128 * KIB;
 
 /** UTF-8, with LF after every line. */
 export async function* writeLines(
-  batches: AsyncIterable<unknown[]>,
+  batches: AsyncIterable<Iterable<unknown>>,
   lineOf: (row: unknown) => string,
 ): AsyncGenerator<Uint8Array> {
   let text = '';

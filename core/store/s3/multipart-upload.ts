@@ -53,8 +53,13 @@ export class MultipartUpload {
     this.inFlight.push(sent);
   }
 
-  async complete(): Promise<void> {
+  /** Resolves when the parts so far have arrived. */
+  async sent(): Promise<void> {
     await Promise.all(this.inFlight);
+  }
+
+  async complete(): Promise<void> {
+    await this.sent();
     const input = { ...this.at, UploadId: this.uploadId, MultipartUpload: { Parts: this.parts } };
     try {
       await this.connection.send({ action: 'PutObject', at: this.at, slow: true }, client =>

@@ -3,7 +3,7 @@ import { type SdkError, statusOf } from '../../aws/failures.js';
 import { hasCode } from '../../errors.js';
 import { notFound } from '../errors.js';
 import { sequentialWriter } from '../sequential-writer.js';
-import type { GetOptions, ObjectInfo, ObjectWriter, RequestCounts, Store } from '../store.js';
+import type { GetOptions, ObjectInfo, ObjectWriter, RequestCounts, Store, WriteOptions } from '../store.js';
 import { type Account, Connection } from './connection.js';
 import { copy } from './copy.js';
 import { deleteKeys } from './delete.js';
@@ -63,8 +63,8 @@ export class S3Store implements Store {
     await writer.close();
   }
 
-  create(url: string): ObjectWriter {
-    return sequentialWriter(url, new Upload(this.connection, locateObject(url)));
+  create(url: string, options: WriteOptions = {}): ObjectWriter {
+    return sequentialWriter(url, new Upload(this.connection, locateObject(url), options));
   }
 
   async move(fromUrl: string, toUrl: string): Promise<void> {

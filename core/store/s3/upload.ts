@@ -1,16 +1,18 @@
 import { PutObjectCommand, UploadPartCommand } from '@aws-sdk/client-s3';
 import { MIB } from '../../sizes.js';
-import type { ObjectWriter } from '../store.js';
+import type { ObjectWriter, WriteOptions } from '../store.js';
 import type { Connection } from './connection.js';
 import type { S3Location } from './location.js';
 import { MultipartUpload } from './multipart-upload.js';
 
 const FIRST_PART_BYTES = 8 * MIB;
+/** The least that S3 takes. */
+const SPARING_PART_BYTES = 5 * MIB;
 const PARTS_AT_ONCE = 3;
 
 /** Doubles every 1,000 parts, so that S3's 10,000 hold over 5 TiB while most objects need little memory. */
-export function partSizeBytes(partsBefore: number): number {
-  return FIRST_PART_BYTES * 2 ** Math.floor(partsBefore / 1000);
+export function partSizeBytes(partsBefore: number, firstBytes = FIRST_PART_BYTES): number {
+  return firstBytes * 2 ** Math.floor(partsBefore / 1000);
 }
 
 /** Writes a small object in one request, and a large one in parts. Bodies are buffers, so each can be sent again. */
@@ -20,8 +22,12 @@ export class Upload implements ObjectWriter {
   private readonly multipart: MultipartUpload;
   private held: Uint8Array[] = [];
   private heldBytes = 0;
+  private readonly isSparing: boolean;
+  /** A sparing upload gathers every part in this one buffer, and so sends one at a time. */
+  private buffer: Buffer | undefined;
 
-  constructor(connection: Connection, at: S3Location) {
+  constructor(connection: Connection, at: S3Location, { isSparing = false }: WriteOptions = {}) {
+    this.isSparing = isSparing;
     this.connection = connection;
     this.at = at;
     this.multipart = new MultipartUpload(connection, at, PARTS_AT_ONCE);
@@ -29,12 +35,16 @@ export class Upload implements ObjectWriter {
 
   async write(chunk: Uint8Array): Promise<void> {
     for (let rest = chunk; rest.length > 0; ) {
-      const room = partSizeBytes(this.multipart.partCount) - this.heldBytes;
+      const partBytes = partSizeBytes(this.multipart.partCount, this.isSparing ? SPARING_PART_BYTES : undefined);
+      const room = partBytes - this.heldBytes;
       if (room === 0) {
         await this.sendPart();
         continue;
       }
-      this.held.push(rest.subarray(0, room));
+      if (this.isSparing) {
+        if (this.buffer?.length !== partBytes) this.buffer = Buffer.allocUnsafeSlow(partBytes);
+        this.buffer.set(rest.subarray(0, room), this.heldBytes);
+      } else this.held.push(rest.subarray(0, room));
       this.heldBytes += Math.min(room, rest.length);
       rest = rest.subarray(room);
     }
@@ -56,15 +66,17 @@ export class Upload implements ObjectWriter {
     return this.multipart.abort();
   }
 
-  private sendPart(): Promise<void> {
+  private async sendPart(): Promise<void> {
     const Body = this.takeHeld();
-    return this.multipart.addPart(
+    await this.multipart.addPart(
       async (client, part) => (await client.send(new UploadPartCommand({ ...part, Body }))).ETag,
     );
+    if (this.isSparing) await this.multipart.sent();
   }
 
   private takeHeld(): Uint8Array {
-    const bytes = this.held.length === 1 ? this.held[0] : Buffer.concat(this.held);
+    const bytes =
+      this.buffer?.subarray(0, this.heldBytes) ?? (this.held.length === 1 ? this.held[0] : Buffer.concat(this.held));
     this.held = [];
     this.heldBytes = 0;
     return bytes;

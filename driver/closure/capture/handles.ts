@@ -3,6 +3,7 @@ import { LazyHandle } from '../../../core/lifetimes/lazy.js';
 import { SingletonHandle } from '../../../core/lifetimes/singleton.js';
 import { uniqueId } from '../../../core/lifetimes/unique-id.js';
 import type { Code, GraphNode } from '../../../core/protocol/code.js';
+import type { CallSite } from '../../call-site.js';
 import type { Visit, Walk } from './walk.js';
 
 /** The driver's side of a broadcast. */
@@ -14,7 +15,10 @@ export interface StoredBroadcast {
   inner: StoredBroadcast[];
   /** The shipper that made it. */
   owner: object;
-  ship(): Promise<Code>;
+  site: CallSite;
+  /** Missing once it has been destroyed. */
+  ship?(): Promise<Code>;
+  shipped?: Promise<Code>;
 }
 
 /** By `Broadcast`. */

@@ -1,5 +1,17 @@
 import { HashPartitioner } from 'lambda-rdd';
-import { cogrouped, distinct, grouped, joined, numberOf, sliced, sortedBy, textOf, without, wordOf } from './model.js';
+import {
+  cogrouped,
+  compare,
+  distinct,
+  grouped,
+  joined,
+  numberOf,
+  sliced,
+  sortedBy,
+  textOf,
+  without,
+  wordOf,
+} from './model.js';
 
 // A step takes pairs of a key and a word. It is made from a chooser, and has:
 //   apply(rdd, other)          what it does to RDDs
@@ -177,6 +189,57 @@ export const STEPS = {
       expected: parts => ({ bag: parts.flat() }),
     };
   },
+  /** Each word stands for one object of a table, which the merge changes and takes parts of. */
+  mergeInPlace({ pick }) {
+    const table = {};
+    const entryOf = word => Object.assign(table, { [word]: table[word] ?? { [word[0]]: { count: 1 } } })[word];
+    function merge(all, more) {
+      for (const letter in more) {
+        if (all[letter]) all[letter].count += more[letter].count;
+        else all[letter] = more[letter];
+      }
+      return all;
+    }
+    const apply = pick([
+      pairs => pairs.reduceByKey(merge),
+      pairs => pairs.foldByKey({}, merge),
+      pairs => pairs.combineByKey(entry => entry, merge, merge),
+    ]);
+    const counts = words =>
+      grouped(words.map(word => [word[0], 1])).map(([letter, all]) => [letter, { count: all.length }]);
+    return {
+      apply: rdd => apply(rdd.mapValues(entryOf)),
+      expected: parts => ({
+        bag: grouped(parts.flat()).map(([key, words]) => [key, Object.fromEntries(counts(words))]),
+      }),
+    };
+  },
+  changeAfterJoin: byKey(
+    (rdd, layout, other) =>
+      rdd
+        .mapValues(word => [word])
+        .join(
+          other.mapValues(word => [word]),
+          layout,
+        )
+        .mapValues(([ours, theirs]) => `${ours.pop()}${theirs.pop()}`),
+    (left, right) => joined(left, right, {}).map(([key, [a, b]]) => [key, a + b]),
+  ),
+  filterByRange({ pick }, keys) {
+    const [lower, upper] = [pick(keys), pick(keys)];
+    const isIn = ([key]) => compare(key, lower) >= 0 && compare(key, upper) <= 0;
+    const [isSorted, ascending] = pick([[false], [true, true], [true, false]]);
+    return {
+      apply: rdd => (isSorted ? rdd.sortByKey(ascending, 4) : rdd).filterByRange(lower, upper),
+      expected: parts => ({ bag: parts.flat().filter(isIn) }),
+      sorts: true,
+    };
+  },
+  sortByComparator: sort(
+    (rdd, ascending, count) =>
+      rdd.sortBy({ compare: (a, b) => (numberOf(a[1]) % 5) - (numberOf(b[1]) % 5) }, ascending, count),
+    ([, word]) => numberOf(word) % 5,
+  ),
   cache: unchanged(rdd => rdd.cache()),
   checkpoint: unchanged(rdd => rdd.localCheckpoint()),
 
@@ -255,3 +318,26 @@ export const STEPS = {
     };
   },
 };
+
+/** The same rows, in one pair (and one key, where that is an array) that is filled anew for each. */
+export function reusing(rdd, { maybe }) {
+  const [pair, tuple] = [[], []];
+  function refill([key, word]) {
+    if (Array.isArray(key)) tuple.splice(0, Infinity, ...key);
+    return Object.assign(pair, [Array.isArray(key) ? tuple : key, word]);
+  }
+  async function* refilled(rows) {
+    for (const row of await rows.toArray()) yield refill(row);
+  }
+  function* refilledAtOnce(rows) {
+    for (const row of rows) yield refill(row);
+  }
+  const each = maybe() ? refilled : async rows => refilledAtOnce(await rows.toArray());
+  return rdd.mapPartitions(each, { preservesPartitioning: true });
+}
+
+/** The same rows, in another order each time. */
+export function scrambled(rdd) {
+  const inAnyOrder = rows => rows.map(row => [Math.random(), row]).sort(([a], [b]) => a - b);
+  return rdd.mapPartitions(async rows => inAnyOrder(await rows.toArray()).map(([, row]) => row));
+}

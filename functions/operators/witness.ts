@@ -1,0 +1,23 @@
+import { hashKey } from '../../core/keys/index.js';
+import { avalanche } from '../../core/random.js';
+import type { Operators } from './call.js';
+
+/** Passes rows on, and reports a fingerprint by which the driver can tell two runs of a partition apart. */
+export const witnessOperators: Operators<'witness'> = {
+  witness({ inputs: [rows], index, space }, { id, of }) {
+    let count = 0;
+    // A sum, since the order of the rows doesn't matter. NaN once a row has had no hash, such as one with a function.
+    let sum = of === 'count' ? Number.NaN : 0;
+    function note(row: unknown): boolean {
+      count++;
+      if (Number.isNaN(sum)) return true;
+      try {
+        sum = (sum + avalanche(hashKey(of === 'keys' ? (row as unknown[])[0] : row) + 1)) | 0;
+      } catch {
+        sum = Number.NaN;
+      }
+      return true;
+    }
+    return rows.step('filter', note).onEnd(() => space.fingerprints.push({ id, index, value: `${count} ${sum}` }));
+  },
+};
