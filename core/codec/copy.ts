@@ -1,7 +1,6 @@
 import { types } from 'node:util';
 import { hooksFor, restoreInstance, type SavedInstance, saveInstance } from '../sharing/serializable.js';
 import { ownTransientFields, transient, transientDeclarations, transientFieldsOf } from '../sharing/transient.js';
-import { builtInPosition } from './built-ins.js';
 import { kindAt, kindPositionOf } from './kinds.js';
 import { SeenObjects } from './seen-objects.js';
 import { whyUnserializable } from './unserializable.js';
@@ -10,15 +9,11 @@ type Fields = Record<PropertyKey, unknown>;
 
 /**
  * A copy that later changes to the value don't reach, nor the other way round. Unlike encoding it refuses nothing and
- * loses nothing: a function, a socket or a transient field is the very same in the copy.
+ * loses nothing: a function, a socket or a transient field is the very same in the copy. So is any object for which
+ * `copies` says no.
  */
-export function copyOf<T>(value: T): T {
-  return typeof value === 'object' && value !== null ? new Copier(true).copy(value) : value;
-}
-
-/** The same, but instances of other classes than the standard ones stay the very same too. */
-export function copyOfData<T>(value: T): T {
-  return typeof value === 'object' && value !== null ? new Copier(false).copy(value) : value;
+export function copyOf<T>(value: T, copies?: (object: object) => boolean): T {
+  return typeof value === 'object' && value !== null ? new Copier(copies).copy(value) : value;
 }
 
 /** Makes each object as a shell and fills it later, so cycles need no special case and depth needs no stack. */
@@ -29,7 +24,7 @@ class Copier {
   private readonly shallow: Fields[] = [];
   private fillers: (() => void)[] | undefined;
 
-  constructor(private readonly copiesInstances: boolean) {}
+  constructor(private readonly isWanted?: (object: object) => boolean) {}
 
   copy<T>(root: T): T {
     const copy = this.shellOf(root);
@@ -47,7 +42,8 @@ class Copier {
     const known = this.seen.meet(value);
     if (known >= 0) return this.copies[known] as T;
     const at = this.copies.push(value) - 1;
-    if (!types.isProxy(value)) this.copies[at] = this.plainShell(value) ?? this.generalShell(value);
+    if (types.isProxy(value) || this.isWanted?.(value) === false) return value;
+    this.copies[at] = this.plainShell(value) ?? this.generalShell(value);
     return this.copies[at] as T;
   }
 
@@ -76,7 +72,6 @@ class Copier {
 
   private generalShell(object: object): object {
     const prototype: object | null = Object.getPrototypeOf(object);
-    if (!this.copiesInstances && prototype && builtInPosition(prototype) === undefined) return object;
     const hooks = hooksFor(object);
     if (hooks && prototype)
       return restoreInstance(prototype, copyOf(saveInstance(object, hooks)) as SavedInstance, hooks);

@@ -14,8 +14,8 @@ export interface JoinKind {
 /** What rows are ordered by. With a key they are `[key, row]` pairs. A guess is checked against the rows. */
 export type OrderKind = 'row' | 'key' | 'comparator' | 'guessed key' | 'guessed comparator';
 
-/** What must be the same in two runs of a partition: the number of rows, their keys, or the rows, in any order. */
-export type Evidence = 'count' | 'keys' | 'rows';
+/** What must be the same in two runs of a partition: the number of rows, their keys, the rows, or also their order. */
+export type Evidence = 'count' | 'keys' | 'rows' | 'order';
 
 /**
  * One step of a plan. The comments list the captured values that it finds at its slot. `keeps` says that the function

@@ -32,6 +32,9 @@ interface SegmentOptions {
   needs?: readonly Boundary[];
 }
 
+/** Each covers those before it. */
+const STRICTNESS: Evidence[] = ['count', 'keys', 'rows', 'order'];
+
 let nextRunsId = 0;
 
 /**
@@ -105,9 +108,15 @@ export class Segment {
   watch(node: Node, of: Evidence): void {
     const member = this.members.get(node);
     if (!member || 'cache' in member || parentsOf(member.recipe).length === 0) return;
-    const known = this.runs.get(node);
-    if (known && (known.of === of || known.of === 'rows' || of === 'count')) return;
-    this.runs.set(node, { id: nextRunsId++, of: known && known.of !== 'count' ? 'rows' : of, fingerprints: new Map() });
+    const known = this.runs.get(node)?.of;
+    if (known && STRICTNESS.indexOf(known) >= STRICTNESS.indexOf(of)) return;
+    this.runs.set(node, { id: nextRunsId++, of, fingerprints: new Map() });
+  }
+
+  /** The nearest members from which both of two members are computed. */
+  forksOf(left: Node, right: Node): Node[] {
+    const aboveLeft = this.#reachedFrom(left);
+    return [...this.#reachedFrom(right, node => aboveLeft.has(node))].filter(node => aboveLeft.has(node));
   }
 
   forgetRuns(): void {
@@ -168,13 +177,18 @@ export class Segment {
     return undefined;
   }
 
-  /** Keeps the members that lead to its node, and notes the boundaries that they read. */
-  #prune(): void {
-    const reached = new Set([this.node]);
+  #reachedFrom(start: Node, endsAt?: (node: Node) => boolean): Set<Node> {
+    const reached = new Set([start]);
     for (const node of reached) {
       const member = this.members.get(node) as Member;
-      if ('recipe' in member) for (const parent of parentsOf(member.recipe)) reached.add(parent);
+      if ('recipe' in member && !endsAt?.(node)) for (const parent of parentsOf(member.recipe)) reached.add(parent);
     }
+    return reached;
+  }
+
+  /** Keeps the members that lead to its node, and notes the boundaries that they read. */
+  #prune(): void {
+    const reached = this.#reachedFrom(this.node);
     this.boundaries.clear();
     for (const boundary of this.#needs) this.boundaries.add(boundary);
     for (const [node, member] of this.members) {

@@ -27,7 +27,14 @@ export class MemoryShare {
   #shortages = shortagesSoFar();
   readonly #stride: number;
 
-  constructor(private readonly pool: MemoryPool) {
+  /**
+   * The order of a combine's or a join's rows depends on where it spills. Such a share `isFixed`: it doesn't give way to
+   * the others, so that every job over an RDD sees one order.
+   */
+  constructor(
+    private readonly pool: MemoryPool,
+    private readonly isFixed = false,
+  ) {
     this.#stride = rowsBetweenLooks(pool.task);
   }
 
@@ -42,8 +49,9 @@ export class MemoryShare {
     const others = pool.usedBytes - this.#bytes;
     this.#bytes = bytes;
     pool.usedBytes = others + bytes;
+    const freeBytes = pool.totalBytes - (this.isFixed ? 0 : others);
     this.#nextEstimate = this.#rows + Math.min(MAX_ROWS_BETWEEN_ESTIMATES, 4 + (this.#rows >> 3));
-    const allowedBytes = Math.max(pool.totalBytes / 8, Math.min(pool.totalBytes * 0.7, pool.totalBytes - others));
+    const allowedBytes = Math.max(pool.totalBytes / 8, Math.min(pool.totalBytes * 0.7, freeBytes));
     return bytes > allowedBytes || (bytes > 0 && this.#isShort());
   }
 

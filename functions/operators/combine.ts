@@ -108,7 +108,7 @@ class CombineTable implements CalledSink {
     combiner: Combiner,
     readonly keysAreOwn: boolean,
   ) {
-    this.share = new MemoryShare(space.memory);
+    this.share = new MemoryShare(space.memory, true);
     this.batchRows = space.task.thresholds.batchRows;
     this.create = combiner.create;
     this.add = combiner.add;

@@ -195,7 +195,7 @@ async function* joinBucket(newTable: () => JoinTable, bucket: Record<'left' | 'r
 
 async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSide: 'left' | 'right') {
   const [build, probe] = (buildSide === 'left' ? inputs : inputs.toReversed()).map(rows => rows.ownedPairs());
-  const share = new MemoryShare(space.memory);
+  const share = new MemoryShare(space.memory, true);
   const newTable = () => new JoinTable(share, space.task.thresholds.batchRows);
   let table = newTable();
   let built: SpilledBuckets | undefined;

@@ -17,7 +17,7 @@ interface OverlappedCall {
 /** Runs up to `concurrency` calls of an async row callback at once, and keeps the order of the rows. */
 export function overlapped(space: Workspace, rows: Rows, step: Step, concurrency: number): Rows {
   // Behind other overlapped calls, waiting for more rows could be waiting for one that has stalled.
-  const input = rows.batches(space.overlaps ? 1 : concurrency);
+  const input = rows.batches(!space.overlaps);
   space.overlaps = true;
   return new Rows(settledCalls(space.task, input, step, concurrency), 'lent').step('flatMap', call =>
     rowsOfResult(step.method, (call as OverlappedCall).row, (call as OverlappedCall).result),

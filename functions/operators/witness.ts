@@ -6,13 +6,16 @@ import type { Operators } from './call.js';
 export const witnessOperators: Operators<'witness'> = {
   witness({ inputs: [rows], index, space }, { id, of }) {
     let count = 0;
-    // A sum, since the order of the rows doesn't matter. NaN once a row has had no hash, such as one with a function.
+    // A sum, so that the order matters only if it is asked for. NaN once a row has had no hash, such as one with a function.
     let sum = of === 'count' ? Number.NaN : 0;
     function note(row: unknown): boolean {
       count++;
       if (Number.isNaN(sum)) return true;
       try {
-        sum = (sum + avalanche(hashKey(of === 'keys' ? (row as unknown[])[0] : row) + 1)) | 0;
+        sum =
+          ((of === 'order' ? avalanche(sum) : sum) +
+            avalanche(hashKey(of === 'keys' ? (row as unknown[])[0] : row) + 1)) |
+          0;
       } catch {
         sum = Number.NaN;
       }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { copyOfData } from '../../core/codec/copy.js';
+import { builtInPosition } from '../../core/codec/built-ins.js';
+import { copyOf } from '../../core/codec/copy.js';
 import { MIB } from '../../core/sizes.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import { estimateBytes } from '../memory/estimate.js';
@@ -7,8 +8,22 @@ import { isMemoryShort, rowsBetweenLooks } from '../memory/heap.js';
 
 const BATCH_BYTES = MIB;
 const MAX_BATCH_ROWS = 2048;
-const WATCHED_ROWS = 16;
-const WATCHED_BYTES = 8 * MIB;
+/** How many objects of a partition are watched. A collection or a buffer counts as several. */
+const WATCHED_OBJECTS = 20_000;
+/** So many rows with one unchanged object in them are taken to show that it is a constant. */
+const CONVINCING_ROWS = 256;
+
+/** An instance of another class may be a client or a cache, which changes by itself and must never be copied. */
+function isData(object: object): boolean {
+  const prototype = Object.getPrototypeOf(object);
+  return prototype === null || builtInPosition(prototype) !== undefined;
+}
+
+function weightOf(object: object): number {
+  if (Array.isArray(object)) return 1 + (object.length >> 4);
+  if (object instanceof Map || object instanceof Set) return 1 + object.size;
+  return ArrayBuffer.isView(object) || object instanceof ArrayBuffer ? 1 + (object.byteLength >>> 8) : 1;
+}
 
 /**
  * Puts rows in arrays for the user's code, as in `glom()` and `toArray()`. They are the very objects that were given,
@@ -21,8 +36,10 @@ export class Gatherer {
   readonly #stride = rowsBetweenLooks(this.#task);
   /** The position of each watched row in `#rows`, and what it was. */
   #watched: [at: number, copy: unknown][] = [];
-  #rowsToWatch: number;
-  #bytesToWatch = WATCHED_BYTES;
+  /** The objects of the first batch. */
+  readonly #met = new Set<object>();
+  #sharesObjects = false;
+  #objectsToWatch: number;
   #copiesAll = false;
   #isFirst = true;
 
@@ -31,22 +48,27 @@ export class Gatherer {
     /** The size of the next batch. It doubles, and stays small when rows are large. */
     private batchRows = 1,
   ) {
-    this.#rowsToWatch = areOwn ? 0 : WATCHED_ROWS;
+    this.#objectsToWatch = areOwn ? 0 : WATCHED_OBJECTS;
   }
 
   get size(): number {
     return this.#rows.length;
   }
 
-  /** Whether it is gathering its first batch, and has objects in it that may yet change. */
+  /** Whether the first batch is still too short to tell if its objects are being reused. */
   get isUnsure(): boolean {
-    return this.#isFirst && this.#watched.length > 0;
+    const { length } = this.#watched;
+    if (!this.#isFirst || length === 0) return false;
+    const [at, copy] = this.#watched[0];
+    return length === 1 || (this.#sharesObjects && length < CONVINCING_ROWS && isDeepStrictEqual(this.#rows[at], copy));
   }
 
   keep(row: unknown): void {
-    if (this.#watched.length > 0 && this.#rowsToWatch === 0) this.#compare();
-    if (typeof row === 'object' && row !== null && this.#rowsToWatch > 0 && !this.#copiesAll) this.#watch(row);
-    this.#rows.push(this.#copiesAll ? copyOfData(row) : row);
+    if (this.#objectsToWatch <= 0 && this.#watched.length > 0) this.#compare();
+    if (this.#objectsToWatch > 0 && !this.#copiesAll && typeof row === 'object') {
+      this.#watched.push([this.#rows.length, copyOf(row, this.#watches)]);
+    }
+    this.#rows.push(this.#copiesAll ? copyOf(row, isData) : row);
   }
 
   /** Keeps the row, and says whether a batch of the usual size is full. */
@@ -68,16 +90,18 @@ export class Gatherer {
     return rows;
   }
 
-  #watch(row: object): void {
-    this.#rowsToWatch--;
-    this.#bytesToWatch -= estimateBytes(row);
-    if (this.#bytesToWatch >= 0) this.#watched.push([this.#rows.length, copyOfData(row)]);
-  }
+  readonly #watches = (object: object): boolean => {
+    if (!isData(object)) return false;
+    if (this.#isFirst) this.#sharesObjects ||= this.#met.size === this.#met.add(object).size;
+    this.#objectsToWatch -= weightOf(object);
+    return this.#objectsToWatch >= 0;
+  };
 
   #compare(): void {
     const rows = this.#rows;
     this.#copiesAll ||= this.#watched.some(([at, copy]) => !isDeepStrictEqual(rows[at], copy));
     if (this.#copiesAll) for (const [at, copy] of this.#watched) rows[at] = copy;
     this.#watched = [];
+    this.#met.clear();
   }
 }

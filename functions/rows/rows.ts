@@ -8,9 +8,6 @@ import type { Step } from './step.js';
 
 /** Longer chains are cut, since V8 doesn't optimise a huge function. */
 const MAX_FUSED_STEPS = 32;
-const MAX_ROWS_AHEAD = 1024;
-/** A longer string may be a slice that keeps a far larger one alive. */
-const MAX_CHARS_AHEAD = 12;
 
 /**
  * Whether rows are the reader's own, as decoded ones are. What a callback gives is only lent: it may be part of a
@@ -18,32 +15,21 @@ const MAX_CHARS_AHEAD = 12;
  */
 export type Ownership = 'own' | 'lent';
 
-/** Computes each row when it is asked for. Only small primitives, which nothing can change, are computed ahead. */
+/** Computes each row when it is asked for, until the pump has to wait. */
 class LazyRun implements CalledSink, IterableIterator<unknown> {
   pump!: Pump;
-  /** Whether the pump can go on with no waiting. */
-  isReady = true;
-  readonly rows: unknown[] = [];
-  count = 0;
-  at = 0;
-  /** It doubles, so a reader that stops early has computed little. */
-  ahead = 0;
+  hasRow = false;
+  row: unknown;
 
   accept(row: unknown): boolean {
-    this.rows[this.count++] = row;
-    return this.count >= this.ahead || (typeof row === 'string' ? row.length > MAX_CHARS_AHEAD : Object(row) === row);
+    this.row = row;
+    return true;
   }
 
   next(): IteratorResult<unknown> {
-    if (this.at === this.count && this.isReady) {
-      this.at = this.count = 0;
-      this.ahead = Math.min(2 * this.ahead || 1, MAX_ROWS_AHEAD);
-      this.isReady = this.pump.advance();
-    }
-    if (this.at === this.count) return { done: true, value: undefined };
-    const value = this.rows[this.at];
-    this.rows[this.at++] = undefined;
-    return { done: false, value };
+    if (!this.hasRow && !this.pump.advance()) return { done: true, value: undefined };
+    this.hasRow = false;
+    return { done: false, value: this.row };
   }
 
   [Symbol.iterator](): this {
@@ -126,19 +112,17 @@ export class Rows {
     }
   }
 
-  /**
-   * For a reader that needs several rows at once. No batch is empty, and none waits for more rows to come; but a first
-   * batch of lent objects waits to have `firstRows`, since only the rows after it can show that an object is reused.
-   */
-  async *batches(firstRows = 1): AsyncGenerator<unknown[]> {
-    const gatherer = new Gatherer(this.isOwn, firstRows);
+  /** For a reader that needs several rows at once. No batch is empty. One that `outlasts` a batch holds its rows on. */
+  async *batches(outlasts = false): AsyncGenerator<unknown[]> {
+    const gatherer = new Gatherer(this.isOwn);
+    const mayEnd = () => !outlasts || !gatherer.isUnsure;
     for await (const run of this.runs()) {
       if (this.isOwn && Array.isArray(run)) {
         if (run.length > 0) yield run;
         continue;
       }
-      for (const row of run) if (gatherer.add(row)) yield gatherer.take();
-      if (gatherer.size > 0 && !gatherer.isUnsure) yield gatherer.take();
+      for (const row of run) if (gatherer.add(row) && mayEnd()) yield gatherer.take();
+      if (gatherer.size > 0 && mayEnd()) yield gatherer.take();
     }
     if (gatherer.size > 0) yield gatherer.take();
   }
@@ -154,9 +138,8 @@ export class Rows {
     run.pump = new Pump(source, this.steps, run);
     try {
       while (await run.pump.wait()) {
-        run.isReady = run.pump.advance();
-        if (run.count > run.at) yield run;
-        run.at = run.count = 0;
+        run.hasRow = run.pump.advance();
+        if (run.hasRow) yield run;
       }
     } finally {
       await run.pump.close();

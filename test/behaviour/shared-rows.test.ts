@@ -150,6 +150,21 @@ describe.each(['generator', 'async generator', 'map'])('a %s that fills one arra
   });
 });
 
+test('reuse is noticed also late in a partition, behind a filter, and after equal rows', async () => {
+  const reused = [];
+  const steps = sc.range(0, 30, 1, 1).map(x => Object.assign(reused, [Math.floor(x / 10)]));
+  expect(
+    await steps
+      .filter(([tens]) => tens === 0)
+      .glom()
+      .map(rows => rows[9])
+      .first(),
+  ).toEqual([0]);
+  expect(await steps.map(async row => (await row)[0], { concurrency: 2 }).sum()).toBe(30);
+  const rows = sc.range(0, 5000, 1, 1).map(x => (x < 4000 ? [x] : Object.assign(reused, [x])));
+  expect((await rows.glom().first()).flat()).toEqual(Array.from({ length: 5000 }, (_, x) => x));
+});
+
 test('rows keep their identity on the way to a callback, and may hold what cannot be serialized', async () => {
   const ranks = new Map([
     [{ name: 'low' }, 1],

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { singleton } from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
 import { eventsOf, freshContext, sharedContext, tempDir } from '../support/context.js';
 import { scrambled } from '../support/pipelines/steps.js';
@@ -64,18 +65,26 @@ describe('rows that vary between two passes', () => {
     expect([pairs.length, new Set(pairs.map(([draw]) => draw)).size]).toEqual([15, 5]);
   });
 
+  test('are zipped with themselves', async () => {
+    const pairs = scrambled(sc.range(0, 100, 1, 2)).map(x => [x, -x - 1]);
+    const zipped = await pairs.keys().zip(pairs.values()).collect();
+    expect(zipped.map(([key, value]) => key + value)).toEqual(Array(100).fill(-1));
+  });
+
   test('fail a loop that has had some of them, with the remedy', async () => {
-    const late = sc
-      .range(0, 9000, 1, 3)
-      .filter(x => x < 3000 || x >= 6000 || process.hrtime.bigint() % 7n < 3n || byChance());
+    const own = freshContext({ concurrency: 1 });
+    const runs = singleton(() => ({ count: 0 }));
+    // Partition 4 has one more row in each run, and is past those that run ahead of the loop.
+    const growing = own.range(0, 6, 1, 6).flatMap(x => Array(x === 4 ? ++runs.get().count : 1).fill(x));
     const ids = [];
-    const failure = await (async () => {
-      for await (const id of late.zipWithIndex().values()) ids.push(id);
-    })().catch(error => error);
+    const readAll = async () => {
+      for await (const id of growing.zipWithIndex().values()) ids.push(id);
+    };
+    await expect(readAll()).rejects.toMatchObject({
+      code: 'STORAGE_FAILED',
+      message: expect.stringMatching(/checkpoint\(\)/),
+    });
     expect(ids).toEqual(upTo(ids.length));
-    if (failure)
-      expect(failure).toMatchObject({ code: 'STORAGE_FAILED', message: expect.stringMatching(/checkpoint\(\)/) });
-    else expect(ids.length).toBeGreaterThan(6000);
   });
 
   test('cost nothing where they do not vary', async () => {

@@ -268,3 +268,15 @@ export function sharedVariables() {
   // @ts-expect-error It adds numbers.
   sc.accumulator(0).add('1');
 }
+
+export function orderings() {
+  expectTypeOf(words.top(1, { key: word => word.length })).toEqualTypeOf<Promise<string[]>>();
+  expectTypeOf(words.sortBy({ compare: (a, b) => a.localeCompare(b) }).first()).toEqualTypeOf<Promise<string>>();
+  expectTypeOf(counts.filterByRange('a', 'b').countApproxDistinctByKey().first()).toEqualTypeOf<
+    Promise<[string, number]>
+  >();
+  // @ts-expect-error One or the other.
+  words.top(1, { key: String, compare: () => 0 });
+  // @ts-expect-error The keys are strings.
+  counts.filterByRange(1, 2);
+}

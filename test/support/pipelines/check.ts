@@ -48,7 +48,9 @@ export async function checkPipeline(sc, seed, firstStep) {
     if (parts.flat().length > MAX_ROWS || (step.sorts && family === 'mixed')) continue;
     const other = choose.below(5) === 0 ? { parts } : sourceOf(sc, choose, keys);
     const lent = seed + names.indexOf(name);
-    const lend = input => (lent % 3 === 0 ? reusing(input, chooser(lent)) : input);
+    // Overlapped calls are told of reuse by their first rows, so a reused key mustn't reach those of a later step.
+    const reusesKeys = family === 'tuples' && step.layout !== undefined;
+    const lend = input => (lent % 3 === 0 ? reusing(input, chooser(lent), reusesKeys) : input);
     const apply = before => step.apply(lend(before), lend(other.make?.() ?? before));
     label += ` → ${name}`;
     rdd = apply(rdd);
@@ -61,7 +63,7 @@ export async function checkPipeline(sc, seed, firstStep) {
     parts = actual.map(rows => rows.map(([key, value]) => [key, tidy(value)]));
   }
 
-  const whole = choose.maybe() ? make() : reusing(make(), choose);
+  const whole = choose.maybe() ? make() : reusing(make(), choose, family === 'tuples');
   for (const name of Array.from({ length: 3 }, () => choose.pick(Object.keys(ACTIONS)))) {
     const [answer, expected] = ACTIONS[name](whole, parts.flat(), choose, keys);
     expect(textOf(await answer), `${label} → ${name}`).toBe(textOf(expected));
@@ -96,7 +98,12 @@ export function varyingPipeline(sc, seed) {
     const step = STEPS[name](choose, keys);
     const other = sourceOf(sc, choose, keys, 25);
     const input = scrambled(rdd).repartition(2 + choose.below(2));
-    rdd = step.apply(reusing(scrambled(input), choose), scrambled(other.make())).mapValues(tidy);
+    rdd = step
+      .apply(
+        reusing(scrambled(input), choose, keys === KEY_FAMILIES.tuples && name !== 'map' && name !== 'flatMap'),
+        scrambled(other.make()),
+      )
+      .mapValues(tidy);
     const expected = step.expected([rows], other.parts);
     rows = (expected.bag ?? expected.rows ?? expected.parts.flat()).map(([key, value]) => [key, tidy(value)]);
     label += ` → ${name}`;

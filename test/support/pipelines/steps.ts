@@ -319,12 +319,12 @@ export const STEPS = {
   },
 };
 
-/** The same rows, in one pair (and one key, where that is an array) that is filled anew for each. */
-export function reusing(rdd, { maybe }) {
+/** The same rows, in one pair that is filled anew for each. The keys may be in one array too, if all are arrays. */
+export function reusing(rdd, { maybe }, areTuples = false) {
   const [pair, tuple] = [[], []];
   function refill([key, word]) {
-    if (Array.isArray(key)) tuple.splice(0, Infinity, ...key);
-    return Object.assign(pair, [Array.isArray(key) ? tuple : key, word]);
+    if (areTuples) tuple.splice(0, Infinity, ...key);
+    return Object.assign(pair, [areTuples ? tuple : key, word]);
   }
   async function* refilled(rows) {
     for (const row of await rows.toArray()) yield refill(row);
