@@ -10,7 +10,5 @@ export interface Workspace {
   memory: MemoryPool;
   /** The inputs that a callback or a command has not read to their end. */
   unreadInputs: number;
-  /** Whether an operator that was opened so far overlaps its calls. */
-  overlaps?: true;
   fingerprints: Fingerprint[];
 }

@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { STOP_GRACE_MS } from '../../core/protocol/invocation.js';
 import type { TaskScope } from '../../core/task-scope.js';
-import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
 import { callStep, rowsOfResult, type Step } from '../rows/step.js';
 
 /** How many finished calls may wait behind a slow one, for each call that may run. */
 const WAITING_PER_CALL = 8;
+/** How long the first call waits for more rows, which may be behind a call that has stalled. */
+const PATIENCE_MS = 500;
 
 interface OverlappedCall {
   row: unknown;
@@ -15,11 +16,9 @@ interface OverlappedCall {
 }
 
 /** Runs up to `concurrency` calls of an async row callback at once, and keeps the order of the rows. */
-export function overlapped(space: Workspace, rows: Rows, step: Step, concurrency: number): Rows {
-  // Behind other overlapped calls, waiting for more rows could be waiting for one that has stalled.
-  const input = rows.batches(!space.overlaps);
-  space.overlaps = true;
-  return new Rows(settledCalls(space.task, input, step, concurrency), 'lent').step('flatMap', call =>
+export function overlapped(task: TaskScope, rows: Rows, step: Step, concurrency: number): Rows {
+  const input = rows.batches(PATIENCE_MS);
+  return new Rows(settledCalls(task, input, step, concurrency), 'lent').step('flatMap', call =>
     rowsOfResult(step.method, (call as OverlappedCall).row, (call as OverlappedCall).result),
   );
 }

@@ -24,7 +24,7 @@ export const rowOperators: Operators<
 > = {
   row({ inputs: [rows], values: [callback], space }, { method, concurrency }) {
     const fn = callback as Callback;
-    return concurrency > 1 ? overlapped(space, rows, { method, fn }, concurrency) : rows.call(method, fn);
+    return concurrency > 1 ? overlapped(space.task, rows, { method, fn }, concurrency) : rows.call(method, fn);
   },
   guessKey: ({ inputs: [rows], values: [key], space }) =>
     rows.call('keyBy', row => guessedKey(space.task, key as Callback, row)),

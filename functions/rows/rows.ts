@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { copyOf } from '../../core/codec/copy.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
@@ -112,19 +113,36 @@ export class Rows {
     }
   }
 
-  /** For a reader that needs several rows at once. No batch is empty. One that `outlasts` a batch holds its rows on. */
-  async *batches(outlasts = false): AsyncGenerator<unknown[]> {
+  /**
+   * For a reader that needs several rows at once. No batch is empty. A reader that holds rows on while it asks for more
+   * gives `patienceMs`: so long may the first rows wait for later ones, which show whether their objects are reused.
+   */
+  async *batches(patienceMs = 0): AsyncGenerator<unknown[]> {
     const gatherer = new Gatherer(this.isOwn);
-    const mayEnd = () => !outlasts || !gatherer.isUnsure;
-    for await (const run of this.runs()) {
-      if (this.isOwn && Array.isArray(run)) {
-        if (run.length > 0) yield run;
-        continue;
+    const mayEnd = () => patienceMs === 0 || !gatherer.isUnsure;
+    const runs = this.runs();
+    const timer = new AbortController();
+    let deadline: Promise<void> | undefined;
+    try {
+      for (let next = runs.next(); ; next = runs.next()) {
+        if (gatherer.size > 0) {
+          deadline ??= sleep(patienceMs, undefined, { signal: timer.signal });
+          if (!(await Promise.race([next, deadline]))) yield gatherer.take();
+        }
+        const { done, value: run } = await next;
+        if (done) break;
+        if (this.isOwn && Array.isArray(run)) {
+          if (run.length > 0) yield run;
+          continue;
+        }
+        for (const row of run) if (gatherer.add(row) && mayEnd()) yield gatherer.take();
+        if (gatherer.size > 0 && mayEnd()) yield gatherer.take();
       }
-      for (const row of run) if (gatherer.add(row) && mayEnd()) yield gatherer.take();
-      if (gatherer.size > 0 && mayEnd()) yield gatherer.take();
+      if (gatherer.size > 0) yield gatherer.take();
+    } finally {
+      timer.abort();
+      await runs.return(undefined);
     }
-    if (gatherer.size > 0) yield gatherer.take();
   }
 
   async toArray(): Promise<unknown[]> {

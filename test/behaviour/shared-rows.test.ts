@@ -165,6 +165,19 @@ test('reuse is noticed also late in a partition, behind a filter, and after equa
   expect((await rows.glom().first()).flat()).toEqual(Array.from({ length: 5000 }, (_, x) => x));
 });
 
+test('reuse is noticed between two steps that overlap their calls', async () => {
+  const later = async row => (await null) ?? row[0];
+  const rows = sc
+    .range(0, 20, 1, 1)
+    .map(async x => x, { concurrency: 3 })
+    .mapPartitions(async function* (numbers) {
+      const reused = [];
+      for (const x of await numbers.toArray()) yield Object.assign(reused, [x]);
+    });
+  const pairs = await rows.keyBy(later, { concurrency: 4 }).collect();
+  expect(pairs).toEqual(Array.from({ length: 20 }, (_, x) => [x, [x]]));
+});
+
 test('rows keep their identity on the way to a callback, and may hold what cannot be serialized', async () => {
   const ranks = new Map([
     [{ name: 'low' }, 1],

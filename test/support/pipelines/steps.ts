@@ -321,16 +321,15 @@ export const STEPS = {
 
 /** The same rows, in one pair that is filled anew for each. The keys may be in one array too, if all are arrays. */
 export function reusing(rdd, { maybe }, areTuples = false) {
-  const [pair, tuple] = [[], []];
-  function refill([key, word]) {
-    if (areTuples) tuple.splice(0, Infinity, ...key);
-    return Object.assign(pair, [areTuples ? tuple : key, word]);
+  function* refilledAtOnce(rows) {
+    const [pair, tuple] = [[], []];
+    for (const [key, word] of rows) {
+      if (areTuples) tuple.splice(0, Infinity, ...key);
+      yield Object.assign(pair, [areTuples ? tuple : key, word]);
+    }
   }
   async function* refilled(rows) {
-    for (const row of await rows.toArray()) yield refill(row);
-  }
-  function* refilledAtOnce(rows) {
-    for (const row of rows) yield refill(row);
+    for (const row of refilledAtOnce(await rows.toArray())) yield row;
   }
   const each = maybe() ? refilled : async rows => refilledAtOnce(await rows.toArray());
   return rdd.mapPartitions(each, { preservesPartitioning: true });
