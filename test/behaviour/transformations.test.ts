@@ -137,9 +137,12 @@ describe('row callbacks', () => {
     const four = own.range(0, 4, 1, 1);
     const onlyFirst = four.map(x => (x === 0 ? x : stall()), { concurrency: 4 });
     const failing = four.map(x => (x === 1 ? Promise.reject(new Error('bad row')) : stall()), { concurrency: 4 });
-    expect(await onlyFirst.first()).toBe(0);
-    expect(await onlyFirst.map(async x => x + 1, { concurrency: 4 }).first()).toBe(1);
-    await expect(failing.count()).rejects.toThrow(/bad row/);
+    // An emulator reports a retired container's exit as a crash, so each gets time to go.
+    const settled = job =>
+      job.finally(() => new Promise(resolve => setTimeout(resolve, own.backend === 'local' ? 0 : 2000)));
+    expect(await settled(onlyFirst.first())).toBe(0);
+    expect(await settled(onlyFirst.map(async x => x + 1, { concurrency: 4 }).first())).toBe(1);
+    await expect(settled(failing.count())).rejects.toThrow(/bad row/);
     const answered = tasks.filter(({ metrics }) => metrics);
     expect(new Set(answered.map(({ metrics }) => metrics.executorId)).size).toBe(3);
   });

@@ -17,7 +17,7 @@ async function tipOn(page, kind) {
 
 /** A stand-in for scale: it emits the events of a stage of `tasks` tasks on `containers` containers. */
 function pretendJob(sc, jobId, { tasks, containers, startMs }) {
-  const { emit } = sc.range(0).node.engine;
+  const { emit } = sc.engine;
   const ids = { jobId, stageId: jobId };
   const freeAtMs = Array.from({ length: containers }, (_, container) => startMs + container);
   emit('jobStart', { jobId, action: 'count', site: 'big.ts:1:1', timeMs: startMs });
