@@ -1,4 +1,5 @@
 import type { Runtime, Session } from 'node:inspector';
+import { setImmediate } from 'node:timers';
 import { LambdaRddError } from '../errors.js';
 
 /** What the engine knows of a function and JavaScript doesn't tell. */
@@ -11,6 +12,7 @@ export interface FunctionInternals {
 }
 
 const GROUP = 'lambda-rdd';
+const MAX_USES_HELD = 64;
 const MAILBOX_KEY = 'lambda-rdd.mailbox';
 /** An expression that gives the inspector the mailbox. */
 export const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`;
@@ -18,6 +20,7 @@ export const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`;
 /** Values cross between JavaScript and the inspector through this object. */
 const mailbox: { value?: unknown } = {};
 let mailboxId: string | undefined;
+let usesSinceRelease = 0;
 let connected: Session | undefined;
 
 /** A session within this thread: it opens no port, and answers synchronously. */
@@ -62,7 +65,13 @@ function callOnMailbox(functionDeclaration: string, remotes: Runtime.RemoteObjec
   }).result;
 }
 
-/** Runs `use` with the inspector's id of an object, and then lets go of every id made meanwhile. */
+function releaseIds(): void {
+  if (usesSinceRelease === 0) return;
+  usesSinceRelease = 0;
+  post('Runtime.releaseObjectGroup', { objectGroup: GROUP });
+}
+
+/** Runs `use` with the inspector's id of an object. The ids made meanwhile are let go soon, many at a time. */
 export function withObjectId<T>(object: object, use: (objectId: string, objectGroup: string) => T): T {
   mailboxId ??= withMailbox(undefined, () => {
     return post<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression: MAILBOX }).result.objectId;
@@ -72,7 +81,8 @@ export function withObjectId<T>(object: object, use: (objectId: string, objectGr
     return use(callOnMailbox('function () { return this.value }').objectId as string, GROUP);
   } finally {
     mailbox.value = undefined;
-    post('Runtime.releaseObjectGroup', { objectGroup: GROUP });
+    if (++usesSinceRelease === 1) setImmediate(releaseIds);
+    else if (usesSinceRelease >= MAX_USES_HELD) releaseIds();
   }
 }
 

@@ -1,13 +1,18 @@
 import { readFileSync } from 'node:fs';
 import { KIB } from '../../core/sizes.js';
 
-/** The most that this process has held. On Linux, `maxRSS` starts at the size of the process that forked it. */
+/** On Linux, `maxRSS` starts at the size of the process that forked this one. */
+const inheritedKib = process.resourceUsage().maxRSS;
+
+/** The most that this process has held. */
 export function peakRssBytes(): number {
+  const { maxRSS } = process.resourceUsage();
+  if (maxRSS > inheritedKib) return maxRSS * KIB;
   try {
     const kib = /^VmHWM:\s*(\d+)/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1];
     if (kib) return Number(kib) * KIB;
   } catch {
     // Other systems have no such file, and no such fault.
   }
-  return process.resourceUsage().maxRSS * KIB;
+  return maxRSS * KIB;
 }
