@@ -1,4 +1,4 @@
-import type { WorkMetrics } from './protocol/task.js';
+import type { Notice, WorkMetrics } from './protocol/task.js';
 import type { Thresholds } from './sizes.js';
 import type { Store } from './store/store.js';
 
@@ -12,12 +12,15 @@ export interface TaskEnvironment {
   outputUrl: string;
   /** A folder on the container's disk, created at the first call and emptied when the invocation ends. */
   scratchDir(): string;
+  /** A folder on the container's disk, for the files that drivers send. */
+  sentFilesDir: string;
   /** The container's whole memory. */
   memoryBytes: number;
   /** Fires when the driver no longer wants the result. */
   signal: AbortSignal;
   metrics: WorkMetrics;
   leftovers: Leftovers;
+  notices: Set<Notice>;
 }
 
 /** A failed task's timers and temporary files are removed. These calls say which of them may be the container's. */
@@ -41,8 +44,6 @@ export interface TaskScope extends TaskEnvironment {
   thresholds: Thresholds;
   /** What this partition has added, by accumulator id. */
   accumulated: Map<string, unknown>;
-  /** The values of modules that are not what they are on the driver. */
-  differences: Set<string>;
   /** Runs `dispose` when the partition ends, well or badly; the last one registered runs first. */
   onEnd(dispose: () => unknown): void;
 }

@@ -53,9 +53,11 @@ export class Engine {
     this.cluster = cluster;
     this.shipper = new Shipper({
       external: settings.external,
+      files: settings.files,
       env: settings.env,
       store,
       folders,
+      destination: () => cluster.destination(),
       warn,
       drop: id => this.drop(id),
     });

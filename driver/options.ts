@@ -37,6 +37,11 @@ export interface ContextOptions {
   progress?: boolean;
   /** Packages that are not bundled, because the executor has them already, as from a Lambda layer. */
   external?: readonly string[];
+  /**
+   * Files that tasks read, and that are not sent by themselves: paths, folders or globs, from the working folder. A
+   * package's folder brings its dependencies.
+   */
+  files?: readonly string[];
   /** The most that an action may bring to the driver. Default: 1 GiB. */
   maxResultBytes?: number;
   /** How long one attempt may take. Default: 15 minutes locally, the function's timeout on Lambda. */
@@ -96,6 +101,7 @@ const RULES: Record<keyof ContextOptions, Rule> = {
   },
   progress: BOOLEAN,
   external: { expected: 'an array of package names', accepts: isNames },
+  files: { expected: 'an array of paths or globs', accepts: isNames },
   maxResultBytes: positive('bytes'),
   taskTimeoutMs: positive('milliseconds'),
   throttleTimeoutMs: positive('milliseconds'),
@@ -119,6 +125,7 @@ export function resolveOptions(options: ContextOptions = {}): Settings {
     prices: { ...options.prices },
     progress: options.progress ?? true,
     external: [...(options.external ?? [])],
+    files: [...(options.files ?? [])],
     maxResultBytes: options.maxResultBytes ?? GIB,
     taskTimeoutMs: options.taskTimeoutMs,
     throttleTimeoutMs: options.throttleTimeoutMs ?? 120_000,

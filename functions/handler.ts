@@ -65,10 +65,12 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     store,
     outputUrl,
     scratchDir: () => disk.scratchDir(),
+    sentFilesDir: disk.sentFilesDir,
     memoryBytes: event.memoryMb * MIB,
     signal: stop.signal,
     metrics: counted,
     leftovers,
+    notices: new Set(),
   };
   const cold = invocations++ === 0;
   debug('%s starts a task %s', executorId, cold ? 'cold' : 'warm');
@@ -90,7 +92,8 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     writes: store.requests.writes - requestsBefore.writes,
   };
   const metrics = { ...counted, executorId, cold, durationMs, peakRssBytes: peakRssBytes(), requests };
-  return { protocol: PROTOCOL_VERSION, outcome, metrics, billedMs, output, retired: supervisor.retired };
+  const notices = [...env.notices];
+  return { protocol: PROTOCOL_VERSION, outcome, metrics, billedMs, output, notices, retired: supervisor.retired };
 }
 
 async function runTask(

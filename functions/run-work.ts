@@ -71,7 +71,6 @@ async function runPartition(
     codeUrl,
     thresholds: { ...THRESHOLDS, fetchBytes: transfersFor(env).fetchBytes, ...work.thresholds },
     accumulated: new Map(),
-    differences: new Set(),
     onEnd,
   };
   const classes = new ClassRecorder(executorClasses);
@@ -90,7 +89,7 @@ async function runPartition(
     if (!output || failures.length > 0) throw failures[0];
     const accumulated = encodeAccumulated(space);
     const stoppedEarly = space.unreadInputs > 0;
-    const result = {
+    return {
       partitionId,
       output,
       accumulated,
@@ -99,7 +98,6 @@ async function runPartition(
       fingerprints: space.fingerprints,
       classIds: [...classes.ids],
     };
-    return task.differences.size > 0 ? { ...result, differences: [...task.differences] } : result;
   } finally {
     setCurrentTask(undefined);
   }

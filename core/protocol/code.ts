@@ -1,3 +1,5 @@
+import type { SentFiles } from './sent-files.js';
+
 /** Encoded bytes, named by their hash: in the task when small, in the store when large. */
 export type Payload = { hash: string; bytes: Uint8Array } | { hash: string; url: string };
 
@@ -20,6 +22,9 @@ export interface Program {
   modules: { target: ModuleTarget; lazy: boolean }[];
   /** The hashes of the packs, under the task's `codeUrl`, that hold those modules and all that they import. */
   packs: string[];
+  files: SentFiles;
+  /** Variables of the driver's environment that the code may read, and that executors aren't given. */
+  withheld: string[];
   broadcasts: { id: string; code: Code }[];
   moduleVariables: ModuleVariable[];
 }
@@ -146,7 +151,7 @@ export type GraphNode =
   /** A variable that several functions share. */
   | { kind: 'box'; value: Slot; isConstant?: true }
   /** `require`, or `import()`, for the specifiers that a function spells out. */
-  | { kind: 'loader'; view: ModuleView; modules: [specifier: string, module: number][] }
+  | { kind: 'loader'; view: ModuleView; importer: string; modules: [specifier: string, module: number][] }
   | { kind: 'declaration'; prototype: Slot; hooks: Slot; transient: Slot[] }
   | { kind: 'saved'; prototype: Slot; declaration: Slot; state: Slot }
   /** An instance that is made for what its constructor does to the class. */
@@ -175,7 +180,7 @@ export type ModuleTarget =
 
 /** One file, compiled to the body of a function. A pack is a gzipped JSON array of these. */
 export interface PackedModule {
-  /** The hash of its name, its code and all that it imports. */
+  /** The hash of its name, its code, the files that it may read, and all that it imports. */
   id: string;
   /** Its path from the driver's working folder. */
   name: string;
@@ -186,6 +191,9 @@ export interface PackedModule {
   staticImports: string[];
   view: ModuleView;
 }
+
+/** What stands for a `.node` file. */
+export const ADD_ON_SOURCE = 'module.exports = __rdd.loadAddOn(__filename);';
 
 export function packUrl(codeUrl: string, hash: string): string {
   return `${codeUrl}/${hash}.pack`;

@@ -2,7 +2,7 @@ import { asBuffer } from '../codec/frame.js';
 import { decodeValue, encodeValue } from '../codec/index.js';
 import { MIB } from '../sizes.js';
 import type { Store } from '../store/store.js';
-import type { TaskEnd, TaskMetrics } from './task.js';
+import type { Notice, TaskEnd, TaskMetrics } from './task.js';
 
 /** Raise it with every change to what a driver and an executor send each other. */
 export const PROTOCOL_VERSION = 2;
@@ -59,6 +59,7 @@ export interface Reply {
   /** The task's duration, and the container's start if it was cold. */
   billedMs: number;
   output: ConsoleText[];
+  notices: Notice[];
   /** Whether the container must take no more tasks. */
   retired: boolean;
 }

@@ -57,3 +57,9 @@ export type TaskEnd =
   /** A shuffle or cache block is gone or damaged, so the driver must make it again. */
   | { kind: 'missing-block'; url: string }
   | { kind: 'error'; partitionId: number; error: ErrorData };
+
+/**
+ * Something that an executor has otherwise than its driver may expect. `state` is a value of a module or a class;
+ * `file`, `module` and `variable` were looked for and not found. A module comes after its importer and a line break.
+ */
+export type Notice = `${'state' | 'file' | 'module' | 'variable'}:${string}`;

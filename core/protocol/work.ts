@@ -115,6 +115,4 @@ export interface PartitionResult {
   stoppedEarly: boolean;
   cached: CacheReport[];
   fingerprints: Fingerprint[];
-  /** As in `TaskScope`; left out when there are none. */
-  differences?: string[];
 }

@@ -1,5 +1,5 @@
 import type { ConsoleText } from '../../core/protocol/invocation.js';
-import type { TaskEnd, TaskMessage, TaskMetrics } from '../../core/protocol/task.js';
+import type { Notice, TaskEnd, TaskMessage, TaskMetrics } from '../../core/protocol/task.js';
 
 /** Where a context keeps things in the store. */
 export interface Folders {
@@ -18,8 +18,19 @@ export interface Tariff {
   invocation: number;
 }
 
+/** What must be known of the executors in order to send them code and files. */
+export interface Destination {
+  codeUrl: string;
+  isRemote: boolean;
+  /** As `ownPlatform()` spells them. An emulator may run the function on the driver's platform, which then is second. */
+  platforms: string[];
+  /** How much of an executor's disk sent files may take. */
+  maxFileBytes: number;
+}
+
 export interface OpenBackend {
   folders: Folders;
+  destination: Destination;
   /** Missing where executors are free. */
   tariff?: Tariff;
 }
@@ -36,6 +47,7 @@ export interface AttemptReport {
   /** Missing when the executor didn't answer. */
   metrics?: TaskMetrics;
   billedMs?: number;
+  notices?: Notice[];
 }
 
 export interface Attempt {

@@ -50,7 +50,8 @@ export class Courier {
       const answer = await send({ ...header, runUrl, memoryMb, env, debug, task: payload }, printSafely);
       if ('end' in answer) return answer;
       for (const output of answer.output) printSafely(output);
-      return { end: await this.#endOf(answer), metrics: answer.metrics, billedMs: answer.billedMs };
+      const { metrics, billedMs, notices } = answer;
+      return { end: await this.#endOf(answer), metrics, billedMs, notices };
     } finally {
       await this.#discard(payload);
     }

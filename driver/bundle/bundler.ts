@@ -1,22 +1,37 @@
 import { promisify, types } from 'node:util';
-import { type ModuleTarget, type ModuleView, type PackedModule, packUrl } from '../../core/protocol/code.js';
+import {
+  MODULE_SCRIPT,
+  type ModuleTarget,
+  type ModuleView,
+  type PackedModule,
+  packUrl,
+} from '../../core/protocol/code.js';
+import { type Mount, rootedPath, type SentFiles } from '../../core/protocol/sent-files.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
-import type { Store } from '../../core/store/store.js';
+import type { Destination } from '../backends/backend.js';
 import { hostTarget, type ModuleRequest } from '../closure/capture/module-request.js';
 import type { ProjectModule } from '../closure/diagnostics/module-state.js';
 import type { ModuleOrigin } from '../closure/diagnostics/stack-map.js';
+import { type VariableNames, variableNamesIn } from '../closure/diagnostics/withheld.js';
 import { loadedModules } from '../closure/homes/loaded-modules.js';
 import { packageOf, portablePath } from '../closure/homes/packages.js';
+import type { AddOn } from './add-ons.js';
 import { type CompiledModule, compile } from './compile.js';
+import { type ModuleText, namesItsPlace, needsOf, needsOfOption } from './files/needs.js';
+import { type CodeStore, FileSender } from './files/sender.js';
+import { isNative } from './files/whole-packages.js';
 import { assignIds } from './identity.js';
 import { type Edge, type ScannedFile, scan } from './scan.js';
-import { shippableFiles } from './unshippable.js';
+import { chainTo, type Importers, shippableFiles } from './unshippable.js';
 
 /** What an executor needs in order to load some requests. */
 export interface Bundle {
   /** One for each request. */
   targets: ModuleTarget[];
   packs: string[];
+  sent: SentFiles;
+  /** The words in them that may name variables of the environment. */
+  variables: VariableNames;
   /** All the files that they reach. */
   files: ReadonlySet<string>;
 }
@@ -26,7 +41,12 @@ interface BundledFile {
   pack: string;
   imports: string[];
   origin: ModuleOrigin;
+  mounts: Mount[];
+  variables: string[];
+  addOn?: AddOn;
 }
+
+type Extras = Pick<BundledFile, 'mounts' | 'variables' | 'addOn'>;
 
 type Requests = readonly { request: ModuleRequest; lazy: boolean }[];
 
@@ -39,13 +59,19 @@ export class Bundler {
   readonly #entries = new Map<string, Edge>();
   readonly #bundles = new Map<string, Bundle>();
   readonly #externalFiles = new Map<string, string>();
+  readonly #sender: FileSender;
+  readonly #patterns: readonly string[];
+  /** What the option `files` names. */
+  #named: Mount[] | undefined;
   #queue: Promise<unknown> = Promise.resolve();
 
   constructor(
-    external: readonly string[],
-    readonly store: Pick<Store, 'put'>,
-    readonly codeUrl: () => Promise<string>,
+    { external, files }: { external: readonly string[]; files: readonly string[] },
+    readonly store: CodeStore,
+    readonly destination: () => Promise<Destination>,
   ) {
+    this.#sender = new FileSender(this.rootDir, store, destination);
+    this.#patterns = files;
     const escaped = external.map(name => name.replace(/[^\w*]/g, '\\$&').replaceAll('*', '.*'));
     this.#external = escaped.map(name => new RegExp(`^${name}(?:/|$)`));
   }
@@ -58,7 +84,7 @@ export class Bundler {
       const added = this.#queue.then(() => this.#add(requests));
       this.#queue = added.catch(() => {});
       await added;
-      bundle = this.#bundleOf(requests);
+      bundle = this.#bundleOf(requests, await this.destination());
       this.#bundles.set(key, bundle);
     }
     return bundle;
@@ -87,21 +113,45 @@ export class Bundler {
     return [...this.#files.values()].find(file => file.id === id)?.origin;
   }
 
-  #bundleOf(requests: Requests): Bundle {
+  /** The innermost add-on that an executor's stack passes through, one that has no build before any other. */
+  addOnIn(stack: string): AddOn | undefined {
+    const addOns = [...this.#files.values()]
+      .filter(({ id, addOn }) => addOn && stack.includes(MODULE_SCRIPT + id))
+      .sort((a, b) => stack.indexOf(a.id) - stack.indexOf(b.id))
+      .flatMap(({ addOn }) => addOn ?? []);
+    return addOns.find(({ whyNoBuild }) => whyNoBuild) ?? addOns[0];
+  }
+
+  #bundleOf(requests: Requests, destination: Destination): Bundle {
     const edges = requests.map(
       ({ request }) => (hostTarget(request) ?? this.#entries.get(JSON.stringify(request))) as Edge,
     );
     const files = new Set(filesOf(edges));
     const packs = new Set<string>();
+    const mounts = new Map<string, Mount>();
+    const variables = { ofProject: new Set<string>(), ofPackages: new Set<string>() };
+    const mount = (each: Mount) =>
+      mounts.set(`${each.platform} ${each.owner}`, linkedAlso(each, mounts.get(`${each.platform} ${each.owner}`)));
+    this.#named?.forEach(mount);
     for (const file of files) {
-      const { pack, imports } = this.#files.get(file) as BundledFile;
-      packs.add(pack);
-      for (const imported of imports) files.add(imported);
+      const bundled = this.#files.get(file) as BundledFile;
+      packs.add(bundled.pack);
+      bundled.mounts.forEach(mount);
+      for (const name of bundled.variables) variables[packageOf(file) ? 'ofPackages' : 'ofProject'].add(name);
+      for (const imported of bundled.imports) files.add(imported);
     }
-    return { targets: edges.map(edge => targetOf(edge, file => this.#files.get(file)?.id)), packs: [...packs], files };
+    const sent = {
+      rootDir: rootedPath(this.rootDir),
+      mounts: [...mounts.values()],
+      maxBytes: destination.maxFileBytes,
+    };
+    this.#sender.checkSize(sent.mounts, destination);
+    const targets = edges.map(edge => targetOf(edge, file => this.#files.get(file)?.id));
+    return { targets, packs: [...packs], sent, variables, files };
   }
 
   async #add(all: Requests): Promise<void> {
+    this.#named ??= await this.#sender.send('the option files', needsOfOption(this.#patterns, this.rootDir));
     const requests = all.filter(({ request }) => !hostTarget(request) && !this.#entries.has(JSON.stringify(request)));
     const isKnown = ({ request }: Requests[number]) => 'file' in request && this.#files.has(request.file);
     for (const { request } of requests.filter(isKnown))
@@ -116,19 +166,41 @@ export class Bundler {
       isLoadedAsCommonJs: file => views.get(file) === 'exports',
     });
     const scanned = (file: string) => files.get(file) as ScannedFile;
-    const fresh = shippableFiles(filesOf(entries), files, file => this.#files.has(file)).sort();
-    const compiled = await compile(this.rootDir, fresh, file => scanned(file).isEsModule);
+    const importers = await shippableFiles(
+      filesOf(entries),
+      files,
+      file => this.#files.has(file),
+      dir => this.#sender.whyNoBuild(dir),
+    );
+    const compiled = await compile(this.rootDir, [...importers.keys()].sort(), file => scanned(file).isEsModule);
+    const extras = new Map<string, Extras>();
+    for (const { file, code } of compiled)
+      extras.set(file, await this.#extrasOf({ file, code, ...scanned(file) }, importers));
     // Code that a tool has compiled takes `default` from CommonJS as compilers do; all other code as Node does.
-    await this.#pack(compiled, scanned, file =>
+    await this.#pack(compiled, scanned, extras, file =>
       (views.get(file) ?? 'namespace') === 'namespace' ? 'namespace' : 'interop',
     );
     for (const [index, { request }] of unknown.entries()) this.#entries.set(JSON.stringify(request), entries[index]);
     for (const [name, file] of externalFiles) this.#externalFiles.set(name, file);
   }
 
+  async #extrasOf(module: ModuleText, importers: Importers): Promise<Extras> {
+    const { file, code } = module;
+    if (file.endsWith('.json')) return { mounts: [], variables: [] };
+    const needs = await needsOf(module);
+    const owner = packageOf(file);
+    const extras: Extras = { mounts: await this.#sender.send(file, needs), variables: variableNamesIn(code, !owner) };
+    if (file.endsWith('.node') || (owner && needs.packages.has(owner.dir) && isNative(owner.dir))) {
+      const whyNoBuild = owner && (await this.#sender.whyNoBuild(owner.dir));
+      extras.addOn = { name: owner?.name, chain: chainTo(file, importers), whyNoBuild };
+    }
+    return extras;
+  }
+
   async #pack(
     compiled: CompiledModule[],
     scanned: (file: string) => ScannedFile,
+    extras: ReadonlyMap<string, Extras>,
     viewOf: (file: string) => ModuleView,
   ): Promise<void> {
     const nameOf = (file: string) => portablePath(this.rootDir, file);
@@ -147,11 +219,19 @@ export class Bundler {
       view: format === 'commonjs' || format === 'json' ? 'namespace' : viewOf(file),
     });
     const importsOf = (file: string) => filesOf([...scanned(file).imports.values()]);
+    // A container keeps a module while its id stays, and the module may have read these files or noted its folder.
+    const surroundings = ({ file, code }: CompiledModule) => [
+      [...(this.#named ?? []), ...(extras.get(file)?.mounts ?? [])].map(({ hash, dir }) => hash + dir),
+      namesItsPlace(code) && this.rootDir,
+    ];
     const ids = assignIds(
       new Map(
         compiled.map(module => [
           module.file,
-          { content: JSON.stringify(describe(module, nameOf)), imports: importsOf(module.file) },
+          {
+            content: JSON.stringify([describe(module, nameOf), surroundings(module)]),
+            imports: importsOf(module.file),
+          },
         ]),
       ),
       file => this.#files.get(file)?.id,
@@ -166,17 +246,23 @@ export class Bundler {
           const modules = group.map(module => describe(module, file => ids.get(file) ?? this.#files.get(file)?.id));
           const bytes = await promisify(process.getBuiltinModule('node:zlib').gzip)(JSON.stringify(modules));
           const pack = contentHash(bytes);
-          await this.store.put(packUrl(await this.codeUrl(), pack), bytes);
+          await this.store.put(packUrl((await this.destination()).codeUrl, pack), bytes);
           return group.map(origin => ({
             id: ids.get(origin.file) as string,
             pack,
             imports: importsOf(origin.file),
             origin,
+            ...(extras.get(origin.file) as Extras),
           }));
         }),
     );
     for (const file of packed.flat()) this.#files.set(file.origin.file, file);
   }
+}
+
+/** A package has links to its dependencies only where those are sent too. */
+function linkedAlso(mount: Mount, other: Mount | undefined): Mount {
+  return other && other.links.length > mount.links.length ? other : mount;
 }
 
 function filesOf(edges: readonly Edge[]): string[] {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { LambdaRddError } from '../../core/errors.js';
-import type { PackedModule } from '../../core/protocol/code.js';
+import { ADD_ON_SOURCE, type PackedModule } from '../../core/protocol/code.js';
 import type { ModuleOrigin } from '../closure/diagnostics/stack-map.js';
 import { type Edit, EditedText, insertion } from '../syntax/edits.js';
 import { Tree } from '../syntax/tree.js';
@@ -25,7 +25,7 @@ export async function compile(
     files.filter(file => NEEDS_ESBUILD.test(file)),
   );
   return files.map(file => {
-    const { code, sourceMap } = outputs.get(file) ?? { code: readFileSync(file, 'utf8').replace(/^\uFEFF/, '') };
+    const { code, sourceMap } = outputs.get(file) ?? { code: codeOnDisk(file) };
     const compiled = (
       format: CompiledModule['format'],
       edits: Edit[],
@@ -49,6 +49,10 @@ export async function compile(
       );
     }
   });
+}
+
+function codeOnDisk(file: string): string {
+  return file.endsWith('.node') ? ADD_ON_SOURCE : readFileSync(file, 'utf8').replace(/^\uFEFF/, '');
 }
 
 async function transpile(rootDir: string, files: string[]): Promise<Map<string, { code: string; sourceMap?: string }>> {

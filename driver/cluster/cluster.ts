@@ -3,7 +3,7 @@ import type { ConsoleText } from '../../core/protocol/invocation.js';
 import type { TaskMessage } from '../../core/protocol/task.js';
 import { createStore } from '../../core/store/index.js';
 import type { Store } from '../../core/store/store.js';
-import type { Attempt, Backend, Folders } from '../backends/backend.js';
+import type { Attempt, Backend, Destination, Folders } from '../backends/backend.js';
 import { createBackend } from '../backends/index.js';
 import type { Cost, Emit } from '../events.js';
 import type { Settings } from '../options.js';
@@ -42,7 +42,7 @@ export class Cluster {
   readonly #cleanUps = new Set<() => unknown>();
   #backend: Backend | undefined;
   #opening: Promise<Folders> | undefined;
-  #codeUrl = '';
+  #destination: Destination | undefined;
   #stopping: Promise<void> | undefined;
   #interrupted = false;
   #unwatch: (() => void) | undefined;
@@ -76,6 +76,12 @@ export class Cluster {
     return this.#opening;
   }
 
+  /** Opens the back end, as `folders()` does. */
+  async destination(): Promise<Destination> {
+    await this.folders();
+    return this.#destination as Destination;
+  }
+
   /** A meter for one job. What it counts also counts for the context. */
   newMeter(): Meter {
     return new Meter(this.#prices, this.#meter);
@@ -104,7 +110,7 @@ export class Cluster {
   }
 
   startAttempt(task: Omit<TaskMessage, 'codeUrl'>, print: (output: ConsoleText) => void): Attempt {
-    return this.#ensureBackend().start({ ...task, codeUrl: this.#codeUrl }, print);
+    return this.#ensureBackend().start({ ...task, codeUrl: this.#destination?.codeUrl ?? '' }, print);
   }
 
   /** Charges a job with the requests that the driver itself has made since the last call. */
@@ -141,9 +147,9 @@ export class Cluster {
   }
 
   async #open(): Promise<Folders> {
-    const { folders, tariff } = await this.#ensureBackend().open();
+    const { folders, destination, tariff } = await this.#ensureBackend().open();
     this.#prices.tariff = tariff;
-    this.#codeUrl = folders.codeUrl;
+    this.#destination = destination;
     return folders;
   }
 

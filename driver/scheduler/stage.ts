@@ -100,7 +100,6 @@ export class Stage {
       job.signal.throwIfAborted();
       for (const [at, result] of end.results.entries()) this.#noteByProducts(result, needs[at]);
       job.signal.throwIfAborted();
-      for (const { differences } of end.results) if (differences) job.engine.shipper.warnOfDifferences(differences);
       await accept(end.results);
       for (const [at, { partitionId, accumulated, stoppedEarly }] of end.results.entries()) {
         this.#enter(spec.ledger, partitionId, { partitionId, accumulated, feeders: needs[at].feeders, stoppedEarly });

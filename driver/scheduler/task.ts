@@ -111,6 +111,7 @@ export class Task {
     const accepted = end.kind === 'done' || end.kind === 'missing-block';
     this.#attempts.delete(attempt);
     this.#job.meter.attemptEnded(start.timeMs, report);
+    this.#job.engine.shipper.heed(report.notices ?? []);
     const reason = !wanted ? 'cancelled' : end.kind === 'cancelled' ? 'lost' : end.kind;
     const thrown = end.kind === 'error' && { error: { name: end.error.name, code: end.error.code } };
     this.#announce(start, { reason, metrics, ...(wanted && !accepted && { message: summaryOf(end), ...thrown }) });
@@ -155,7 +156,9 @@ export class Task {
     const alike = this.#failures.filter(kind => kind === failure.kind).length;
     const tolerance = toleranceFor(failure);
     const spent = this.#failures.length >= this.#job.engine.settings.maxAttempts || alike >= tolerance;
-    if (tolerance === 1 || (spent && this.#attempts.size === 0)) this.#giveUp(failure);
+    const refusal = failure.kind === 'error' && this.#job.engine.shipper.refusalFor(failure.error);
+    if (refusal) this.fail(refusal);
+    else if (tolerance === 1 || (spent && this.#attempts.size === 0)) this.#giveUp(failure);
     else this.#retry(failure.kind === 'lost');
   }
 

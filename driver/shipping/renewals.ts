@@ -1,4 +1,5 @@
 import { copyAcross } from '../../core/store/copy-across.js';
+import { isSafeToReuse } from '../../core/store/retention.js';
 import type { Store } from '../../core/store/store.js';
 
 /** A lifecycle rule waits a day at the least, so a few rounds may fail. */
@@ -17,10 +18,14 @@ export class Renewals {
 
   async put(url: string, bytes: Uint8Array): Promise<void> {
     await this.store.put(url, bytes);
-    this.#urls.add(url);
-    this.#timer ??= setInterval(() => {
-      this.#round = this.#renewAll();
-    }, EVERY_MS).unref();
+    this.#keep(url);
+  }
+
+  /** For an object that is named by its content, and that an earlier run may have stored. */
+  async putOnce(url: string, bytes: () => Promise<Uint8Array>): Promise<void> {
+    if (this.#urls.has(url)) return;
+    if (isSafeToReuse(await this.store.head(url))) this.#keep(url);
+    else await this.put(url, await bytes());
   }
 
   /** Does nothing after `close()`, since the whole run is deleted then. */
@@ -33,6 +38,13 @@ export class Renewals {
     clearInterval(this.#timer);
     this.#urls.clear();
     return this.#round;
+  }
+
+  #keep(url: string): void {
+    this.#urls.add(url);
+    this.#timer ??= setInterval(() => {
+      this.#round = this.#renewAll();
+    }, EVERY_MS).unref();
   }
 
   async #renewAll(): Promise<void> {

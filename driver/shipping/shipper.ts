@@ -5,9 +5,12 @@ import type { Accumulator } from '../../core/lifetimes/accumulator.js';
 import { Broadcast, type BroadcastOwner } from '../../core/lifetimes/broadcast.js';
 import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { Code, Payload, Program, Slot, Template } from '../../core/protocol/code.js';
+import type { ErrorData, Notice } from '../../core/protocol/task.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
 import { declaredClasses } from '../../core/sharing/declared-classes.js';
 import type { Store } from '../../core/store/store.js';
+import type { Destination } from '../backends/backend.js';
+import { addOnRefusal } from '../bundle/add-ons.js';
 import { Bundler } from '../bundle/bundler.js';
 import { CallSite } from '../call-site.js';
 import { valueClassById } from '../closure/capture/class-names.js';
@@ -49,11 +52,13 @@ export interface Snapshot {
 }
 
 export interface ShipperOptions {
-  external?: readonly string[];
+  external: readonly string[];
+  files: readonly string[];
   /** What executors get of `process.env`. */
   env: Readonly<Record<string, string>>;
   store: Store;
-  folders(): Promise<{ codeUrl: string; runUrl: string }>;
+  folders(): Promise<{ runUrl: string }>;
+  destination(): Promise<Destination>;
   warn(code: string, message: string): void;
   /** Tells containers to free a broadcast. */
   drop(id: string): void;
@@ -76,7 +81,7 @@ export class Shipper {
     const { store, folders } = options;
     this.#renewals = new Renewals(store);
     this.#payloads = new Payloads(this.#renewals, async () => (await folders()).runUrl);
-    this.#bundler = new Bundler(options.external ?? [], this.#renewals, async () => (await folders()).codeUrl);
+    this.#bundler = new Bundler(options, this.#renewals, options.destination);
     this.#warnings = new Warnings(options.warn, options.env);
     this.#drop = options.drop;
     this.classes = new DriverClasses(this.#bundler);
@@ -148,8 +153,13 @@ export class Shipper {
     return this.#changeable;
   }
 
-  warnOfDifferences(differences: readonly string[]): void {
-    this.#warnings.ofModuleState(differences);
+  heed(notices: readonly Notice[]): void {
+    this.#warnings.ofNotices(notices);
+  }
+
+  /** What to tell the user in the place of a task's error, if that came from code that couldn't be sent. */
+  refusalFor(error: ErrorData): LambdaRddError | undefined {
+    return addOnRefusal(error, stack => this.#bundler.addOnIn(stack));
   }
 
   mapStack(stack: string): string {
@@ -267,6 +277,8 @@ export class Shipper {
       ...graph,
       modules: modules.map(({ lazy }, index) => ({ target: bundle.targets[index], lazy })),
       packs: bundle.packs,
+      files: bundle.sent,
+      withheld: this.#warnings.withheldVariables(bundle.variables, graph.templates),
       broadcasts: shippedBroadcasts,
       moduleVariables: moduleVariables(this.#bundler.projectModules(bundle.files), graph.templates),
     };

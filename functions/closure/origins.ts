@@ -4,8 +4,9 @@ import type { GraphNode, Origin, Program } from '../../core/protocol/code.js';
 import { type FunctionInternals, inspectFunction, lookUp } from '../../core/sharing/inspector.js';
 import { followPath, isObject } from '../../core/sharing/property-path.js';
 import { importRecord, requireRecord } from '../modules/bundled.js';
+import { fileOfModule, resolveOnDisk } from '../modules/on-disk.js';
 import type { ModuleRecord } from '../modules/records.js';
-import { type Registry, unlistedTarget } from '../modules/registry.js';
+import type { Registry } from '../modules/registry.js';
 import { Binding, type Setter } from './functions.js';
 
 type NodeOf<Kind> = Extract<GraphNode, { kind: Kind }>;
@@ -38,16 +39,16 @@ export class Origins {
     return new Binding(this.#record(module).getter(exportName as string, view));
   }
 
-  loader({ view, modules }: NodeOf<'loader'>): (specifier: unknown) => unknown {
+  loader({ view, modules, importer }: NodeOf<'loader'>): (specifier: unknown) => unknown {
     const indices = new Map(modules);
     const find = (specifier: unknown) => {
       const index = indices.get(String(specifier));
-      return index === undefined
-        ? this.registry.record(unlistedTarget(String(specifier), 'a callback'))
-        : this.#record(index);
+      return index === undefined ? this.registry.unlisted(String(specifier), importer) : this.#record(index);
     };
-    return specifier =>
-      view === 'exports' ? requireRecord(find(specifier)) : importRecord(() => find(specifier), view);
+    if (view !== 'exports') return specifier => importRecord(() => find(specifier), view);
+    const resolve = (specifier: string) =>
+      resolveOnDisk(specifier, fileOfModule(importer)) ?? fileOfModule(find(specifier).name);
+    return Object.assign((specifier: unknown) => requireRecord(find(specifier)), { resolve });
   }
 
   #root(origin: Origin): unknown {

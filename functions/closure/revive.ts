@@ -4,6 +4,9 @@ import type { Code, Payload, Program } from '../../core/protocol/code.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import { differencesFrom } from '../modules/differences.js';
 import { fetchChecked } from '../modules/fetch.js';
+import { mirror } from '../modules/mirror.js';
+import { usePacks } from '../modules/notices.js';
+import { watchVariables } from '../modules/watched-env.js';
 import { Builder } from './builder.js';
 import { containerOf } from './container.js';
 
@@ -30,14 +33,16 @@ async function bytesOf(payload: Payload, task: TaskScope): Promise<Uint8Array> {
 
 async function build(program: Program, task: TaskScope): Promise<unknown[]> {
   const container = containerOf(task);
-  if (program.packs.length > 0) await container.modules.fetch(program.packs, task);
+  usePacks(program.packs, task);
+  watchVariables(program.withheld);
+  await Promise.all([container.modules.fetch(program.packs, task), mirror.provide(program.files, task)]);
   for (const { target, lazy } of program.modules) {
     const pending = lazy ? undefined : container.modules.record(target).evaluate();
     if (pending) await pending;
   }
   if (task.metrics.modulesEvaluated > 0) task.leftovers.keepFilesSoFar();
   for (const difference of differencesFrom(program.moduleVariables, container.modules))
-    task.differences.add(difference);
+    task.notices.add(`state:${difference}`);
   const broadcasts = new Map<string, Broadcast<unknown>>();
   for (const { id, code } of program.broadcasts) {
     if (code.declarations) await revive({ program: code.declarations });

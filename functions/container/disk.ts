@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { ErrorData } from '../../core/protocol/task.js';
@@ -10,8 +10,9 @@ const FOLDER_PREFIX = 'lambda-rdd-executor-';
  * after a task without touching what other processes keep there.
  */
 export class Disk {
-  readonly #root = join(tmpdir(), `${FOLDER_PREFIX}${process.pid}`);
+  readonly #root = join(realpathSync(tmpdir()), `${FOLDER_PREFIX}${process.pid}`);
   readonly #temp = join(this.#root, 'tmp');
+  readonly sentFilesDir = join(this.#root, 'files');
   #kept = new Set<string>();
   #scratch: string | undefined;
   #scratchCount = 0;

@@ -1,8 +1,10 @@
-import { posix } from 'node:path';
+import { createRequire, isBuiltin } from 'node:module';
+import { dirname as dirnameOf } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { compileFunction } from 'node:vm';
-import { MODULE_SCRIPT, type ModuleView, type PackedModule } from '../../core/protocol/code.js';
+import { builtInName, MODULE_SCRIPT, type ModuleView, type PackedModule } from '../../core/protocol/code.js';
 import { currentTask } from '../../core/task-scope.js';
+import { fileOfModule, resolveOnDisk } from './on-disk.js';
 import { fillNamespace, type Getter, ModuleRecord, newNamespace, ValueRecord } from './records.js';
 
 /** What a bundled module needs from the registry. */
@@ -15,8 +17,6 @@ export interface Links {
 
 type Reexport = [exported: string, specifier: string, exportName?: string];
 
-/** The driver's disk isn't here. A path that leads nowhere makes a local executor fail as Lambda would. */
-const VIRTUAL_ROOT = '/lambda-rdd/bundle';
 const PARAMETERS = ['exports', 'require', 'module', '__filename', '__dirname', '__rdd'];
 
 export function requireRecord(record: ModuleRecord): unknown {
@@ -43,22 +43,35 @@ function start(
   module: { exports: unknown } | undefined,
   extras = {},
 ): unknown {
-  const filename = posix.join(VIRTUAL_ROOT, packed.name);
-  const dirname = posix.dirname(filename);
+  const filename = fileOfModule(packed.name);
+  const dirname = dirnameOf(filename);
+  const resolve = (specifier: string) =>
+    isBuiltin(specifier)
+      ? specifier
+      : (resolveOnDisk(specifier, filename) ?? fileOfModule(links.dependency(specifier).name));
   const require = Object.assign((specifier: string) => requireRecord(links.dependency(specifier)), {
-    resolve: (specifier: string) => posix.join(VIRTUAL_ROOT, links.dependency(specifier).name),
+    resolve,
     cache: {},
   });
+  const urlOf = (specifier: string) => {
+    if (isBuiltin(specifier)) return builtInName(specifier);
+    return (/^\.{0,2}\//.test(specifier) ? new URL(specifier, url) : pathToFileURL(resolve(specifier))).href;
+  };
+  const url = pathToFileURL(filename).href;
   const runtime = {
     ...extras,
     require,
-    meta: { url: pathToFileURL(filename).href, filename, dirname },
+    meta: { url, filename, dirname, resolve: urlOf },
+    loadAddOn: (file: string) => createRequire(file)(file),
     import: (specifier: unknown) => importRecord(() => links.dependency(String(specifier)), packed.view),
     expose: (evaluateInside: (expression: string) => unknown) => Object.assign(record, { evaluateInside }),
   };
-  if (module) Object.assign(module, { id: filename, filename, require, paths: [], children: [] });
+  if (module) Object.assign(module, { id: filename, filename, path: dirname, require, paths: [], children: [] });
+  // Stacks show the id, and a package that finds its caller's folder through a stack frame gets the file.
+  const body = compileFunction(`${packed.source}\n//# sourceURL=${MODULE_SCRIPT}${packed.id}`, PARAMETERS, {
+    filename,
+  });
   // In an ES module, `typeof module` must stay 'undefined'.
-  const body = compileFunction(packed.source, PARAMETERS, { filename: MODULE_SCRIPT + packed.id });
   return body.call(module?.exports, module?.exports, require, module, filename, dirname, runtime);
 }
 

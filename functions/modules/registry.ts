@@ -1,18 +1,22 @@
 import { isBuiltin } from 'node:module';
+import { dirname } from 'node:path';
 import { builtInName, type ModuleTarget, type PackedModule, packUrl } from '../../core/protocol/code.js';
 import { LIBRARY_NAME } from '../../core/sharing/class-id.js';
-import type { TaskScope } from '../../core/task-scope.js';
+import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import * as publicApi from '../public-api.js';
 import { CommonJsRecord, EsModuleRecord } from './bundled.js';
 import { ExternalRecord } from './external.js';
 import { fetchChecked } from './fetch.js';
+import { packsOf } from './notices.js';
+import { fileOfModule, nameOfFile, noticeMissing, packedFromDisk, resolveOnDisk } from './on-disk.js';
 import { HostRecord, type ModuleRecord } from './records.js';
+import { watchReads } from './watched-fs.js';
 
 const EXTENSIONS = ['', '.js', '.json', '.cjs', '.mjs', '.ts', '/index.js'];
 
 /** The modules of a container. A bundled one is known by its id, so jobs and drivers share it until it changes. */
 export class Registry {
-  readonly #packs = new Set<string>();
+  readonly #packs = new Map<string, PackedModule[]>();
   readonly #packed = new Map<string, PackedModule>();
   readonly #records = new Map<string, ModuleRecord>();
   #sourceBytes = 0;
@@ -46,15 +50,38 @@ export class Registry {
     }
   }
 
+  /** What a specifier that the bundler couldn't follow leads to: a built-in, or a file that was sent. */
+  unlisted(specifier: string, importerName: string, otherwise?: ModuleTarget): ModuleRecord {
+    if (isBuiltin(specifier)) return this.record({ kind: 'built-in', name: builtInName(specifier) });
+    if (specifier === LIBRARY_NAME) return this.record({ kind: 'library' });
+    const importerFile = fileOfModule(importerName);
+    const file = resolveOnDisk(specifier, importerFile);
+    if (file) return this.#recordOfFile(file);
+    if (!otherwise) noticeMissing(specifier, importerFile);
+    const message =
+      `Cannot find module '${specifier}' from ${importerName}: only what is imported by a literal name is bundled. ` +
+      "Spell the name out, or send the file or the package's folder with the option 'files'.";
+    return this.record(otherwise ?? { kind: 'missing', message });
+  }
+
+  #recordOfFile(file: string): ModuleRecord {
+    const name = nameOfFile(file);
+    const bundled = packsOf(currentTask()).flatMap(hash => this.#packs.get(hash) ?? []);
+    const packed = bundled.find(each => each.name === name) ?? packedFromDisk(file);
+    if (!packed) return this.record({ kind: 'external', specifier: file, fromDir: dirname(file) });
+    return this.#remember(packed.id, () => this.#instantiate(packed));
+  }
+
   async #fetchPack(hash: string, task: TaskScope): Promise<void> {
     const bytes = await fetchChecked(task, packUrl(task.codeUrl, hash), hash);
     const text = process.getBuiltinModule('node:zlib').gunzipSync(bytes).toString();
-    for (const packed of JSON.parse(text) as PackedModule[]) {
+    const modules = JSON.parse(text) as PackedModule[];
+    for (const packed of modules) {
       if (this.#packed.has(packed.id)) continue;
       this.#packed.set(packed.id, packed);
       this.#sourceBytes += packed.source.length;
     }
-    this.#packs.add(hash);
+    this.#packs.set(hash, modules);
   }
 
   #remember(key: string, make: () => ModuleRecord): ModuleRecord {
@@ -71,7 +98,7 @@ export class Registry {
     const links = {
       dependency: (specifier: string) => {
         // A static import keeps the instance that it was linked to.
-        const record = dependencies.get(specifier) ?? this.record(this.#targetOf(packed, specifier));
+        const record = dependencies.get(specifier) ?? this.#dependencyOf(packed, specifier);
         if (packed.staticImports.includes(specifier)) dependencies.set(specifier, record);
         return record;
       },
@@ -81,11 +108,10 @@ export class Registry {
     return isEsModule ? new EsModuleRecord(packed, links) : new CommonJsRecord(packed, links);
   }
 
-  #targetOf(importer: PackedModule, specifier: string): ModuleTarget {
-    if (Object.hasOwn(importer.imports, specifier)) return importer.imports[specifier];
-    // A computed path, such as `./locale/${name}.js`, for which every match was bundled.
-    const match = EXTENSIONS.map(extension => importer.imports[specifier + extension]).find(target => target?.kind);
-    return match ?? unlistedTarget(specifier, importer.name);
+  #dependencyOf(importer: PackedModule, specifier: string): ModuleRecord {
+    // With an extension added, it is a computed path, such as `./locale/${name}.js`, for which every match was bundled.
+    const target = EXTENSIONS.map(extension => importer.imports[specifier + extension]).find(each => each?.kind);
+    return target && target.kind !== 'missing' ? this.record(target) : this.unlisted(specifier, importer.name, target);
   }
 
   /** The failed module goes, and with it those that were only linked, which may be bound to its variables. */
@@ -98,18 +124,8 @@ export class Registry {
 }
 
 function builtInModule(name: string): object {
+  if (name.startsWith('node:fs')) watchReads();
   const found = process.getBuiltinModule(name);
   if (found) return found;
   throw Object.assign(new Error(`No such built-in module: ${name}`), { code: 'ERR_UNKNOWN_BUILTIN_MODULE' });
-}
-
-/** What a specifier that the bundler couldn't see leads to. */
-export function unlistedTarget(specifier: string, importer: string): ModuleTarget {
-  if (isBuiltin(specifier)) return { kind: 'built-in', name: builtInName(specifier) };
-  return {
-    kind: 'missing',
-    message:
-      `Cannot find module '${specifier}' from ${importer}: only what is imported by a literal name is bundled. ` +
-      "Spell the name out, or leave the package to a Lambda layer with the option 'external'.",
-  };
 }

@@ -14,7 +14,10 @@ export interface DeployedFunction {
   bucket: string;
   memoryMb: number;
   timeoutMs: number;
+  diskMb: number;
   arm: boolean;
+  /** It is reached at an endpoint that can't be AWS's. */
+  isEmulated: boolean;
 }
 
 /** What came of an invocation that has no reply. `mayStillRun` if Lambda never said how it ended. */
@@ -31,7 +34,7 @@ export class ExecutorFunction {
 
   /** Asks Lambda, and not the function, so that it takes no cold start and no place in the quota. */
   async describe(): Promise<DeployedFunction> {
-    const { Environment, MemorySize = 128, Timeout = 3, Architectures } = await this.#configuration();
+    const { Environment, MemorySize = 128, Timeout = 3, Architectures, EphemeralStorage } = await this.#configuration();
     const bucket = Environment?.Variables?.LAMBDA_RDD_BUCKET;
     if (!bucket) {
       const why = Environment?.Error
@@ -42,7 +45,14 @@ export class ExecutorFunction {
     }
     const limits = { memoryMb: MemorySize, timeoutMs: Timeout * 1000 };
     Object.assign(this.#target, limits);
-    return { bucket, ...limits, arm: Architectures?.includes('arm64') ?? false };
+    const endpoint = process.env.AWS_ENDPOINT_URL_LAMBDA || process.env.AWS_ENDPOINT_URL;
+    return {
+      bucket,
+      ...limits,
+      diskMb: EphemeralStorage?.Size ?? 512,
+      arm: Architectures?.includes('arm64') ?? false,
+      isEmulated: /^http:|^https:\/\/(?:localhost|127\.)/.test(endpoint ?? ''),
+    };
   }
 
   /** Rejects only for what no retry can mend. */

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import createDebug from 'debug';
+import { ownPlatform } from '../../../core/platform.js';
 import {
   CONTROL_POLL_MS,
   type ConsoleText,
@@ -11,6 +12,7 @@ import {
   STOP_GRACE_MS,
 } from '../../../core/protocol/invocation.js';
 import type { TaskMessage } from '../../../core/protocol/task.js';
+import { MIB } from '../../../core/sizes.js';
 import type { MeteredStore } from '../../../core/store/store.js';
 import type { Settings } from '../../options.js';
 import {
@@ -74,7 +76,7 @@ export class LambdaBackend implements Backend {
     const { functionName, env, taskTimeoutMs } = this.#settings;
     const { ExecutorFunction } = await import('./executor-function.js');
     this.#executor ??= new ExecutorFunction(functionName);
-    const { bucket, memoryMb, timeoutMs, arm } = await this.#executor.describe();
+    const { bucket, memoryMb, timeoutMs, arm, diskMb, isEmulated } = await this.#executor.describe();
     const runId = randomUUID();
     const folders = foldersUnder(`s3://${bucket}`, runId);
     const { runUrl } = folders;
@@ -85,7 +87,9 @@ export class LambdaBackend implements Backend {
     const courier = new Courier({ store: this.#store, runUrl, memoryMb, env, json: true });
     this.#run = { executor: this.#executor, runUrl, control, courier, deadline: deadlineFor(timeoutMs, taskTimeoutMs) };
     const gbSecond = GB_SECOND_DOLLARS[arm ? 'arm' : 'x86'];
-    return { folders, tariff: { memoryGb: memoryMb / 1024, gbSecond, invocation: INVOCATION_DOLLARS } };
+    const platforms = [...new Set([arm ? 'linux-arm64' : 'linux-x64', ...(isEmulated ? [ownPlatform()] : [])])];
+    const destination = { codeUrl: folders.codeUrl, isRemote: true, platforms, maxFileBytes: (diskMb * MIB) / 2 };
+    return { folders, destination, tariff: { memoryGb: memoryMb / 1024, gbSecond, invocation: INVOCATION_DOLLARS } };
   }
 
   start(task: TaskMessage, print: (output: ConsoleText) => void): Attempt {

@@ -3,8 +3,10 @@ import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { LambdaRddError } from '../../../core/errors.js';
+import { ownPlatform } from '../../../core/platform.js';
 import type { ConsoleText } from '../../../core/protocol/invocation.js';
 import type { TaskMessage } from '../../../core/protocol/task.js';
+import { GIB } from '../../../core/sizes.js';
 import type { Store } from '../../../core/store/store.js';
 import type { Settings } from '../../options.js';
 import { type Attempt, type Backend, CANCELLED, type Folders, foldersUnder, type OpenBackend } from '../backend.js';
@@ -14,6 +16,8 @@ import { Janitor } from './janitor.js';
 
 /** The same as Lambda's longest. */
 const DEFAULT_TIMEOUT_MS = 900_000;
+/** The same as with Lambda's largest disk. */
+const MAX_FILE_BYTES = 5 * GIB;
 const EVERYTHING = { recursive: true, force: true, maxRetries: 3 };
 
 /** Runs tasks in child processes, over a store in a temporary folder. */
@@ -41,7 +45,9 @@ export class LocalBackend implements Backend {
   }
 
   async open(): Promise<OpenBackend> {
-    return { folders: this.#folders };
+    const { codeUrl } = this.#folders;
+    const destination = { codeUrl, isRemote: false, platforms: [ownPlatform()], maxFileBytes: MAX_FILE_BYTES };
+    return { folders: this.#folders, destination };
   }
 
   start(task: TaskMessage, print: (output: ConsoleText) => void): Attempt {

@@ -19,6 +19,7 @@ import { isStandardGlobal } from '../homes/built-ins.js';
 import { isDriverCode } from '../homes/driver-code.js';
 import type { FunctionSource } from '../homes/function-source.js';
 import { methodsOf, textOf } from '../homes/members.js';
+import { portablePath } from '../homes/packages.js';
 import { VITEST_IMPORT, VITEST_META, withoutViteUrl } from '../tools/vitest.js';
 import type { Visit, Walk } from './walk.js';
 
@@ -144,7 +145,7 @@ class Capturer {
       const specifier = view === 'interop' ? withoutViteUrl(written) : written;
       return [written, this.walk.moduleIndex({ specifier, importer: this.#importer, kind }, true)];
     });
-    return this.walk.add({ kind: 'loader', view, modules });
+    return this.walk.add({ kind: 'loader', view, importer: portablePath(process.cwd(), this.#importer), modules });
   }
 
   #held(name: string, declaration: Declaration | undefined): { value: unknown } | undefined {

@@ -1,6 +1,7 @@
 import { isBuiltin } from 'node:module';
 import { relative } from 'node:path';
-import type { Slot } from '../../../core/protocol/code.js';
+import type { Slot, Template } from '../../../core/protocol/code.js';
+import type { Notice } from '../../../core/protocol/task.js';
 import { isObject } from '../../../core/sharing/property-path.js';
 import { MIB } from '../../../core/sizes.js';
 import type { CallSite } from '../../call-site.js';
@@ -10,9 +11,12 @@ import type { Walk } from '../capture/walk.js';
 import { packageOf } from '../homes/packages.js';
 import type { Script } from '../homes/scripts.js';
 import { approximateBytes, footprintOf } from './footprint.js';
+import { warningFor } from './notices.js';
 import { placeInScript } from './stack-map.js';
+import { OWN_VARIABLE, type VariableNames, withheldVariables } from './withheld.js';
 
 const LARGE_BYTES = MIB;
+const MAX_MISSED_FILES = 5;
 // The scratch variables of compilers, and one in a helper of tsc's.
 const TEMPORARY = /^(?:_[a-z]\d*|ownKeys)$/;
 const COLLECTIONS = new Set<unknown>([Array, Map, Set, Object].map(({ prototype }) => prototype));
@@ -20,12 +24,11 @@ const COLLECTIONS = new Set<unknown>([Array, Map, Set, Object].map(({ prototype 
 const MUTATION = /^(?:\.(?:push|unshift|add|set)\(|(?:\.[\w$]+|\[[^\]]*\])+\s*(?:\+\+|--|(?:[-+*/]|\?\?|\|\|)?=(?!=)))/;
 const PROCESS_INPUT = /\bprocess\.(?:argv\b|env\.(\w+))/g;
 const LOCAL_TIME = /\.([gs]et(?:FullYear|Month|Date|Day|Hours)|to(?:Locale)?(?:Date|Time)String)\(/;
-/** Variables of which a task would want the executor's value. */
-const OWN_VARIABLE = /^(?:AWS_|LAMBDA_|NODE_OPTIONS$|PATH$|HOME$|TMPDIR$)/;
 
 /** Points out captures that work, but probably not as meant. Each place is named once. */
 export class Warnings {
   readonly #given = new Set<string>();
+  #missedFiles = 0;
 
   constructor(
     readonly warn: (code: string, message: string) => void,
@@ -43,15 +46,18 @@ export class Warnings {
       for (const { slot, site } of roots) this.#checkSize(walk, slot, site);
   }
 
-  /** What executors have found: `'config.limit' of config.ts`. */
-  ofModuleState(differences: readonly string[]): void {
-    for (const difference of differences.filter(each => this.#isFirst(each))) {
-      this.warn(
-        'DRIVER_STATE_NOT_SENT',
-        `In tasks, ${difference} is not what it is on the driver. Executors load the module afresh, without the driver's ` +
-          'changes, arguments or environment. If tasks need that value, copy it to a local and use the local, or broadcast it.',
-      );
+  ofNotices(notices: readonly Notice[]): void {
+    for (const notice of notices) {
+      const warning = this.#isFirst(notice) ? warningFor(notice) : undefined;
+      if (!warning) continue;
+      // A package that misses its data would miss thousands of files.
+      if (warning.code !== 'FILE_NOT_SENT' || this.#missedFiles++ < MAX_MISSED_FILES)
+        this.warn(warning.code, warning.message);
     }
+  }
+
+  withheldVariables(names: VariableNames, templates: readonly Template[]): string[] {
+    return withheldVariables(names, templates, this.env);
   }
 
   #checkAssignments({ source, variables, visit }: CapturedFunction): void {
@@ -81,6 +87,7 @@ export class Warnings {
       const isSame = variable && (!process.env[variable] || variable in this.env || OWN_VARIABLE.test(variable));
       if (isSame || source.isLibrary || packageOf(source.moduleFile ?? '')) continue;
       if (!this.#isFirst(`${visit.site.place} ${expression}`)) continue;
+      if (variable) this.#given.add(`variable:${variable}`);
       const option = variable ? `, or pass new Context({ env: ['${variable}'] })` : '';
       this.warn(
         'DRIVER_STATE_NOT_SENT',

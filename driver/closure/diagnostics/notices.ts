@@ -1,0 +1,57 @@
+import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { basename } from 'node:path';
+import { nativePath } from '../../../core/protocol/sent-files.js';
+import type { Notice } from '../../../core/protocol/task.js';
+import { packageOf, portablePath } from '../homes/packages.js';
+
+interface Warning {
+  code: string;
+  message: string;
+}
+
+/** Packages look for these in passing. For a `.env`, the warning about its variables says more. */
+const PROBED = /^(?:package\.json|node_modules|\.env(?:\..*)?)$/;
+
+/** Nothing where the driver lacks the same as the executor. */
+export function warningFor(notice: Notice): Warning | undefined {
+  const subject = notice.slice(notice.indexOf(':') + 1);
+  if (notice.startsWith('state:')) {
+    return {
+      code: 'DRIVER_STATE_NOT_SENT',
+      message:
+        `In tasks, ${subject} is not what it is on the driver. Executors load a module or define a class afresh, without ` +
+        "the driver's changes, arguments or environment. If tasks need that value, copy it to a local and use the local, or broadcast it.",
+    };
+  }
+  if (notice.startsWith('variable:')) {
+    if (process.env[subject] === undefined) return undefined;
+    return {
+      code: 'DRIVER_STATE_NOT_SENT',
+      message: `A task read process.env.${subject}, which only the driver has. To send it: new Context({ env: ['${subject}'] }).`,
+    };
+  }
+  const path = notice.startsWith('file:') ? missedFile(nativePath(subject)) : missedModule(subject.split('\n'));
+  if (!path) return undefined;
+  const name = portablePath(process.cwd(), path) || '.';
+  return {
+    code: 'FILE_NOT_SENT',
+    message: `A task looked for ${name}, which only the driver has. To send it: new Context({ files: [${JSON.stringify(name).replaceAll('"', "'")}] }).`,
+  };
+}
+
+function missedFile(path: string): string | undefined {
+  return existsSync(path) && !PROBED.test(basename(path)) ? path : undefined;
+}
+
+function missedModule([importer, specifier]: string[]): string | undefined {
+  try {
+    const file = createRequire(nativePath(importer)).resolve(
+      specifier.startsWith('/') ? nativePath(specifier) : specifier,
+    );
+    // A build for the driver's platform would be of no use.
+    return file.endsWith('.node') ? undefined : (packageOf(file)?.dir ?? file);
+  } catch {
+    return undefined;
+  }
+}
