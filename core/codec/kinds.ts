@@ -99,12 +99,14 @@ const DATA_VIEW = kind<DataView>({
   create: ([bytes]: Bytes[]) => new DataView(bytes.buffer),
 });
 
+const typedArrayName = (object: object) => Reflect.get(Uint8Array.prototype, Symbol.toStringTag, object);
+
 /** Up to here, listing a typed array's keys is the quickest way to find its named properties. */
 const LISTED_ELEMENTS = 32;
 
-const typedArray = (Class: TypedArrayClass & { prototype: object }) =>
+const typedArray = (Class: TypedArrayClass & { prototype: object; name: string }) =>
   kind<Uint8Array>({
-    is: types.isTypedArray,
+    is: object => typedArrayName(object) === Class.name,
     head: array => [bytesOf(Class, array)],
     create: ([bytes]: Bytes[]) => new Class(bytes.buffer),
     keys(array) {
@@ -181,7 +183,15 @@ const KINDS = BUILT_INS.map(
 /** The position in `BUILT_INS` of the class whose inner state an object has. */
 export function kindPositionOf(object: object, prototype: object | null): number {
   const position = builtInPosition(builtInBase(prototype).prototype) ?? 0;
-  return KINDS[position]?.is(object) ? position : 0;
+  return position > 0 && KINDS[position]?.is(object) ? position : positionByState(object);
+}
+
+const BY_STATE = [Array, Map, Set, Date, RegExp, ArrayBuffer, DataView].map(Class => BUILT_INS.indexOf(Class));
+
+/** For an object whose prototype was replaced, and so says nothing of its inner state. */
+function positionByState(object: object): number {
+  if (types.isTypedArray(object)) return BUILT_INS.findIndex(Class => Class?.name === typedArrayName(object));
+  return BY_STATE.find(position => KINDS[position]?.is(object)) ?? 0;
 }
 
 export function kindAt(position: number): Kind {

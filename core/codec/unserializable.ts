@@ -1,8 +1,11 @@
 import { Stream } from 'node:stream';
 import { types } from 'node:util';
 import { classNameOf, constructorOf, withArticle } from '../class-name.js';
+import { privateFieldsOf } from '../sharing/inspector.js';
+import { ownValues } from '../sharing/property-path.js';
 import { builtInPosition } from './built-ins.js';
 import { hasPrivateState } from './private-state.js';
+import { isWasmHandle } from './wasm-handle.js';
 
 /** Why an object can't be copied. The kind decides which remedy fits. */
 export interface Unserializable {
@@ -65,6 +68,7 @@ export function markDriverOnly(Class: LibraryClass): void {
 export function whyUnserializable(value: object): Unserializable | undefined {
   if (types.isProxy(value)) return { what: 'a Proxy', kind: 'proxy' };
   const prototype: object | null = Object.getPrototypeOf(value);
+  if (prototype === null && types.isExternal(value)) return { what: 'a pointer into native code', kind: 'native' };
   if (prototype === null || typeof value === 'function' || builtInPosition(prototype) !== undefined) return undefined;
   if (types.isGeneratorObject(value)) return { what: 'a generator object', kind: 'iterator' };
   // A class's `prototype` object is no instance, so it must not settle the verdict on its parent's instances.
@@ -94,8 +98,11 @@ function judgeClass(instance: object, prototype: object): Unserializable | undef
   if (chain.includes(ITERATOR_PROTOTYPE)) return { what, kind: 'iterator' };
   if (chain.includes(Stream.prototype) || chain.some(isResource)) return { what, kind: 'resource' };
   if (chain.some(isPlatformClass) || chain.some(isTemporal)) return { what, kind: 'native' };
-  if (hasPrivateState(instance, chain)) return { what: `${what} with #private members`, kind: 'private' };
-  return undefined;
+  const isPrivate = hasPrivateState(instance, chain);
+  if (isWasmHandle([...ownValues(instance), ...(isPrivate ? privateFieldsOf(instance) : [])], chain)) {
+    return { what: `${what} with its data in WebAssembly memory`, kind: 'native' };
+  }
+  return isPrivate ? { what: `${what} with #private members`, kind: 'private' } : undefined;
 }
 
 function isResource(prototype: object): boolean {

@@ -9,6 +9,8 @@ export interface Code {
   program: Payload;
   /** Another one, revived first: what `transient` and `serializable` say about the classes of the bundled modules. */
   declarations?: Payload;
+  /** Programs that apply the decorators of classes. A container runs each once, on copies that it then drops. */
+  decorators?: Payload[];
 }
 
 /** A graph of values, flattened so that neither side recurses over it. */
@@ -27,6 +29,18 @@ export interface Program {
   withheld: string[];
   broadcasts: { id: string; code: Code }[];
   moduleVariables: ModuleVariable[];
+  staticFields: StaticField[];
+  /** Modules to evaluate before all others, for their effects. */
+  effects: ModuleTarget[];
+}
+
+/** A static field of a class that travels by value, with the marks of what it holds on the driver. */
+export interface StaticField {
+  class: Ref;
+  name: string;
+  /** `Class.name` */
+  label: string;
+  marks: ModuleVariable['marks'];
 }
 
 /** A top-level variable of one of the project's modules, with the marks of what it holds on the driver. */
@@ -74,6 +88,11 @@ export interface Template {
 export const CLOSURE_SCRIPT = 'lambda-rdd:closure:';
 export const MODULE_SCRIPT = 'lambda-rdd:module:';
 
+/** The global through which a class with #private members offers them to the executor. */
+export const PRIVATE_HOOK = '__rddPrivate';
+
+export type Lock = 'freeze' | 'seal' | 'preventExtensions';
+
 export interface ObjectNode {
   kind: 'object';
   /** The position in `BUILT_INS` of the class whose inner state it has, if that isn't `Object`. */
@@ -84,11 +103,18 @@ export interface ObjectNode {
   arguments?: Slot[];
   /** In the place of arguments: the bytes of a buffer that it shares with nothing. */
   bytes?: Uint8Array;
-  /** An array's elements, a set's members, or a map's keys and values in turn. */
+  /** In the place of a base: the standard class to construct, such as `WeakMap` or `Intl.Collator`. */
+  made?: { by: Slot; arguments: Slot[]; options?: Record<string, unknown> };
+  isArguments?: true;
+  /** An array's elements, a set's members, or the keys and values of a map or a weak collection in turn. */
   items?: Slot[];
   properties?: Properties;
   transient?: Slot[];
-  lock?: 'freeze' | 'seal' | 'preventExtensions';
+  /** For each class that gives it #private members, the base class first. */
+  privates?: { class: Slot; names: string[]; values: Slot[] }[];
+  /** What weak collections of the executor's own must hold under it. */
+  sideEntries?: [table: Slot, value: Slot][];
+  lock?: Lock;
 }
 
 export interface FunctionNode {
@@ -105,6 +131,11 @@ export interface FunctionNode {
   self?: Slot;
   /** Where `super` looks. */
   superBase?: Slot;
+  /** The object that it was written in, if that is copied too. Then `super` follows a change of its prototype. */
+  home?: Slot;
+  /** The class whose #private names it uses. */
+  within?: Slot;
+  lock?: Lock;
   /** What it inherits from, if that is not the usual for its kind. */
   parent?: Slot;
   class?: ClassPart;
@@ -120,6 +151,7 @@ export interface ClassPart {
   eagerVariables: number[];
   prototypeParent: Slot;
   prototypeProperties: Properties;
+  prototypeLock?: Lock;
 }
 
 /** How an importer sees a CommonJS module: as `require` does, as Node's `import` does, or as compiled `import` does. */
@@ -154,8 +186,12 @@ export type GraphNode =
   | { kind: 'loader'; view: ModuleView; importer: string; modules: [specifier: string, module: number][] }
   | { kind: 'declaration'; prototype: Slot; hooks: Slot; transient: Slot[] }
   | { kind: 'saved'; prototype: Slot; declaration: Slot; state: Slot }
-  /** An instance that is made for what its constructor does to the class. */
-  | { kind: 'constructed'; class: Slot; argument: Slot }
+  /** The result of a call that the executor repeats. */
+  | { kind: 'called'; fn: Slot; arguments: Slot[] }
+  /** `apply` gets a function that says whether the decorator at an offset has yet to run for the class. */
+  | { kind: 'decorated'; class: Slot; apply: Slot }
+  /** A variable around the executor's own instance of a class. */
+  | { kind: 'enclosed'; around: Slot; name: string }
   | { kind: 'named-class'; id: string; prototype: Slot }
   | { kind: 'singleton'; id: string; factory: Slot }
   | { kind: 'lazy'; id: string; factory: Slot; dispose: Slot }

@@ -124,12 +124,42 @@ export function keysBesideIndices(object: object): PropertyKey[] {
   });
 }
 
+/** Every object in the process that inherits from a prototype. It costs a garbage collection. */
+export function liveInstances(prototype: object): object[] {
+  return withObjectId(prototype, (prototypeObjectId, objectGroup) => {
+    const params = { prototypeObjectId, objectGroup };
+    return valuesOf([post<Runtime.QueryObjectsReturnType>('Runtime.queryObjects', params).objects])[0] as object[];
+  });
+}
+
 /** Every function and class in the process. */
 export function liveFunctions(): object[] {
-  return withObjectId(Function.prototype, (prototypeObjectId, objectGroup) => {
-    const params = { prototypeObjectId, objectGroup };
-    const [found] = valuesOf([post<Runtime.QueryObjectsReturnType>('Runtime.queryObjects', params).objects]);
-    return (found as unknown[]).filter(value => typeof value === 'function');
+  return liveInstances(Function.prototype).filter(value => typeof value === 'function');
+}
+
+/** What the engine shows of an object beyond its properties. */
+export function hiddenPartsOf(objectId: string) {
+  type Parts = Record<'privateProperties' | 'internalProperties', { name: string; value?: Runtime.RemoteObject }[]>;
+  const params = { objectId, ownProperties: true, nonIndexedPropertiesOnly: true };
+  const { privateProperties = [], internalProperties = [] } = post<Partial<Parts>>('Runtime.getProperties', params);
+  return { privateProperties, internalProperties };
+}
+
+/** An object's #private fields, in the order in which they were added. */
+export function privateFieldsOf(object: object): [name: string, value: unknown][] {
+  return withObjectId(object, objectId => {
+    const fields = hiddenPartsOf(objectId).privateProperties.filter(({ value }) => value);
+    const values = valuesOf(fields.map(({ value }) => value as Runtime.RemoteObject));
+    return fields.map(({ name }, at) => [name, values[at]]);
+  });
+}
+
+/** For a weak set, each value is its key. */
+export function weakEntriesOf(collection: object): [key: unknown, value: unknown][] {
+  return withObjectId(collection, objectId => {
+    const list = hiddenPartsOf(objectId).internalProperties.find(({ name }) => name === '[[Entries]]')?.value;
+    const entries = (list ? valuesOf([list])[0] : []) as { key?: unknown; value: unknown }[];
+    return Array.from(entries, ({ key, value }) => [key ?? value, value]);
   });
 }
 

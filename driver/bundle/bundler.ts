@@ -90,6 +90,10 @@ export class Bundler {
     return bundle;
   }
 
+  codeOf(file: string): string {
+    return this.#files.get(file)?.origin.code ?? '';
+  }
+
   hasBundled(file: string): boolean {
     return this.#files.has(file);
   }

@@ -4,7 +4,9 @@ import { LambdaRddError } from '../../core/errors.js';
 import { ADD_ON_SOURCE, type PackedModule } from '../../core/protocol/code.js';
 import type { ModuleOrigin } from '../closure/diagnostics/stack-map.js';
 import { type Edit, EditedText, insertion } from '../syntax/edits.js';
+import { isClassNode, privateMemberEdits } from '../syntax/private-members.js';
 import { Tree } from '../syntax/tree.js';
+import { codeAsRun } from './as-run.js';
 import { esModuleEdits } from './es-module.js';
 import { runEsbuild } from './esbuild.js';
 
@@ -22,10 +24,10 @@ export async function compile(
 ): Promise<CompiledModule[]> {
   const outputs = await transpile(
     rootDir,
-    files.filter(file => NEEDS_ESBUILD.test(file)),
+    files.filter(file => NEEDS_ESBUILD.test(file) && !codeAsRun(file)),
   );
   return files.map(file => {
-    const { code, sourceMap } = outputs.get(file) ?? { code: codeOnDisk(file) };
+    const { code, sourceMap } = outputs.get(file) ?? { code: plainCode(file) };
     const compiled = (
       format: CompiledModule['format'],
       edits: Edit[],
@@ -37,7 +39,7 @@ export async function compile(
     try {
       if (file.endsWith('.json')) return compiled('json', []);
       if (!isEsModule(file))
-        return compiled('commonjs', [...dynamicImportEdits(code), insertion(code.length, `\n;${EXPOSE}`)]);
+        return compiled('commonjs', [...commonJsEdits(code), insertion(code.length, `\n;${EXPOSE}`)]);
       const { edits, isAsync, staticImports } = esModuleEdits(code, EXPOSE);
       return compiled(isAsync ? 'async-module' : 'module', edits, staticImports);
     } catch (cause) {
@@ -51,8 +53,10 @@ export async function compile(
   });
 }
 
-function codeOnDisk(file: string): string {
-  return file.endsWith('.node') ? ADD_ON_SOURCE : readFileSync(file, 'utf8').replace(/^\uFEFF/, '');
+function plainCode(file: string): string {
+  return file.endsWith('.node')
+    ? ADD_ON_SOURCE
+    : (codeAsRun(file) ?? readFileSync(file, 'utf8')).replace(/^\uFEFF/, '');
 }
 
 async function transpile(rootDir: string, files: string[]): Promise<Map<string, { code: string; sourceMap?: string }>> {
@@ -73,10 +77,11 @@ async function transpile(rootDir: string, files: string[]): Promise<Map<string, 
   );
 }
 
-/** Most CommonJS files have no `import()`, and are shipped unparsed. */
-function dynamicImportEdits(code: string): Edit[] {
-  if (!/^(?!\s*(?:\*|\/[/*])).*\bimport\s*\(/m.test(code)) return [];
-  return [...new Tree(code, 'commonjs').nodes()]
-    .filter(node => node.type === 'ImportExpression')
-    .map(({ start }) => ({ start, end: start + 'import'.length, text: '__rdd.import' }));
+/** Most CommonJS files have no `import()` and no #private member, and are shipped unparsed. */
+function commonJsEdits(code: string): Edit[] {
+  if (!/^(?!\s*(?:\*|\/[/*])).*\bimport\s*\(/m.test(code) && !/[\w$)]\??\.#[\p{ID_Start}$_]/u.test(code)) return [];
+  return [...new Tree(code, 'commonjs').nodes()].flatMap(node => {
+    if (node.type !== 'ImportExpression') return isClassNode(node) ? privateMemberEdits(node) : [];
+    return { start: node.start, end: node.start + 'import'.length, text: '__rdd.import' };
+  });
 }

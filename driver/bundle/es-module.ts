@@ -2,6 +2,7 @@
 // own, with live bindings, cycles and top-level await. functions/modules/bundled.ts is the other half.
 import type { AnyNode, ExportDefaultDeclaration, ExportNamedDeclaration, ImportDeclaration } from 'acorn';
 import { type Edit, insertion, replacement } from '../syntax/edits.js';
+import { isClassNode, privateMemberEdits } from '../syntax/private-members.js';
 import { exportNameOf, importSpecifiedBy } from '../syntax/script-syntax.js';
 import { isFunction, keyOf, rewriteUse, Tree } from '../syntax/tree.js';
 
@@ -45,6 +46,8 @@ class Converter {
         this.#edits.push(replacement(node, '__rdd.meta'));
       } else if (createsOwnRequire(node)) {
         this.#edits.push(replacement(node, '__rdd.require'));
+      } else if (isClassNode(node)) {
+        this.#edits.push(...privateMemberEdits(node));
       } else if (awaits(node)) {
         isAsync ||= !tree.closest(node, isFunction);
       }

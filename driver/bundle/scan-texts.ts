@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
 import type { Message, OnLoadResult } from 'esbuild';
+import { codeAsRun, scriptAsRun } from './as-run.js';
 
 const CREATED_REQUIRE = /\b(?:const|let|var)\s+([\w$]+)\s*=[\s\w$.*/@#]*?createRequire[\w$]*\((?=import\.meta)/;
 const CALL = /\b(?:require|import)(?=\s*\(\s*$)/;
@@ -18,10 +19,16 @@ export class ScanTexts {
   /** `undefined` has esbuild read the file as it is. */
   load(file: string): OnLoadResult | undefined {
     if (!isCode(file)) return { contents: '' };
-    const contents = this.#adjusted.get(file) ?? withPlainRequire(readFileSync(file, 'utf8'));
+    const asRun = codeAsRun(file);
+    const contents = this.#adjusted.get(file) ?? withPlainRequire(asRun ?? readFileSync(file, 'utf8')) ?? asRun;
     if (contents === undefined) return undefined;
     this.#adjusted.set(file, contents);
-    return { contents, loader: 'default' };
+    return { contents, loader: asRun ? 'js' : 'default' };
+  }
+
+  /** For a file that is sent as the driver ran it. */
+  isEsModule(file: string): boolean | undefined {
+    return this.#adjusted.has(file) && codeAsRun(file) ? scriptAsRun(file)?.isModule : undefined;
   }
 
   /** A `require()` or `import()` of what isn't there fails only if it runs. Says whether there was such a call. */

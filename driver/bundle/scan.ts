@@ -1,4 +1,5 @@
-import { dirname, isAbsolute, resolve } from 'node:path';
+import { existsSync } from 'node:fs';
+import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { BuildOptions, ImportKind, Metafile, PluginBuild } from 'esbuild';
 import type { ModuleTarget } from '../../core/protocol/code.js';
@@ -74,9 +75,19 @@ export async function scan(
       return path.startsWith(UNBUNDLED) ? [resolver.unbundled[Number(path.slice(UNBUNDLED.length))]] : [];
     });
     if (input === '<stdin>') entries = edges.map(([, edge]) => edge);
-    else files.set(fileOf(input), { isEsModule: format === 'esm', imports: new Map(edges) });
+    else
+      files.set(fileOf(input), {
+        isEsModule: (texts.isEsModule(fileOf(input)) ?? format === 'esm') && !isOnlyTypedAbove(fileOf(input), options),
+        imports: new Map(edges),
+      });
   }
   return { entries, files, externalFiles: resolver.externalFiles };
+}
+
+/** esbuild lets the project's `"type": "module"` reach into a package that has no package.json. Node doesn't. */
+function isOnlyTypedAbove(file: string, { isLoadedAsCommonJs }: ScanOptions): boolean {
+  const owner = packageOf(file);
+  return owner !== undefined && isLoadedAsCommonJs(file) && !existsSync(join(owner.dir, 'package.json'));
 }
 
 /** For a computed path, such as `./locale/${name}.js`, esbuild reads every file that it might mean. */

@@ -19,7 +19,7 @@ export class DriverClasses implements ClassTable {
   readonly #ids = new WeakMap<object, string>();
   readonly #moduleClasses = new Map<string, { home: Home; prototype?: object }>();
   /** Rows may name a class long after the code that made it has let go of it. */
-  readonly #valueClasses = new Set<object>();
+  readonly valueClasses = new Set<object>();
 
   constructor(readonly bundler: Bundler) {}
 
@@ -43,7 +43,7 @@ export class DriverClasses implements ClassTable {
   }
 
   keep(Class: object): void {
-    this.#valueClasses.add(Class);
+    this.valueClasses.add(Class);
   }
 
   /** Loads the bundled modules that only executors have imported so far. */

@@ -1,6 +1,6 @@
 import { isBuiltin } from 'node:module';
 import { encodeValue } from '../../core/codec/index.js';
-import { LambdaRddError } from '../../core/errors.js';
+import { hasCode, LambdaRddError } from '../../core/errors.js';
 import type { Accumulator } from '../../core/lifetimes/accumulator.js';
 import { Broadcast, type BroadcastOwner } from '../../core/lifetimes/broadcast.js';
 import { uniqueId } from '../../core/lifetimes/unique-id.js';
@@ -11,7 +11,7 @@ import { declaredClasses } from '../../core/sharing/declared-classes.js';
 import type { Store } from '../../core/store/store.js';
 import type { Destination } from '../backends/backend.js';
 import { addOnRefusal } from '../bundle/add-ons.js';
-import { Bundler } from '../bundle/bundler.js';
+import { type Bundle, Bundler } from '../bundle/bundler.js';
 import { CallSite } from '../call-site.js';
 import { valueClassById } from '../closure/capture/class-names.js';
 import type { CapturedFunction } from '../closure/capture/functions.js';
@@ -22,14 +22,17 @@ import { boxSharedVariables } from '../closure/capture/shared-variables.js';
 import { templateOf } from '../closure/capture/templates.js';
 import { Walk } from '../closure/capture/walk.js';
 import { accumulatorsReached, type Footprint, footprintOf } from '../closure/diagnostics/footprint.js';
-import { moduleVariables } from '../closure/diagnostics/module-state.js';
+import { moduleVariables, staticFields } from '../closure/diagnostics/module-state.js';
 import { refusal } from '../closure/diagnostics/refusal.js';
 import { mapStack } from '../closure/diagnostics/stack-map.js';
 import { Warnings } from '../closure/diagnostics/warnings.js';
 import { classOfPrototype } from '../closure/homes/members.js';
 import { DriverClasses } from './class-table.js';
+import { decoratorWalks } from './decorators.js';
+import { effectsOn } from './effects.js';
 import { Payloads } from './payloads.js';
 import { Renewals } from './renewals.js';
+import { TaskCode } from './task-code.js';
 
 /** A value that tasks need: a callback, a zero, a partitioner. */
 export interface Root {
@@ -65,7 +68,8 @@ export interface ShipperOptions {
 }
 
 /** What a walk found, without the driver's objects: enough to build a `Program` later. */
-type Draft = Pick<Program, 'nodes' | 'roots' | 'setup' | 'templates'> & Pick<Walk, 'modules' | 'broadcasts'>;
+type Draft = Pick<Program, 'nodes' | 'roots' | 'setup' | 'templates' | 'staticFields'> &
+  Pick<Walk, 'modules' | 'broadcasts'>;
 
 /** Gets a context's closures, classes and broadcasts to its executors. */
 export class Shipper {
@@ -237,17 +241,20 @@ export class Shipper {
       roots,
       setup,
       templates: [...positions.keys()],
+      staticFields: staticFields(walk.functions, [...positions.keys()]),
       modules: walk.modules,
       broadcasts: walk.broadcasts,
     };
   }
 
   async #ship(draft: Draft, site: CallSite | undefined): Promise<Code> {
-    const { payload, files } = await this.#pack(draft);
-    const declarations = site && this.#declarations(files, site);
-    return declarations
-      ? { program: payload, declarations: (await this.#pack(declarations)).payload }
-      : { program: payload };
+    const { payload, code } = await this.#pack(draft);
+    const shipped: Code = { program: payload };
+    const declarations = site && this.#declarations(code.bundle.files, site);
+    if (declarations) shipped.declarations = (await this.#pack(declarations)).payload;
+    for (const walk of site ? decoratorWalks(this.classes.valueClasses, code, site, this.#warnOfSetUp) : [])
+      shipped.decorators = [...(shipped.decorators ?? []), (await this.#pack(this.#finish(walk, [], 'Task'))).payload];
+    return shipped;
   }
 
   /** A module may hand a task an instance of a class that the closure never names, and the driver has declared. */
@@ -263,9 +270,9 @@ export class Shipper {
     return walk.setup.length > 0 ? this.#finish(walk, [], 'Task') : undefined;
   }
 
-  async #pack({ modules, broadcasts, ...graph }: Draft): Promise<{ payload: Payload; files: ReadonlySet<string> }> {
+  async #pack({ modules, broadcasts, ...graph }: Draft): Promise<{ payload: Payload; code: TaskCode }> {
     const [bundle, shippedBroadcasts] = await Promise.all([
-      this.#bundler.bundle(modules),
+      this.#bundleWithEffects(modules, graph.templates),
       Promise.all(
         Array.from(broadcasts.values(), async stored => {
           stored.shipped = shipOf(stored)();
@@ -273,6 +280,8 @@ export class Shipper {
         }),
       ),
     ]);
+    const projectModules = this.#bundler.projectModules(bundle.files);
+    this.#warnings.ofModules(projectModules);
     const program: Program = {
       ...graph,
       modules: modules.map(({ lazy }, index) => ({ target: bundle.targets[index], lazy })),
@@ -280,10 +289,28 @@ export class Shipper {
       files: bundle.sent,
       withheld: this.#warnings.withheldVariables(bundle.variables, graph.templates),
       broadcasts: shippedBroadcasts,
-      moduleVariables: moduleVariables(this.#bundler.projectModules(bundle.files), graph.templates),
+      moduleVariables: moduleVariables(projectModules, graph.templates),
+      effects: bundle.targets.slice(modules.length),
     };
-    return { payload: await this.#payloads.of(encodeValue(program)), files: bundle.files };
+    return {
+      payload: await this.#payloads.of(encodeValue(program)),
+      code: new TaskCode(this.#bundler, bundle, graph.templates),
+    };
   }
+
+  /** The targets of the effects follow those of the modules. */
+  async #bundleWithEffects(modules: Walk['modules'], templates: Template[]): Promise<Bundle> {
+    const bundle = await this.#bundler.bundle(modules);
+    const effects = effectsOn(new TaskCode(this.#bundler, bundle, templates), this.#warnOfSetUp);
+    if (effects.length === 0) return bundle;
+    return this.#bundler.bundle([...modules, ...effects.map(request => ({ request, lazy: false }))]).catch(error => {
+      if (!hasCode(error, 'BUNDLE_FAILED')) throw error;
+      this.#warnOfSetUp(`Tasks run without a module that the driver imports for its effect. ${error.message}`);
+      return bundle;
+    });
+  }
+
+  readonly #warnOfSetUp = (message: string) => this.#warnings.warn('DRIVER_STATE_NOT_SENT', message);
 }
 
 function shipOf({ ship, site }: StoredBroadcast): () => Promise<Code> {

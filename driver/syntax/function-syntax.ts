@@ -1,6 +1,7 @@
 import type { AnyNode, ClassExpression, FunctionExpression, Property } from 'acorn';
 import type { Reference } from 'eslint-scope';
 import { type Edit, replacement } from './edits.js';
+import { privateMemberEdits, privateMembersOf } from './private-members.js';
 import { identifierOf, isFunction, keyOf, stringOf, Tree, type Use } from './tree.js';
 
 /** Variables that stand for what a function's text can't say away from its file. */
@@ -44,6 +45,8 @@ export interface FunctionSyntax {
   dynamicImports: string[] | undefined;
   /** A `#name` of a class around it. */
   outerPrivateName?: string;
+  /** Those that a class declares. */
+  privateMembers: ReturnType<typeof privateMembersOf>;
   /** Syntax that can't be moved at all. */
   obstacle?: string;
   /** A class has code that runs when it is defined. */
@@ -116,6 +119,7 @@ class Reader {
       hasParent: false,
       hasInitialisers: false,
       computedMethods: [],
+      privateMembers: [],
       isStrictSafe,
       dynamicImports: undefined,
       staticFields: new Set(),
@@ -143,7 +147,10 @@ class Reader {
     return syntax;
   }
 
-  #readClassHead({ superClass, body }: ClassExpression, syntax: FunctionSyntax): void {
+  #readClassHead(root: ClassExpression, syntax: FunctionSyntax): void {
+    const { superClass, body } = root;
+    syntax.privateMembers = privateMembersOf(root);
+    for (const edit of privateMemberEdits(root)) syntax.edits.push(this.#replace(edit, edit.text));
     syntax.hasParent = Boolean(superClass && superClass.type !== 'Literal');
     if (superClass && syntax.hasParent) this.#skip(superClass, PARENT_VARIABLE, syntax);
     for (const member of body.body) {

@@ -2,6 +2,7 @@ import type { AnyNode, ImportDeclaration } from 'acorn';
 import type { Scope, Variable } from 'eslint-scope';
 import type { ModuleView } from '../../core/protocol/code.js';
 import { type LoweredMembers, loweredMembers } from './lowered-members.js';
+import { isClassNode } from './private-members.js';
 import { identifierOf, keyOf, stringOf, Tree } from './tree.js';
 
 /** A variable that holds a module, or one of its exports. */
@@ -34,20 +35,17 @@ export interface Declaration {
 // What esbuild, tsc, Babel and SWC wrap around require() to give it an import's meaning.
 const INTEROP_HELPER = /^(?:__toESM|__import(?:Default|Star)|_interop_?require_?(?:default|wildcard))\d*$/i;
 
-const SET_UP_METHOD = /^(?:set|config|configure|extend|use|locale|mixin|(?:register|setDefault|update)[A-Z]?\w*)$/;
-
 /** What a whole file, as V8 runs it, says about the functions in it. */
 export class ScriptSyntax {
-  readonly #tree: Tree;
+  readonly tree: Tree;
   readonly #variablesByUse = new Map<number, Variable | null>();
   readonly #declarations = new Map<Variable, Declaration>();
   readonly #definitions = new Map<number, AnyNode>();
   readonly #loweredMembers = new Map<number, LoweredMembers | undefined>();
-  #importSetUps: { specifier: string; start: number }[] | undefined;
 
   constructor(source: string, sourceType: 'module' | 'commonjs') {
-    this.#tree = new Tree(source, sourceType);
-    for (const scope of this.#tree.scopes.scopes) {
+    this.tree = new Tree(source, sourceType);
+    for (const scope of this.tree.scopes.scopes) {
       for (const reference of scope.references)
         this.#variablesByUse.set(identifierOf(reference).start, reference.resolved);
       const block = scope.block as AnyNode;
@@ -62,7 +60,7 @@ export class ScriptSyntax {
   }
 
   topLevelDeclaration(name: string): Declaration | undefined {
-    const variable = this.#tree.top.set.get(name);
+    const variable = this.tree.top.set.get(name);
     return variable && this.#declarationOf(variable);
   }
 
@@ -72,9 +70,9 @@ export class ScriptSyntax {
       const node = block as AnyNode;
       return node.start <= start && end <= node.end && node.end - node.start > end - start;
     };
-    let scope = this.#tree.top;
+    let scope = this.tree.top;
     for (let inner: Scope | undefined = scope; inner; inner = inner.childScopes.find(isAround)) scope = inner;
-    return { isStrict: scope.isStrict, isTopLevel: scope.variableScope === this.#tree.top };
+    return { isStrict: scope.isStrict, isTopLevel: scope.variableScope === this.tree.top };
   }
 
   isFunctionDeclaration(start: number): boolean {
@@ -84,7 +82,7 @@ export class ScriptSyntax {
   /** The top-level variable whose declaration is the function or class at an offset. */
   topLevelNameOf(start: number): string | undefined {
     const definition = this.#definitions.get(start);
-    return this.#tree.top.variables.find(({ defs }) =>
+    return this.tree.top.variables.find(({ defs }) =>
       defs.some(({ node }) => node === definition || (node.type === 'VariableDeclarator' && node.init === definition)),
     )?.name;
   }
@@ -103,32 +101,37 @@ export class ScriptSyntax {
         return isLocal || declaration.isCaptured || declaration.literal || declaration.import;
       });
     if (!this.#loweredMembers.has(start))
-      this.#loweredMembers.set(start, loweredMembers(this.#tree, definition, canRunAgain));
+      this.#loweredMembers.set(start, loweredMembers(this.tree, definition, canRunAgain));
     return this.#loweredMembers.get(start);
   }
 
-  /** The statements that change an import: `Settings.defaultZone = 'utc'`, `dayjs.extend(utc)`. */
-  get importSetUps(): { specifier: string; start: number }[] {
-    this.#importSetUps ??= [...this.#tree.nodes()].flatMap(statement => {
-      if (statement.type !== 'ExpressionStatement') return [];
-      const { expression } = statement;
-      const isSetUpCall = expression.type === 'CallExpression' && SET_UP_METHOD.test(keyOf(expression.callee) ?? '');
-      let target: AnyNode | undefined = isSetUpCall ? expression.callee : undefined;
-      if (expression.type === 'AssignmentExpression') target = expression.left;
-      while (target?.type === 'MemberExpression') target = target.object;
-      const specifier = target?.type === 'Identifier' ? this.declarationAt(target.start)?.import?.specifier : undefined;
-      return specifier === undefined ? [] : [{ specifier, start: statement.start }];
-    });
-    return this.#importSetUps;
+  get classes(): AnyNode[] {
+    return [...this.#definitions.values()].filter(isClassNode);
+  }
+
+  /** Every mention of a variable in a piece of the script. A global has no `variable`. */
+  namesIn({ start, end }: AnyNode): { name: string; node: AnyNode; variable: Variable | undefined }[] {
+    return this.tree.scopes.scopes
+      .flatMap(({ references }) =>
+        references.filter(each => identifierOf(each).start >= start && identifierOf(each).end <= end),
+      )
+      .map(each => ({ name: each.identifier.name, node: identifierOf(each), variable: each.resolved ?? undefined }));
+  }
+
+  /** What the name at an offset was imported from, also under vitest. */
+  specifierAt(offset: number): string | undefined {
+    const declarator = this.#variablesByUse.get(offset)?.defs[0]?.node as AnyNode | undefined;
+    const ofVitest = declarator && /^__vi\w+ = await __vite_ssr_import__\("([^"]+)"/.exec(this.tree.textOf(declarator));
+    return this.declarationAt(offset)?.import?.specifier ?? ofVitest?.[1];
   }
 
   #declarationOf(variable: Variable): Declaration {
     let declaration = this.#declarations.get(variable);
     if (!declaration) {
-      const isTopLevel = variable.scope === this.#tree.top;
+      const isTopLevel = variable.scope === this.tree.top;
       const isReassigned = variable.references.some(reference => reference.isWrite() && !reference.init);
       const name = variable.identifiers[0] as AnyNode | undefined;
-      const parent = name && this.#tree.parentOf(name);
+      const parent = name && this.tree.parentOf(name);
       const init = parent?.type === 'VariableDeclarator' && !isReassigned ? parent.init : undefined;
       const { start, end } = variable.scope.block as AnyNode;
       declaration = {
@@ -150,13 +153,13 @@ export class ScriptSyntax {
   }
 
   #importOf(name: AnyNode): Import | undefined {
-    const parent = this.#tree.parentOf(name) as AnyNode;
-    const above = this.#tree.parentOf(parent) as AnyNode;
+    const parent = this.tree.parentOf(name) as AnyNode;
+    const above = this.tree.parentOf(parent) as AnyNode;
     if (above?.type === 'ImportDeclaration') return importSpecifiedBy(parent, above);
     if (parent.type === 'VariableDeclarator') return loadedBy(parent.init ?? undefined);
 
     // const { pool } = require('./pool.js')
-    const declarator = above?.type === 'ObjectPattern' ? this.#tree.parentOf(above) : undefined;
+    const declarator = above?.type === 'ObjectPattern' ? this.tree.parentOf(above) : undefined;
     const whole = declarator?.type === 'VariableDeclarator' ? loadedBy(declarator.init ?? undefined) : undefined;
     return exportOf(whole, keyOf(parent));
   }

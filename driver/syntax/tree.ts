@@ -23,7 +23,10 @@ export class Tree {
   readonly #parents = new Map<AnyNode, AnyNode>();
 
   /** @throws SyntaxError */
-  constructor(text: string, sourceType: 'module' | 'commonjs') {
+  constructor(
+    readonly text: string,
+    sourceType: 'module' | 'commonjs',
+  ) {
     const { parse } = require('acorn') as typeof import('acorn');
     const { analyze } = require('eslint-scope') as typeof import('eslint-scope');
     // A function is also parsed alone, away from the class or module that makes these legal.
@@ -59,6 +62,10 @@ export class Tree {
   /** Every node but the program. */
   nodes(): Iterable<AnyNode> {
     return this.#parents.keys();
+  }
+
+  textOf({ start, end }: AnyNode): string {
+    return this.text.slice(start, end);
   }
 
   parentOf(node: AnyNode): AnyNode | undefined {

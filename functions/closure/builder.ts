@@ -15,13 +15,16 @@ import {
 } from '../../core/protocol/code.js';
 import { type Hooks, hooksForPrototype, restoreInstance, type SavedInstance } from '../../core/sharing/serializable.js';
 import { transient } from '../../core/sharing/transient.js';
+import { currentTask } from '../../core/task-scope.js';
 import { driverOnly } from '../driver-only.js';
 import { setClassVariable } from './class-variables.js';
 import type { Container } from './container.js';
-import { declareHooks, declareTransient } from './declarations.js';
-import { Box, compileTemplate, type Made, makeFunction, type Setter } from './functions.js';
-import { addProperties, makeShell } from './objects.js';
-import { Origins } from './origins.js';
+import { declareHooks, declareTransient, decorate } from './declarations.js';
+import { above, Box, ConstantBox, compileTemplate, type Made, makeFunction, type Setter } from './functions.js';
+import { addProperties, addWeakEntry, dropStrayFields, lock, makeShell } from './objects.js';
+import { Origins, sideTable } from './origins.js';
+import { compileInside, setPrivateFields, withMembersOf } from './private-members.js';
+import { staticDifference } from './statics.js';
 
 const UNMADE = 0;
 const MAKING = 1;
@@ -56,6 +59,10 @@ export class Builder {
 
   build(): unknown[] {
     for (const slot of this.program.setup) this.#whole(slot);
+    for (const field of this.program.staticFields) {
+      const path = staticDifference(this.#whole(field.class) as object, field);
+      if (path) currentTask()?.notices.add(`state:the static field '${path}'`);
+    }
     return this.program.roots.map(slot => this.#whole(slot));
   }
 
@@ -113,12 +120,8 @@ export class Builder {
   #make(node: GraphNode, index: number): unknown {
     const { container } = this;
     switch (node.kind) {
-      case 'object': {
-        const prototype = this.#shell(node.prototype) as object | null | undefined;
-        if (prototype !== undefined && !node.base) return Object.create(prototype);
-        const shell = makeShell(node, this.#shells(node.arguments));
-        return prototype === undefined ? shell : Object.setPrototypeOf(shell, prototype);
-      }
+      case 'object':
+        return this.#makeObject(node);
       case 'function': {
         const made = node.class
           ? this.#defineClass(node, index)
@@ -148,7 +151,7 @@ export class Builder {
       case 'loader':
         return this.#origins.loader(node);
       case 'box':
-        return new Box();
+        return node.isConstant ? new ConstantBox() : new Box();
       case 'declaration': {
         const { constructor: Class } = this.#whole(node.prototype) as { constructor: new () => object };
         if (node.hooks) declareHooks(Class, this.#whole(node.hooks) as Hooks);
@@ -164,8 +167,16 @@ export class Builder {
           hooksForPrototype(prototype) as Hooks,
         );
       }
-      case 'constructed':
-        return Reflect.construct(this.#whole(node.class) as new () => object, [this.#whole(node.argument)]);
+      case 'called':
+        return Reflect.apply(
+          this.#whole(node.fn) as () => unknown,
+          undefined,
+          node.arguments.map(slot => this.#whole(slot)),
+        );
+      case 'decorated':
+        return decorate(this.#whole(node.class) as object, this.#whole(node.apply));
+      case 'enclosed':
+        return sideTable(this.#shell(node.around) as object, node.name);
       case 'named-class':
         return this.#nameClass(node.id, this.#shell(node.prototype) as object);
       case 'singleton':
@@ -183,16 +194,27 @@ export class Builder {
     }
   }
 
+  #makeObject(node: ObjectNode): object {
+    const prototype = this.#shell(node.prototype) as object | null | undefined;
+    const shell = makeShell(
+      node,
+      prototype,
+      this.#shells(node.made ? [node.made.by, ...node.made.arguments] : node.arguments),
+    );
+    return node.privates
+      ? withMembersOf(this.#shells(node.privates.map(each => each.class)) as object[], shell)
+      : shell;
+  }
+
   #fill(node: GraphNode, index: number): void {
     const value = this.#values[index] as object;
     const assign = (key: string, slot: Slot) => this.#attempt(() => Reflect.set(value, key, this.#shell(slot)));
     if (node.kind === 'object') this.#attempt(() => this.#fillObject(node, value));
     else if (node.kind === 'function') this.#fillFunction(node, this.#functions.get(index) as Made);
     else if (node.kind === 'bound') this.#attempt(() => addProperties(value, this.#shells(node.properties)));
-    else if (node.kind === 'box') assign('value', node.value);
+    else if (node.kind === 'box') assign(node.isConstant ? 'constant' : 'value', node.value);
     else if (node.kind === 'singleton' || node.kind === 'lazy') assign('factory', node.factory);
     if (node.kind === 'lazy') assign('dispose', node.dispose);
-    if (node.kind === 'box' && node.isConstant) Object.freeze(value);
     // What a shell was made from may have been left unfilled by a walk further out.
     if (node.kind === 'member') this.#shell(node.holder);
   }
@@ -200,10 +222,17 @@ export class Builder {
   #fillObject(node: ObjectNode, object: object): void {
     // Everything that can be postponed comes first, so that the object is filled once and in order.
     const [items, properties, fields] = [node.items, node.properties, node.transient].map(slots => this.#shells(slots));
+    const privates = node.privates?.map(({ values }) => this.#shells(values));
+    const sideEntries = node.sideEntries?.map(entry => this.#shells(entry));
     if (node.base) kindAt(node.base).fill?.(object, items);
+    else for (let at = 0; at < items.length; at += 2) addWeakEntry(object, items[at], items[at + 1]);
+    for (const [table, value] of sideEntries ?? []) addWeakEntry(table as object, object, value);
+    for (const [at, { class: Class, names }] of node.privates?.entries() ?? [])
+      setPrivateFields(this.#shell(Class) as object, object, names, privates?.[at] ?? []);
+    if (node.privates) dropStrayFields(object, properties);
     addProperties(object, properties);
     if (fields.length > 0) transient(object, ...(fields as PropertyKey[]));
-    if (node.lock) (Object[node.lock] as (object: object) => object)(object);
+    lock(object, node.lock);
   }
 
   #fillFunction(node: FunctionNode, { fn, setters, home }: Made): void {
@@ -215,19 +244,21 @@ export class Builder {
       if (parent !== undefined)
         this.#attempt(() => Reflect.setPrototypeOf(object, this.#shell(parent) as object | null));
     };
-    inherit(home, node.superBase);
+    if (!node.home) inherit(home, node.superBase);
+    else this.#attempt(() => Reflect.setPrototypeOf(home, above(this.#shell(node.home) as object)));
     inherit(fn, node.parent);
-    this.#attempt(() => addProperties(fn, this.#shells(node.properties)));
+    this.#attempt(() => lock(addProperties(fn, this.#shells(node.properties)), node.lock));
     if (!node.class) return;
     const { prototype } = fn as { prototype: object };
-    const { prototypeParent, prototypeProperties } = node.class;
+    const { prototypeParent, prototypeProperties, prototypeLock } = node.class;
     inherit(prototype, prototypeParent);
-    this.#attempt(() => addProperties(prototype, this.#shells(prototypeProperties)));
+    this.#attempt(() => lock(addProperties(prototype, this.#shells(prototypeProperties)), prototypeLock));
   }
 
   #compiled(node: FunctionNode) {
     const { templates } = this.container;
     const template = this.program.templates[node.template];
+    if (node.within) return compileInside(this.#shell(node.within) as object, template);
     return templates.get(template.key) ?? templates.set(template.key, compileTemplate(template));
   }
 

@@ -19,6 +19,8 @@ export class Container {
   readonly classIds = new WeakMap<object, string>();
   readonly singletons = new Recent<SingletonHandle>(MAX_ENTRIES);
   readonly symbols = new Recent<symbol>(MAX_ENTRIES);
+  /** The programs of decorators that have run, by hash. */
+  readonly decorated = new Recent<true>(MAX_ENTRIES);
   /** Both are weighed by their encoded size, a fraction of what they take in memory. */
   readonly programs: Recent<Program>;
   readonly broadcasts: Recent<Broadcast<unknown>>;

@@ -29,3 +29,12 @@ export function declareTransient(Class: Class, fields: PropertyKey[]): void {
 export function retractDeclarations(): void {
   for (const retract of retractions.splice(0).reverse()) retract();
 }
+
+/** By class, the places of the decorators that have run. A package would register a second run as more rules. */
+const applied = new WeakMap<object, Set<number>>();
+
+export function decorate(Class: object, apply: unknown): void {
+  const places = applied.get(Class) ?? new Set<number>();
+  applied.set(Class, places);
+  (apply as (isNew: (place: number) => boolean) => void)(place => places.size < places.add(place).size);
+}

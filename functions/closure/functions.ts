@@ -22,6 +22,23 @@ export class Box {
   }
 }
 
+/** The same for a `const` that a function tries to assign to. */
+export class ConstantBox {
+  constant: unknown;
+
+  get(): unknown {
+    return this.constant;
+  }
+
+  get value(): unknown {
+    return this.constant;
+  }
+
+  set value(_: unknown) {
+    throw new TypeError('Assignment to constant variable.');
+  }
+}
+
 /** The same for a module's variable. */
 export class Binding {
   constructor(
@@ -37,6 +54,15 @@ export class Binding {
     if (!this.set) throw new TypeError('Assignment to constant variable.');
     this.set(value);
   }
+}
+
+/** Stands for whatever prototype an object has at the time. */
+export function above(home: object): object {
+  const traps: ProxyHandler<object> = {
+    get: (_, key, receiver) => Reflect.get(Object.getPrototypeOf(home), key, receiver),
+    set: (_, key, value, receiver) => Reflect.set(Object.getPrototypeOf(home), key, value, receiver),
+  };
+  return new Proxy({}, traps);
 }
 
 export function compileTemplate({ key, source }: Template): CompiledTemplate {

@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+import { classNameOf } from '../../core/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { LIBRARY } from '../../core/lifetimes/library.js';
 import type { GraphNode, Origin, Program } from '../../core/protocol/code.js';
@@ -60,6 +62,18 @@ export class Origins {
   #record(index: number): ModuleRecord {
     return this.registry.record(this.modules[index].target);
   }
+}
+
+/** The weak collection in which a class keeps the state of its instances. */
+export function sideTable(Class: object, name: string): object {
+  const table = enclosedValue(Class, name);
+  if (types.isWeakMap(table) || types.isWeakSet(table)) return table as object;
+  const className = classNameOf(Reflect.get(Class, 'prototype'));
+  throw new LambdaRddError(
+    'NOT_SERIALIZABLE',
+    `On the driver, ${className} keeps its state in '${name}', which the executor's build of that class lacks. ` +
+      `Say how it travels: serializable(${className}, { save, restore }).`,
+  );
 }
 
 function enclosedValue(fn: object, name: string): unknown {

@@ -8,13 +8,20 @@ import { mirror } from '../modules/mirror.js';
 import { usePacks } from '../modules/notices.js';
 import { watchVariables } from '../modules/watched-env.js';
 import { Builder } from './builder.js';
+import { ClassVariables } from './class-variables.js';
 import { containerOf } from './container.js';
 
 export { executorClasses } from './classes.js';
 
 /** Fresh copies of the roots that the driver captured, in order, for the running task. */
-export async function revive({ program, declarations }: Code): Promise<unknown[]> {
+export async function revive({ program, declarations, decorators = [] }: Code): Promise<unknown[]> {
   const task = currentTask() as TaskScope;
+  for (const payload of decorators) {
+    const { decorated } = containerOf(task);
+    if (decorated.get(payload.hash)) continue;
+    await new ClassVariables().during(async () => build(await programOf(payload, task), task));
+    decorated.set(payload.hash, true);
+  }
   if (declarations) await build(await programOf(declarations, task), task);
   return build(await programOf(program, task), task);
 }
@@ -36,7 +43,7 @@ async function build(program: Program, task: TaskScope): Promise<unknown[]> {
   usePacks(program.packs, task);
   watchVariables(program.withheld);
   await Promise.all([container.modules.fetch(program.packs, task), mirror.provide(program.files, task)]);
-  for (const { target, lazy } of program.modules) {
+  for (const { target, lazy } of [...program.effects.map(target => ({ target, lazy: false })), ...program.modules]) {
     const pending = lazy ? undefined : container.modules.record(target).evaluate();
     if (pending) await pending;
   }

@@ -36,36 +36,30 @@ describe('refusals', () => {
   });
 
   test('name every culprit of every stage at once, each with a remedy that fits', async () => {
-    class Money {
-      #cents = 1;
-      get cents() {
-        return this.#cents;
-      }
-    }
+    const money = new Blob([]);
     const timer = setInterval(() => {}, 1e6);
     onTestFinished(() => clearInterval(timer));
-    const config = { timers: [timer], byName: new Map([['a', new WeakMap()]]) };
+    const config = { timers: [timer], byName: new Map([['a', new FinalizationRegistry(() => {})]]) };
     const pending = Promise.resolve();
-    const money = new Money();
     const helper = () => money;
     const rows = (function* () {})();
     const proxy = new Proxy({}, { getPrototypeOf: expect.unreachable, ownKeys: expect.unreachable });
-    const { compare } = new Intl.Collator();
+    const { revoke } = Proxy.revocable({}, {});
     const other = one();
     const { message } = await failureOf(
       one()
         .map(() => [config, pending])
         .repartition(2)
-        .filter(() => [helper, rows, proxy, compare, other, sc]),
+        .filter(() => [helper, rows, proxy, revoke, other, sc]),
     );
     for (const [path, remedy] of [
       ['config.timers[0] → Timeout', "transient(config, 'timers')"],
-      ["config.byName.get('a') → WeakMap", 'singleton'],
+      ["config.byName.get('a') → FinalizationRegistry", 'singleton'],
       ['pending → Promise', 'Await it'],
-      ['helper → money → Money', 'serializable(Money, { save, restore })'],
+      ['helper → money → Blob', 'serializable(Blob, { save, restore })'],
       ['rows → generator object', 'Spread it'],
       ['proxy → Proxy', 'plain data'],
-      ['compare → function', 'Make it on the executor'],
+      ['revoke → function', 'Make it on the executor'],
       ['other → RDD', 'use a join'],
       ['sc → Context', 'only on the driver'],
     ]) {
@@ -74,14 +68,27 @@ describe('refusals', () => {
   });
 
   test('cover syntax that cannot move', async () => {
-    class Job {
-      static #rate = 2;
-      callback() {
-        return row => row * Job.#rate;
-      }
-    }
-    expect((await failureOf(one().map(new Job().callback()))).message).toContain('uses #rate outside its class');
     expect((await failureOf(one().map(new Function('return eval("1")')))).message).toContain('a direct eval()');
+  });
+
+  test('show the way through a #private field', async () => {
+    class Client {
+      #socket = new Socket();
+      isOpen = () => !this.#socket.destroyed;
+    }
+    const client = new Client();
+    expect((await failureOf(one().map(() => client))).path).toBe('client → Client.#socket → Socket');
+  });
+
+  test("stop at a function that Node made, and don't go through its internals", async () => {
+    const timed = performance.timerify(() => 1);
+    const { message } = await failureOf(one().map(() => timed()));
+    expect(message.split('\n')).toEqual([
+      'Task not serializable: a function that Node made cannot leave the driver',
+      expect.stringContaining('at map'),
+      '  timed → function',
+      expect.stringContaining('Make it on the executor'),
+    ]);
   });
 
   test('cover broadcasts, also those of another context', async () => {

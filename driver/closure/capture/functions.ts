@@ -6,8 +6,9 @@ import { type BuiltInMember, builtInMember, isStandardGlobal } from '../homes/bu
 import type { FunctionSource } from '../homes/function-source.js';
 import { classOfPrototype, PARTS, prototypeOfClass, textOf } from '../homes/members.js';
 import { valueClassName } from './class-names.js';
-import { homeOfArrow, ownerOf } from './home-object.js';
-import { captureDeclaration, captureProperties } from './objects.js';
+import { classAround, homeOfArrow, ownerOf, receiverOf } from './home-object.js';
+import { captureDeclaration, captureProperties, lockOf } from './objects.js';
+import { remadeFunction } from './remade.js';
 import { type CapturedVariable, captureVariables } from './variables.js';
 import type { Visit, Walk } from './walk.js';
 
@@ -20,9 +21,12 @@ export interface CapturedFunction {
   isStrict: boolean;
   variables: CapturedVariable[];
   edits: Edit[];
+  /** The object whose prototype its `super` reads. */
+  home?: object;
 }
 
-const STANDARD_KEYS = new Set<PropertyKey>(['length', 'name', 'prototype', 'arguments', 'caller']);
+export const ON_EXECUTOR = 'Make it on the executor, inside the callback or in singleton(() => …).';
+
 const FUNCTION_PROTOTYPES = new Set(
   [() => {}, async () => {}, function* () {}, async function* () {}].map(Object.getPrototypeOf),
 );
@@ -46,12 +50,12 @@ export function captureFunction(walk: Walk, visit: Visit): GraphNode {
   };
   const builtIn = builtInMember(fn);
   if (builtIn) return member(builtIn);
-  if (!source.syntax) {
-    return refuse('a native function', 'Make it on the executor, inside the callback or in singleton(() => …).');
-  }
+  if (!source.syntax) return remadeFunction(walk, visit, source) ?? refuse('a native function', ON_EXECUTOR);
 
   const isSelfContained = !visit.parent && needsNoFile(source, source.syntax);
   if (!isSelfContained) {
+    const remade = remadeFunction(walk, visit, source);
+    if (remade) return remade;
     const home = walk.homes.definitionHome(source);
     if (home) return walk.reference(home);
     walk.homes.meet(source);
@@ -70,14 +74,6 @@ export function captureFunction(walk: Walk, visit: Visit): GraphNode {
       : undefined;
   const ownerClass = owner && (classOfPrototype(owner.holder) ?? owner.holder);
   if (owner && textOf(ownerClass).includes(source.text)) return member(owner);
-  if (syntax.outerPrivateName) {
-    const name = syntax.outerPrivateName;
-    return refuse(
-      `a function that uses ${name} outside its class's own methods`,
-      `Copy it to a local first: const ${name.slice(1)} = this.${name}.`,
-    );
-  }
-
   const node: FunctionNode = {
     kind: 'function',
     template: 0,
@@ -86,13 +82,25 @@ export function captureFunction(walk: Walk, visit: Visit): GraphNode {
     variables: [],
     properties: captureProperties(walk, visit, fn, addedKeys(fn, syntax)),
   };
+  if (!Object.isExtensible(fn)) node.lock = lockOf(fn);
   let home = owner?.holder;
+  let self: unknown;
   if (syntax.form === 'method') node.isMethod = true;
   if (syntax.form === 'arrow' && syntax.usesThis) {
     const receiver = source.evaluateAbout('this', 'this');
     if (!receiver) return refuse("a function whose `this` can't be read", 'Copy the fields that it needs to locals.');
+    self = receiver.value;
     node.self = walk.slot(receiver.value, visit, 'variable', 'this');
     if (syntax.usesSuper) home = homeOfArrow(source.text, receiver.value);
+  }
+  if (syntax.outerPrivateName) {
+    const name = syntax.outerPrivateName;
+    const Class = classAround(walk, source, name, [self, receiverOf(walk, visit), visit.parent?.value]);
+    if (!Class) {
+      const remedy = `Copy it to a local first: const ${name.slice(1)} = this.${name}.`;
+      return refuse(`a function that uses ${name} of a class that can't be told from others`, remedy);
+    }
+    node.within = walk.slot(Class, visit);
   }
   if (syntax.usesSuper) {
     if (!home) return refuse('a function that uses `super` away from its object', 'Call it through its object.');
@@ -103,7 +111,16 @@ export function captureFunction(walk: Walk, visit: Visit): GraphNode {
   if (!isSelfContained && source.isClass) node.class = captureClassPart(walk, visit, syntax);
 
   const { variables, edits } = captureVariables(walk, visit, source, syntax);
-  walk.functions.push({ visit, node, source, syntax, isStrict: isSelfContained || source.isStrict, variables, edits });
+  walk.functions.push({
+    visit,
+    node,
+    source,
+    syntax,
+    isStrict: isSelfContained || source.isStrict,
+    variables,
+    edits,
+    home: syntax.usesSuper ? home : undefined,
+  });
   return node;
 }
 
@@ -113,6 +130,7 @@ function needsNoFile(source: FunctionSource, syntax: FunctionSyntax): boolean {
   return (
     isPlain &&
     !syntax.usesMeta &&
+    !syntax.outerPrivateName &&
     !syntax.usesNewTarget &&
     !syntax.dynamicImports &&
     addedKeys(source.fn, syntax).length === 0 &&
@@ -130,11 +148,18 @@ function addedKeys(fn: object, syntax: FunctionSyntax): PropertyKey[] {
   return Reflect.ownKeys(fn).filter(key => {
     if (key === 'prototype')
       return syntax.form === 'function' && !types.isGeneratorFunction(fn) && !prototypeOfClass(fn);
-    if (STANDARD_KEYS.has(key)) return false;
+    if (key === 'arguments' || key === 'caller' || isAsMade(fn, key)) return false;
     if (syntax.form !== 'class') return true;
     const isField = syntax.staticFields.has(key as string) || syntax.staticFields.has(undefined);
     return !isField && !isWrittenIn(syntax.text, fn, key);
   });
+}
+
+/** A name or length that `FunctionNode` says all about. */
+function isAsMade(fn: object, key: PropertyKey): boolean {
+  if (key !== 'name' && key !== 'length') return false;
+  const { value, writable, enumerable } = Object.getOwnPropertyDescriptor(fn, key) as PropertyDescriptor;
+  return typeof value === (key === 'name' ? 'string' : 'number') && !writable && !enumerable;
 }
 
 function isWrittenIn(classText: string, holder: object, key: PropertyKey): boolean {
@@ -157,5 +182,6 @@ function captureClassPart(walk: Walk, visit: Visit, syntax: FunctionSyntax): Cla
     eagerVariables: [],
     prototypeParent: walk.slot(Object.getPrototypeOf(prototype), visit) as Slot,
     prototypeProperties: captureProperties(walk, visit, prototype, keys),
+    prototypeLock: lockOf(prototype),
   };
 }

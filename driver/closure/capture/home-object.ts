@@ -1,18 +1,36 @@
 import { types } from 'node:util';
 import { liveFunctions } from '../../../core/sharing/inspector.js';
 import type { FunctionSource } from '../homes/function-source.js';
-import { chainOf, methodsOf, prototypeOfClass, textOf } from '../homes/members.js';
+import { chainOf, classOfPrototype, methodsOf, prototypeOfClass, textOf } from '../homes/members.js';
 import type { Visit, Walk } from './walk.js';
 
 /** What a search of the heap has found. */
 const enclosingClasses = new WeakMap<object, object[]>();
 
 /** The object that a method was written in, looked for among the objects and classes near it. */
-export function ownerOf(walk: Walk, source: FunctionSource, { parent }: Visit) {
-  const holder = parent?.value;
-  const receiver = typeof holder === 'function' ? walk.sourceOf(holder).internals.bound?.self : undefined;
-  const nearby = [...source.internals.scopes.flatMap(Object.values), receiver, holder];
+export function ownerOf(walk: Walk, source: FunctionSource, visit: Visit) {
+  const nearby = [...source.internals.scopes.flatMap(Object.values), receiverOf(walk, visit), visit.parent?.value];
   return ownerAmong(nearby, source) ?? ownerAmong(classesAround(source), source);
+}
+
+/** What a function is bound to, if it was reached through its bound form. */
+export function receiverOf(walk: Walk, { parent }: Visit): unknown {
+  return typeof parent?.value === 'function' ? walk.sourceOf(parent.value).internals.bound?.self : undefined;
+}
+
+/** The class that declares a #private name for a function inside it. `nearby` are values that may be its instances. */
+export function classAround(walk: Walk, source: FunctionSource, name: string, nearby: unknown[]): object | undefined {
+  const declares = (Class: object) => {
+    if (!textOf(Class).includes(source.text) || !prototypeOfClass(Class)) return false;
+    const { syntax, script, start, text } = walk.sourceOf(Class);
+    const isAround = script === source.script && start < source.start && source.start < start + text.length;
+    return isAround && syntax?.privateMembers.some(member => member.name === name) === true;
+  };
+  const related = nearby.flatMap(value => [...chainOf(value)]).map(link => classOfPrototype(link) ?? link);
+  const inScope = source.internals.scopes.flatMap(Object.values).filter(value => typeof value === 'function');
+  const near = [...related, ...inScope].find(declares);
+  const far = near ? [] : classesAround(source).filter(declares);
+  return near ?? (far.length === 1 ? far[0] : undefined);
 }
 
 /** Searches the heap, which costs a garbage collection. */

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { classNameOf, withArticle } from '../../../core/class-name.js';
-import { BUILT_INS, builtInPosition } from '../../../core/codec/built-ins.js';
+import { BUILT_INS } from '../../../core/codec/built-ins.js';
 import { kindAt, kindPositionOf } from '../../../core/codec/kinds.js';
 import { namedPrototypeOf } from '../../../core/codec/parts.js';
 import { whyUnserializable } from '../../../core/codec/unserializable.js';
@@ -9,6 +9,7 @@ import {
   CONFIGURABLE,
   ENUMERABLE,
   type GraphNode,
+  type Lock,
   type ObjectNode,
   type Properties,
   type Ref,
@@ -18,9 +19,12 @@ import { keysBesideIndices } from '../../../core/sharing/inspector.js';
 import { isObject } from '../../../core/sharing/property-path.js';
 import { hooksFor, ownHooks, saveInstance } from '../../../core/sharing/serializable.js';
 import { ownTransientFields, transientFieldsOf } from '../../../core/sharing/transient.js';
-import { classOfPrototype, textOf } from '../homes/members.js';
+import { classesOf, classOfPrototype, textOf } from '../homes/members.js';
 import { zodConstruction } from '../tools/zod.js';
+import { capturePrivateFields, captureSideEntries } from './hidden-state.js';
+import { remadeObject } from './remade.js';
 import type { Visit, Walk } from './walk.js';
+import { captureWeak } from './weak.js';
 
 const MAX_INDICES_LISTED = 4096;
 const ARRAY = BUILT_INS.indexOf(Array);
@@ -39,15 +43,24 @@ export function captureObject(walk: Walk, visit: Visit): GraphNode {
       state: walk.slot(saveInstance(object, hooks), visit),
     };
   }
-  const why = whyUnserializable(object) ?? meetClass(walk, prototype);
-  if (why) return walk.refuse(visit, why);
+  const node: ObjectNode = { kind: 'object' };
+  const why = whyUnserializable(object);
+  if (why?.kind === 'native') node.made = remadeObject(walk, visit);
+  const isCarried =
+    node.made ||
+    (why?.kind === 'weak' && captureWeak(walk, visit, node)) ||
+    (why?.kind === 'private' && capturePrivateFields(walk, visit, node));
+  const refusal = (isCarried ? undefined : why) ?? (node.made ? undefined : meetClasses(walk, prototype));
+  if (refusal) return walk.refuse(visit, refusal);
   constructFirst(walk, visit);
 
-  const node: ObjectNode = { kind: 'object' };
-  const base = types.isArgumentsObject(object) ? ARRAY : kindPositionOf(object, prototype);
+  const base = kindPositionOf(object, prototype);
   if (base > 0) node.base = base;
   const keys = captureContents(walk, visit, node);
-  if (prototype !== BUILT_INS[base]?.prototype) node.prototype = walk.slot(prototype, visit) as Ref | null;
+  if (node.made || prototype !== BUILT_INS[base]?.prototype) {
+    node.prototype = walk.slot(prototype, visit) as Ref | null;
+    node.sideEntries = captureSideEntries(walk, visit, why?.kind === 'private');
+  }
   const transient = transientFieldsOf(object);
   if (keys.length > 0) node.properties = captureProperties(walk, visit, object, keys, transient);
   if (transient) {
@@ -55,10 +68,13 @@ export function captureObject(walk: Walk, visit: Visit): GraphNode {
     walk.leftBehind.set(visit.index, names);
     node.transient = Array.from(ownTransientFields(object) ?? [], key => walk.slot(key, visit));
   }
-  if (!Object.isExtensible(object) && !types.isModuleNamespaceObject(object)) {
-    node.lock = Object.isFrozen(object) ? 'freeze' : Object.isSealed(object) ? 'seal' : 'preventExtensions';
-  }
+  if (!Object.isExtensible(object) && !types.isModuleNamespaceObject(object)) node.lock = lockOf(object);
   return node;
+}
+
+export function lockOf(object: object): Lock | undefined {
+  if (Object.isExtensible(object)) return undefined;
+  return Object.isFrozen(object) ? 'freeze' : Object.isSealed(object) ? 'seal' : 'preventExtensions';
 }
 
 export function captureProperties(
@@ -118,10 +134,8 @@ function attributesOf({ enumerable, configurable }: PropertyDescriptor): Propert
 }
 
 /** Lets an instance keep its module's private symbols and sentinels. Refuses a class that Node keeps to itself. */
-function meetClass(walk: Walk, prototype: object | null): { what: string; kind: 'native' } | undefined {
-  for (let link = prototype; link && builtInPosition(link) === undefined; link = Object.getPrototypeOf(link)) {
-    const Class = classOfPrototype(link);
-    if (!Class) continue;
+function meetClasses(walk: Walk, prototype: object | null): { what: string; kind: 'native' } | undefined {
+  for (const Class of classesOf(prototype)) {
     const source = walk.sourceOf(Class);
     if (source.isNodeInternal && !walk.homes.publicHome(Class)) {
       return { what: withArticle(classNameOf(prototype)), kind: 'native' };
@@ -134,6 +148,10 @@ function meetClass(walk: Walk, prototype: object | null): { what: string; kind: 
 /** Puts an object's inner state in its node, and gives the keys of the properties that remain. */
 function captureContents(walk: Walk, visit: Visit, node: ObjectNode): PropertyKey[] {
   const object = visit.value as object;
+  // Node keeps a codec's workings under symbols.
+  if (node.made) return Object.getOwnPropertyNames(object);
+  if (types.isArgumentsObject(object)) node.isArguments = true;
+  if (node.isArguments) return Reflect.ownKeys(object).filter(key => key !== 'callee');
   if (node.base === undefined) return Reflect.ownKeys(object);
   if (node.base === ARRAY) return captureArray(walk, visit, node);
   if (ArrayBuffer.isView(object)) return captureView(walk, visit, node);
@@ -158,34 +176,40 @@ function getCall(key: unknown): string {
 function captureArray(walk: Walk, visit: Visit, node: ObjectNode): PropertyKey[] {
   const array = visit.value as unknown[];
   const { length } = array;
+  const lock = lockOf(array);
   const items: unknown[] = [];
   while (items.length < length) {
     const descriptor = Object.getOwnPropertyDescriptor(array, items.length);
     if (!descriptor?.enumerable || !('value' in descriptor)) break;
+    if (
+      descriptor.writable === (lock === 'freeze') ||
+      descriptor.configurable === (lock === 'freeze' || lock === 'seal')
+    )
+      break;
     items.push(descriptor.value);
   }
   const isDense = items.length === length;
   if (isDense) node.items = items.map((item, index) => walk.slot(item, visit, 'property', index));
   // An array that starts empty and grows has no holes, which keeps the callback's loops fast.
   node.arguments = [isDense ? 0 : length];
-  if (!Array.isArray(array)) return [];
   const keys =
     isDense && length > MAX_INDICES_LISTED
       ? keysBesideIndices(array)
       : Reflect.ownKeys(array).slice(isDense ? length : 0);
-  return keys.filter(key => key !== 'length');
+  const hasFixedLength = !Object.getOwnPropertyDescriptor(array, 'length')?.writable;
+  return [...keys.filter(key => key !== 'length'), ...(hasFixedLength ? ['length'] : [])];
 }
 
 /** Unlike a record's, views of one buffer still share it. */
 function captureView(walk: Walk, visit: Visit, node: ObjectNode): PropertyKey[] {
   const view = visit.value as ArrayBufferView;
-  if (Buffer.isBuffer(view) && view.length !== view.buffer.byteLength) {
-    // Small Buffers are cut from a pool, whose other bytes are strangers'.
-    node.bytes = new Uint8Array(view);
-  } else {
-    const length = types.isTypedArray(view) ? view.length : view.byteLength;
-    node.arguments = [walk.slot(view.buffer, visit), view.byteOffset, length];
-  }
+  // Through the standard getters, since the view may have another prototype.
+  const Class = BUILT_INS[node.base as number];
+  const inner = (name: string) => Reflect.get(Class?.prototype as object, name, view);
+  const length = inner(Class === DataView ? 'byteLength' : 'length');
+  // Small Buffers are cut from a pool, whose other bytes are strangers'.
+  if (Class === Buffer && length !== inner('buffer').byteLength) node.bytes = new Uint8Array(view as Buffer);
+  else node.arguments = [walk.slot(inner('buffer'), visit), inner('byteOffset'), length];
   return kindAt(node.base as number).keys?.(view) ?? Reflect.ownKeys(view);
 }
 
@@ -194,7 +218,7 @@ function constructFirst(walk: Walk, visit: Visit): void {
   const construction = zodConstruction(visit.value);
   if (!construction || walk.constructed.has(construction.Class)) return;
   walk.constructed.add(construction.Class);
-  const argument = walk.slot(construction.argument, visit);
+  const values = [construction.Class, [construction.argument]].map(value => walk.slot(value, visit));
   // The walk meets a schema before its parts, which must be ready first.
-  walk.setup.unshift(walk.add({ kind: 'constructed', class: walk.slot(construction.Class, visit), argument }));
+  walk.setup.unshift(walk.add({ kind: 'called', fn: walk.slot(Reflect.construct, visit), arguments: values }));
 }

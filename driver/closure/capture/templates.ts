@@ -21,7 +21,7 @@ const origins = new Map<string, TemplateOrigin>();
 export function templateOf({ source, syntax, isStrict, variables, edits, node }: CapturedFunction): Template {
   const location = source.internals.location as Location;
   const shape = variables.map(({ free, isCell }) => (isCell ? `*${free.name}` : free.name));
-  const place = [location.scriptId, location.line, location.column, source.text.length, isStrict, ...shape].join();
+  const place = [location.scriptId, location.line, location.column, syntax.text, isStrict, ...shape].join();
   let template = templates.get(place);
   if (template) return template;
 

@@ -3,8 +3,8 @@ import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { classNameOf } from '../../../core/class-name.js';
 import { whyUnserializable } from '../../../core/codec/unserializable.js';
-import { type ModuleView, type ObjectNode, PLAIN_PROPERTY, type Slot } from '../../../core/protocol/code.js';
-import { isObject, ownValues } from '../../../core/sharing/property-path.js';
+import type { ModuleView, Slot } from '../../../core/protocol/code.js';
+import { isObject } from '../../../core/sharing/property-path.js';
 import type { Edit } from '../../syntax/edits.js';
 import {
   type FreeName,
@@ -21,6 +21,7 @@ import type { FunctionSource } from '../homes/function-source.js';
 import { methodsOf, textOf } from '../homes/members.js';
 import { portablePath } from '../homes/packages.js';
 import { VITEST_IMPORT, VITEST_META, withoutViteUrl } from '../tools/vitest.js';
+import { isListOfExports, partialExports } from './partial-exports.js';
 import type { Visit, Walk } from './walk.js';
 
 /** A name that the executor must give a meaning to. */
@@ -53,7 +54,9 @@ export function captureVariables(
   const { ownName } = syntax;
   // After `fib = memoize(fib)`, the name in the body is no longer the function itself.
   const renamed = ownName && source.lookUp(ownName.name);
-  if (renamed && renamed.value !== source.fn && source.script?.syntax.isFunctionDeclaration(source.start)) {
+  const isReassigned = () =>
+    renamed?.value !== source.fn || source.declarationAt(ownName?.uses[0].start ?? 0)?.isReassigned;
+  if (renamed && isReassigned() && source.script?.syntax.isFunctionDeclaration(source.start)) {
     names.push(ownName);
     edits.push(ownName.declaration);
   }
@@ -100,8 +103,8 @@ class Capturer {
     const isOfDriverCode = imported ? this.#isOfDriverCode(imported, value) : false;
     if (imported && !isOfDriverCode) return this.#import(free, imported);
     const isWholeImport = isOfDriverCode && imported?.exportName === undefined;
-    if (isObject(value) && (isWholeImport || walk.homes.isDriverExports(value)))
-      return plain(this.#partialExports(free, value));
+    if (isObject(value) && (isWholeImport || walk.homes.isDriverExports(value)) && isListOfExports(value, free))
+      return plain(partialExports(walk, this.visit, free, value));
 
     const file = declaration?.isTopLevel && !imported ? source.moduleFile : undefined;
     if (file && source.script?.isWrittenOnDisk(name)) {
@@ -197,24 +200,6 @@ class Capturer {
     } catch {
       return false;
     }
-  }
-
-  /** Compilers turn `limit` into `exports.limit` or `job_1.limit`. The other exports must not come along. */
-  #partialExports({ name, members }: FreeName, exports: object): Slot {
-    const { walk } = this;
-    const partial = walk.partialExports.get(exports) ?? {
-      ref: walk.add({ kind: 'object', properties: [] }),
-      names: new Set(),
-    };
-    walk.partialExports.set(exports, partial);
-    const { properties } = walk.nodes[partial.ref.ref] as ObjectNode;
-    for (const member of members ?? ownValues(exports).map(([key]) => key)) {
-      if (partial.names.has(member)) continue;
-      partial.names.add(member);
-      const label = members ? member : `${name}.${member}`;
-      properties?.push(PLAIN_PROPERTY, member, walk.slot(Reflect.get(exports, member), this.visit, 'variable', label));
-    }
-    return partial.ref;
   }
 }
 

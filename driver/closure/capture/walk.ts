@@ -7,10 +7,12 @@ import type { CallSite } from '../../call-site.js';
 import { FunctionSource } from '../homes/function-source.js';
 import { type Home, Homes, packageEntryOf } from '../homes/homes.js';
 import { classOfPrototype } from '../homes/members.js';
-import { type CapturedFunction, captureFunction } from './functions.js';
+import { type CapturedFunction, captureFunction, ON_EXECUTOR } from './functions.js';
 import { captureHandle, captureSymbol, type StoredBroadcast } from './handles.js';
+import type { SideTable } from './hidden-state.js';
 import type { ModuleRequest } from './module-request.js';
 import { captureObject } from './objects.js';
+import { addReachableEntries, type WeakCopy } from './weak.js';
 
 /** How a value was reached. `inside` is by a link that the user never wrote, such as a prototype. */
 export type Via = 'variable' | 'property' | 'inside';
@@ -52,7 +54,13 @@ export class Walk {
   readonly constructed = new Set<object>();
   /** The copies of the exports of driver code, which hold only the members that are named. */
   readonly partialExports = new Map<object, { ref: Ref; names: Set<string> }>();
+  readonly weakCopies: WeakCopy[] = [];
+  /** By class. */
+  readonly sideTables = new Map<object, SideTable[]>();
+  readonly #trials = new Map<object, boolean>();
+  #isTrial = false;
   readonly #refs = new Map<unknown, Ref>();
+  readonly #standIns = new Set<unknown>();
   readonly #sources = new Map<object, FunctionSource>();
   readonly #moduleIndices = new Map<string, number>();
   #pending: Visit[] = [];
@@ -83,13 +91,55 @@ export class Walk {
     while (this.#pending.length > 0) {
       const level = this.#pending;
       this.#pending = [];
-      for (const visit of level) this.nodes[visit.index] = this.#nodeOf(visit);
+      for (const visit of level) if (!this.#standIns.has(visit.value)) this.nodes[visit.index] = this.#nodeOf(visit);
+      if (this.#pending.length === 0) addReachableEntries(this);
     }
+    for (const { node, home } of this.functions) {
+      const ref = this.#refs.get(home);
+      if (ref && this.nodes[ref.ref].kind === 'object') node.home = ref;
+    }
+  }
+
+  /** Whether a task can get at a value, as far as the walk has come. */
+  isReachable(value: unknown): boolean {
+    if (this.#refs.has(value) || this.homes.publicHome(value) || this.homes.privateHome(value)) return true;
+    const Class = typeof value === 'object' && value !== null ? classOfPrototype(value) : undefined;
+    return Class !== undefined && this.isReachable(Class);
+  }
+
+  /** Tries a value out on the side. All values of one `family` are taken to be alike. */
+  canCarry(family: object, value: unknown, { site }: Visit): boolean {
+    if (this.#isTrial) return false;
+    if (!this.#trials.has(family)) {
+      const trial = new Walk(this.copiesModuleData);
+      trial.#homes = this.homes;
+      trial.#isTrial = true;
+      trial.root(value, site);
+      trial.run();
+      this.#trials.set(family, trial.culprits.length === 0);
+    }
+    return this.#trials.get(family) === true;
+  }
+
+  /** From now on a value is this node, also where it has been reached already. */
+  standFor(value: object, node: () => GraphNode): Ref {
+    const ref = this.#refs.get(value) ?? this.add({ kind: 'object' });
+    this.#refs.set(value, ref);
+    if (this.#standIns.size < this.#standIns.add(value).size) this.nodes[ref.ref] = node();
+    return ref;
   }
 
   /** Gives a stand-in, so that the walk can go on to the other culprits. */
   refuse(visit: Visit, culprit: Omit<Culprit, 'visit'>): GraphNode {
-    this.culprits.push({ visit, ...culprit });
+    // What lies behind a function of Node's own means nothing to the user.
+    let made: Visit | undefined;
+    for (let step = visit.parent; step; step = step.parent) {
+      if (this.nodes[step.index]?.kind === 'function' && this.sourceOf(step.value as object).isNodeInternal)
+        made = step;
+    }
+    if (!made) this.culprits.push({ visit, ...culprit });
+    else if (!this.culprits.some(other => other.visit === made))
+      this.culprits.push({ visit: made, what: 'a function that Node made', kind: 'function', remedy: ON_EXECUTOR });
     return { kind: 'object' };
   }
 

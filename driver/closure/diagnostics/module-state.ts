@@ -1,6 +1,8 @@
 import { marksOf } from '../../../core/lifetimes/state-marks.js';
-import type { ModuleVariable, Template } from '../../../core/protocol/code.js';
+import type { ModuleVariable, StaticField, Template } from '../../../core/protocol/code.js';
+import { privateFieldsOf } from '../../../core/sharing/inspector.js';
 import { ownValues } from '../../../core/sharing/property-path.js';
+import type { CapturedFunction } from '../capture/functions.js';
 import { FunctionSource } from '../homes/function-source.js';
 import { loadedModules } from '../homes/loaded-modules.js';
 
@@ -38,6 +40,26 @@ export function moduleVariables(modules: readonly ProjectModule[], templates: re
     }
   }
   return variables;
+}
+
+/** The same for the static fields of classes that travel by value, whose initialisers an executor runs again. */
+export function staticFields(functions: readonly CapturedFunction[], templates: readonly Template[]): StaticField[] {
+  const isUsed = (name: string) =>
+    templates.reduce((count, { source }) => count + source.split(name).length - 1, 0) > 1;
+  return functions.flatMap(({ node, syntax, source, visit }) => {
+    if (!node.class || source.isLibrary) return [];
+    const hasPrivates = syntax.privateMembers.some(({ isStatic, isField }) => isStatic && isField);
+    const fields = [
+      ...ownValues(source.fn).filter(([name]) => syntax.staticFields.has(name)),
+      ...(hasPrivates ? privateFieldsOf(source.fn) : []),
+    ];
+    return fields.flatMap(([name, value]) => {
+      const label = `${node.name}.${name}`;
+      return isUsed(name)
+        ? { class: { ref: visit.index }, name, label, marks: marksOf(label, value).slice(0, MAX_MARKS) }
+        : [];
+    });
+  });
 }
 
 function variablesOf(file: string, exports: object): { name: string; value: unknown; isExported: boolean }[] {

@@ -31,7 +31,7 @@ function pathTo({ visit, what, kind }: Culprit, isLibrary: (fn: object) => boole
     if (via === 'variable' && !isLibrary(holder)) steps.push(String(key));
     if (via !== 'property') continue;
     const member =
-      typeof key === 'string' && /^[\p{ID_Start}$_][\p{ID_Continue}$]*(?:\(.*\))?$/u.test(key)
+      typeof key === 'string' && /^#?[\p{ID_Start}$_][\p{ID_Continue}$]*(?:\(.*\))?$/u.test(key)
         ? `.${key}`
         : `[${String(key)}]`;
     const owner = ownerName(holder);
@@ -75,7 +75,7 @@ function fieldToLeave(culprit: Visit): string | undefined {
   let advice: string | undefined;
   for (let visit = culprit; visit.parent && visit.via === 'property'; visit = visit.parent) {
     const { parent, key } = visit;
-    if (typeof key !== 'string' || key.endsWith(')')) continue;
+    if (typeof key !== 'string' || key.endsWith(')') || key.startsWith('#')) continue;
     const owner = ownerName(parent.value as object);
     if (owner) advice = `transient(${owner}, '${key}')`;
     else if (!advice && parent.via === 'variable' && typeof parent.value === 'object')

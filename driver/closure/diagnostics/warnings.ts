@@ -1,16 +1,20 @@
 import { isBuiltin } from 'node:module';
 import { relative } from 'node:path';
-import type { Slot, Template } from '../../../core/protocol/code.js';
+import { isRef, type Slot, type Template } from '../../../core/protocol/code.js';
 import type { Notice } from '../../../core/protocol/task.js';
 import { isObject } from '../../../core/sharing/property-path.js';
 import { MIB } from '../../../core/sizes.js';
 import type { CallSite } from '../../call-site.js';
 import { formatBytes } from '../../display/units.js';
+import { importSetUps } from '../../syntax/set-ups.js';
 import type { CapturedFunction } from '../capture/functions.js';
 import type { Walk } from '../capture/walk.js';
 import { packageOf } from '../homes/packages.js';
 import type { Script } from '../homes/scripts.js';
+import { whyUnclear } from './bundled-modules.js';
 import { approximateBytes, footprintOf } from './footprint.js';
+import { holderOf } from './held-instances.js';
+import type { ProjectModule } from './module-state.js';
 import { warningFor } from './notices.js';
 import { placeInScript } from './stack-map.js';
 import { OWN_VARIABLE, type VariableNames, withheldVariables } from './withheld.js';
@@ -28,6 +32,7 @@ const LOCAL_TIME = /\.([gs]et(?:FullYear|Month|Date|Day|Hours)|to(?:Locale)?(?:D
 /** Points out captures that work, but probably not as meant. Each place is named once. */
 export class Warnings {
   readonly #given = new Set<string>();
+  readonly #setUps = new WeakMap<Script, ReturnType<typeof importSetUps>>();
   #missedFiles = 0;
 
   constructor(
@@ -40,6 +45,7 @@ export class Warnings {
       this.#checkAssignments(captured);
       this.#checkProcess(captured);
       this.#checkTimeZone(captured);
+      this.#checkHeldInstances(walk, captured);
     }
     this.#checkSetUps(walk);
     if (approximateBytes(walk.nodes) > LARGE_BYTES)
@@ -53,6 +59,13 @@ export class Warnings {
       // A package that misses its data would miss thousands of files.
       if (warning.code !== 'FILE_NOT_SENT' || this.#missedFiles++ < MAX_MISSED_FILES)
         this.warn(warning.code, warning.message);
+    }
+  }
+
+  ofModules(modules: readonly ProjectModule[]): void {
+    for (const module of modules) {
+      const message = this.#isFirst(`module:${module.file}`) && whyUnclear(module);
+      if (message) this.warn('UNCLEAR_DRIVER_CODE', message);
     }
   }
 
@@ -116,7 +129,7 @@ export class Warnings {
     if (packages.size === 0) return;
     for (const script of new Set(walk.functions.map(({ source }) => (source.moduleFile ? undefined : source.script)))) {
       if (!script) continue;
-      for (const { specifier, start } of script.syntax.importSetUps) {
+      for (const { specifier, start } of this.#setUpsIn(script)) {
         if (!packages.has(specifier) || specifier.startsWith('.') || isBuiltin(specifier)) continue;
         const travels = walk.functions.some(
           ({ source }) =>
@@ -130,6 +143,27 @@ export class Warnings {
             'Move the set-up into a module that exports what it has set up, and import it from there.',
         );
       }
+    }
+  }
+
+  #setUpsIn(script: Script): ReturnType<typeof importSetUps> {
+    const found = this.#setUps.get(script) ?? importSetUps(script.syntax);
+    this.#setUps.set(script, found);
+    return found;
+  }
+
+  #checkHeldInstances(walk: Walk, { source, variables, visit }: CapturedFunction): void {
+    for (const { free, slot, copyOf } of variables) {
+      const isCopy =
+        isRef(slot) && walk.nodes[slot.ref].kind === 'object' && isObject(copyOf?.value) && !source.isLibrary;
+      const holder = isCopy && !source.moduleFile ? holderOf(copyOf?.value as object, walk.homes) : undefined;
+      if (!holder) continue;
+      this.warn(
+        'MODULE_INSTANCE_COPIED',
+        `The callback of ${visit.site} holds '${holder.path}' of ${relative(process.cwd(), holder.file)} in the local ` +
+          `'${free.name}', so each task gets a copy. For the container's one instance, reach it through the import ` +
+          "inside the callback. For the driver's on purpose, broadcast it.",
+      );
     }
   }
 

@@ -64,6 +64,30 @@ export function indexBuiltIns(): void {
   loadListLength = loadList.length;
 }
 
+let pristine: Record<string, unknown> | undefined;
+
+/** The functions that programs have added to the global object, to its standard members, and to their prototypes. */
+export function additionsToBuiltIns(): { name: string; fn: object }[] {
+  pristine ??= process.getBuiltinModule('node:vm').runInNewContext('globalThis') as Record<string, unknown>;
+  const pairs = [...globalsOfLanguage()].flatMap(name => {
+    const [own, original] = [Reflect.get(globalThis, name), pristine?.[name]];
+    if (!isObject(own) || !isObject(original) || name === 'console') return [];
+    return [
+      [own, original],
+      ...('prototype' in own && 'prototype' in original ? [[own.prototype, original.prototype]] : []),
+    ];
+  });
+  return (pairs as [object, object][]).flatMap(([own, original]) =>
+    Object.getOwnPropertyNames(own).flatMap(name => {
+      const isAdded =
+        !Object.hasOwn(original, name) && /^\w+$/.test(name) && !NODE_GLOBALS.has(name) && name !== 'prepareStackTrace';
+      const { value, get } = (isAdded && Object.getOwnPropertyDescriptor(own, name)) || {};
+      const fn: unknown = own === globalThis ? value : (value ?? get);
+      return typeof fn === 'function' ? { name, fn } : [];
+    }),
+  );
+}
+
 /** Where a value that comes with JavaScript, Node or this library is found. */
 export function builtInHome(value: unknown): Home | undefined {
   const known = homes.get(value);

@@ -1,6 +1,7 @@
 // An arrow's `this`, and the identity of a variable, show only in a running frame. So the function is called, paused
 // before its first statement, asked, and ended there.
 import type { Debugger, InspectorNotification } from 'node:inspector';
+import { inert, inertArguments } from '../../../core/sharing/inert.js';
 import {
   inspectFunction,
   MAILBOX,
@@ -12,20 +13,15 @@ import {
 } from '../../../core/sharing/inspector.js';
 import { enableDebugger } from './scripts.js';
 
-const INERT_ITEMS = 64;
 // Only an evaluation with a timeout contains the termination that ends the call.
 const TIMEOUT_MS = 600_000;
-
-/** Parameters are bound before the pause. This fits any pattern and is never `undefined`, so binding can't throw. */
-const inert: object = new Proxy({}, { get: (_, key) => (key === Symbol.iterator ? () => inertItems.values() : inert) });
-const inertItems = new Array<object>(INERT_ITEMS).fill(inert);
 
 /** The value of an expression at the entry of a function; `undefined` if the engine won't tell. */
 export function evaluateAtEntry(fn: object, expression: string): { value: unknown } | undefined {
   enableDebugger();
   const target = inspectFunction(fn).location;
   // A generator's body starts at its first next().
-  const call = () => Reflect.apply(fn as () => Iterator<unknown> | undefined, inert, inertItems)?.next?.();
+  const call = () => Reflect.apply(fn as () => Iterator<unknown> | undefined, inert, inertArguments)?.next?.();
   // The breakpoint is in the caller, which then steps in. One in the function itself would sit in its first default
   // value, if it has any, and be passed by.
   return withObjectId(call, (objectId, objectGroup) => {

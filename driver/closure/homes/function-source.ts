@@ -16,7 +16,7 @@ let libraryScriptId: string | undefined;
 
 /** One function as of now: its text, its file and its variables. Whatever needs the debugger is read on demand. */
 export class FunctionSource {
-  readonly text: string;
+  text: string;
   readonly internals: FunctionInternals;
   #start: number | undefined;
 
@@ -77,6 +77,8 @@ export class FunctionSource {
   }
 
   get isStrict(): boolean {
+    // Evaluated text may be strict through the code that evaluated it. Only a sloppy function tells its caller.
+    if (!this.script?.file && /^function\b\s*[^\s*]/.test(this.text)) return !tellsCaller(this.fn);
     return this.script?.syntax.surroundings(this.start, this.start + this.text.length).isStrict ?? true;
   }
 
@@ -155,5 +157,13 @@ export class FunctionSource {
 
   get #anyScript(): Script | undefined {
     return this.internals.location && scriptById(this.internals.location.scriptId);
+  }
+}
+
+function tellsCaller(fn: object): boolean {
+  try {
+    return Reflect.get(fn, 'caller') !== undefined;
+  } catch {
+    return false;
   }
 }

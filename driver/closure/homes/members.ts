@@ -1,6 +1,7 @@
 // These read descriptors, never properties, so that none of the user's code runs.
 import { types } from 'node:util';
 import { constructorOf } from '../../../core/class-name.js';
+import { builtInPosition } from '../../../core/codec/built-ins.js';
 import { isObject } from '../../../core/sharing/property-path.js';
 
 export const PARTS = ['value', 'get', 'set'] as const;
@@ -24,6 +25,17 @@ export function classOfPrototype(object: object): object | undefined {
 
 export function* chainOf(start: unknown): Iterable<object> {
   for (let link = start; isObject(link) && !types.isProxy(link); link = Object.getPrototypeOf(link)) yield link;
+}
+
+/** The classes along a chain of prototypes, up to the standard ones. */
+export function classesOf(prototype: object | null): object[] {
+  const classes: object[] = [];
+  for (const link of chainOf(prototype)) {
+    if (builtInPosition(link) !== undefined) break;
+    const Class = classOfPrototype(link);
+    if (Class) classes.push(Class);
+  }
+  return classes;
 }
 
 export function* methodsOf(

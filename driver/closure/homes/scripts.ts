@@ -1,10 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
 import type { Debugger } from 'node:inspector';
-import { isAbsolute } from 'node:path';
+import { basename, isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { post, session } from '../../../core/sharing/inspector.js';
 import { lineStarts, offsetAt, type Position, positionAt } from '../../syntax/positions.js';
 import { ScriptSyntax } from '../../syntax/script-syntax.js';
+import { withoutJestWrapper } from '../tools/jest.js';
 import { withoutTsxWrapper } from '../tools/tsx.js';
 import { withoutVitestWrapper } from '../tools/vitest.js';
 
@@ -12,7 +13,7 @@ import { withoutVitestWrapper } from '../tools/vitest.js';
 export class Script {
   readonly url: string;
   readonly #id: string;
-  readonly #isModule: boolean;
+  readonly isModule: boolean;
   readonly #start: Position;
   #file: string | null | undefined;
   #source: string | undefined;
@@ -23,7 +24,7 @@ export class Script {
   constructor({ scriptId, url, isModule, startLine, startColumn }: Debugger.ScriptParsedEventDataType) {
     this.url = url;
     this.#id = scriptId;
-    this.#isModule = isModule ?? false;
+    this.isModule = isModule ?? false;
     this.#start = { line: startLine, column: startColumn };
   }
 
@@ -42,12 +43,18 @@ export class Script {
     return this.#source;
   }
 
+  /** Without the wrapper of the tool that loaded it, at the same offsets. */
+  get code(): string {
+    const { source } = this;
+    return withoutVitestWrapper(source) ?? withoutTsxWrapper(source) ?? withoutJestWrapper(source) ?? source;
+  }
+
+  get isOfVitest(): boolean {
+    return withoutVitestWrapper(this.source) !== undefined;
+  }
+
   get syntax(): ScriptSyntax {
-    if (!this.#syntax) {
-      const ofVitest = withoutVitestWrapper(this.source);
-      const code = ofVitest ?? withoutTsxWrapper(this.source) ?? this.source;
-      this.#syntax = new ScriptSyntax(code, ofVitest || this.#isModule ? 'module' : 'commonjs');
-    }
+    this.#syntax ??= new ScriptSyntax(this.code, this.isModule || this.isOfVitest ? 'module' : 'commonjs');
     return this.#syntax;
   }
 
@@ -92,6 +99,13 @@ export function enableDebugger(): Map<string, Script> {
 
 export function scriptById(scriptId: string): Script | undefined {
   return enableDebugger().get(scriptId);
+}
+
+/** The latest that was compiled from a file, if any of its code is still alive. */
+export function scriptOfFile(file: string): Script | undefined {
+  const name = basename(file);
+  const mayBe = ({ url }: Script) => url.includes(name) || url.includes(encodeURI(name));
+  return [...enableDebugger().values()].findLast(script => mayBe(script) && script.file === file);
 }
 
 /** The path in a module's URL or id. */

@@ -1,0 +1,130 @@
+// Driver code may import a module for its effect alone: `import 'dayjs/locale/de'`, `import 'reflect-metadata'`.
+import { readFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
+import { dirname, extname, relative, resolve } from 'node:path';
+import { findPackage, manifestOf } from '../bundle/files/installed.js';
+import type { ModuleRequest } from '../closure/capture/module-request.js';
+import { additionsToBuiltIns } from '../closure/homes/built-ins.js';
+import { isDriverCode, startedFiles } from '../closure/homes/driver-code.js';
+import { FunctionSource } from '../closure/homes/function-source.js';
+import { type LoadedModule, loadedModules } from '../closure/homes/loaded-modules.js';
+import { packageOf } from '../closure/homes/packages.js';
+import { ScriptSyntax } from '../syntax/script-syntax.js';
+import { type SetUps, setUpsOf } from '../syntax/set-ups.js';
+import { packageNameOf, stemOf, type TaskCode } from './task-code.js';
+
+/** Loose, since only what the driver has really loaded counts. */
+const BARE_IMPORT =
+  /(?:^|;)\s*(?:(?:await\s+)?import\s*\(?|require\s*\()\s*(['"])([^'"\n]+)\1\s*\)?\s*(?=;|$|\/[/*])/gm;
+
+const bareImports = new Map<string, string[]>();
+const setUps = new Map<string, SetUps>();
+
+function bareImportsOf(file: string): string[] {
+  if (!bareImports.has(file)) {
+    let text = '';
+    try {
+      text = packageOf(file) ? '' : readFileSync(file, 'utf8');
+    } catch {
+      // A script may have no file.
+    }
+    bareImports.set(
+      file,
+      Array.from(text.matchAll(BARE_IMPORT), match => match[2]),
+    );
+  }
+  return bareImports.get(file) as string[];
+}
+
+function setUpsOfFile(file: string): SetUps {
+  if (!setUps.has(file)) {
+    const { transformSync } = require('esbuild') as typeof import('esbuild');
+    try {
+      const loader = extname(file).includes('ts') ? 'ts' : 'js';
+      const { code } = transformSync(readFileSync(file, 'utf8'), { loader, target: 'node20.19' });
+      setUps.set(file, setUpsOf(new ScriptSyntax(code, 'module')));
+    } catch {
+      setUps.set(file, { specifiers: [], imports: [], isAll: false });
+    }
+  }
+  return setUps.get(file) as SetUps;
+}
+
+/** The modules to evaluate before some code, since the driver imported them for their effect on what that code uses. */
+export function effectsOn(code: TaskCode, warn: (message: string) => void): ModuleRequest[] {
+  const modules = loadedModules();
+  const driverFiles = new Set([...startedFiles(), ...modules.map(({ file }) => file).filter(isDriverCode)]);
+  const importers = [...driverFiles].filter(file => bareImportsOf(file).length > 0);
+  const finder = new EffectFinder(code, modules, warn);
+  return importers.flatMap(file => finder.below(file));
+}
+
+class EffectFinder {
+  readonly #seen = new Set<string>();
+  #patchers: Set<string> | undefined;
+
+  constructor(
+    readonly code: TaskCode,
+    readonly modules: readonly LoadedModule[],
+    readonly warn: (message: string) => void,
+  ) {}
+
+  below(importer: string): ModuleRequest[] {
+    if (this.#seen.size === this.#seen.add(importer).size) return [];
+    return bareImportsOf(importer).flatMap((specifier): ModuleRequest[] => {
+      const name = isBuiltin(specifier) ? '' : packageNameOf(specifier);
+      if (name !== undefined) return this.#ofPackage(name, specifier, importer);
+      const file = this.#fileOf(specifier, importer);
+      if (!file || isDriverCode(file) || this.code.bundle.files.has(file)) return [];
+      const inner = this.below(file);
+      const mayMatter = this.#patches(file) || this.code.bundle.files.size > 0;
+      const { specifiers = [] } = mayMatter ? setUpsOfFile(file) : {};
+      if (!this.#patches(file) && !specifiers.some(each => this.code.uses(each, file))) return inner;
+      if (this.#onlySetsUp(file, new Set())) return [...inner, { file }];
+      this.warn(
+        `${relative(process.cwd(), file)} sets up something that tasks use, but it does more, so executors don't run it. ` +
+          'Move the set-up into a file of its own, or import that file from a module that the callback uses.',
+      );
+      return inner;
+    });
+  }
+
+  /** A part of a package that tasks use, a plug-in for one, or a polyfill that they call. */
+  #ofPackage(name: string, specifier: string, importer: string): ModuleRequest[] {
+    const loaded = this.modules.filter(({ file }) => packageOf(file)?.name === name);
+    if (loaded.length === 0) return [];
+    const { dependencies, peerDependencies } = manifestOf(findPackage(name, dirname(importer)) ?? '');
+    const hosts = [
+      name,
+      ...Object.keys(peerDependencies ?? {}),
+      ...Object.keys(dependencies ?? {}).filter(other => name.includes(other)),
+    ];
+    if (!hosts.some(host => this.code.uses(host, importer)) && !this.#patches(name)) return [];
+    const isRequired = this.modules.some(({ file, view }) => file === importer && view === 'exports');
+    return [{ specifier, importer, kind: isRequired ? 'require' : 'import' }];
+  }
+
+  /** So that running it on every executor starts no server and writes to no database. */
+  #onlySetsUp(file: string, seen: Set<string>): boolean {
+    if (this.code.bundle.files.has(file) || file.endsWith('.json') || seen.size === seen.add(file).size) return true;
+    const { isAll, imports } = setUpsOfFile(file);
+    const own = imports.filter(each => !isBuiltin(each) && !packageNameOf(each)).map(each => this.#fileOf(each, file));
+    return isAll && own.every(each => each && !isDriverCode(each) && this.#onlySetsUp(each, seen));
+  }
+
+  #fileOf(specifier: string, importer: string): string | undefined {
+    const stem = stemOf(resolve(dirname(importer), specifier));
+    return this.modules.find(({ file }) => stemOf(file) === stem)?.file;
+  }
+
+  /** Whether a file or a package has added something to a standard object that the code names. */
+  #patches(owner: string): boolean {
+    this.#patchers ??= new Set(
+      additionsToBuiltIns()
+        .filter(({ name }) => this.code.mentions(new RegExp(`\\b${name}\\b`)))
+        .map(({ fn }) => new FunctionSource(fn).script?.file ?? '')
+        .map(file => packageOf(file)?.name ?? file),
+    );
+    return this.#patchers.has(owner);
+  }
+}
