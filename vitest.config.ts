@@ -9,6 +9,8 @@ export default defineConfig({
   resolve: { alias: { '@corpus': fileURLToPath(new URL('test/corpus/modules', import.meta.url)) } },
   test: {
     include: suites.map(suite => `test/${suite}/**/*.test.ts`),
+    globalSetup: suites.some(suite => ['real', 'aws'].includes(suite)) ? ['test/support/real-project/install.ts'] : [],
+    maxConcurrency: 2,
     // The default leaves a core free, which on two cores means one file at a time.
     maxWorkers: '100%',
     testTimeout: 120_000,

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { type ClassTable, encodeValue } from '../core/codec/index.js';
+import { LambdaRddError } from '../core/errors.js';
 import type { Code } from '../core/protocol/code.js';
 import type { Work } from '../core/protocol/work.js';
 import { ClassRecorder } from '../core/values.js';
@@ -8,6 +9,7 @@ import { Cluster } from './cluster/cluster.js';
 import type { Emit } from './events.js';
 import type { FileHost } from './files/index.js';
 import type { Settings } from './options.js';
+import { checkRuntime, isLibraryBundled, STAY_EXTERNAL } from './runtime.js';
 import { Shipper } from './shipping/shipper.js';
 
 const REMEMBERED_DROPS = 16;
@@ -46,6 +48,8 @@ export class Engine {
   };
 
   constructor(readonly settings: Settings) {
+    checkRuntime();
+    if (settings.backend === 'local' && isLibraryBundled()) throw new LambdaRddError('CONFIGURATION', STAY_EXTERNAL);
     const cluster = new Cluster(settings, this.emit);
     const { store, defaultParallelism } = cluster;
     const folders = () => cluster.folders();
@@ -61,6 +65,9 @@ export class Engine {
       warn,
       drop: id => this.drop(id),
     });
+    // Simple callbacks still run on Lambda. The caller needs a turn to listen.
+    if (settings.backend !== 'local' && isLibraryBundled())
+      queueMicrotask(() => warn('LIBRARY_BUNDLED', STAY_EXTERNAL));
     const remote = cluster.backendName !== 'local';
     this.files = { store, remote, defaultParallelism, folders, onStop: cleanUp => cluster.onStop(cleanUp) };
     cluster.onStop(async () => {

@@ -9,8 +9,30 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const dist = join(root, 'dist');
 const require = createRequire(import.meta.url);
 
-const buildCommonJs = entryPoints =>
+/** The AWS SDK calls `import()`, which Jest's loader refuses. So there, Node's own loads it. */
+const sdkPastJest = {
+  name: 'sdk-past-jest',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^@(?:aws-sdk|smithy)\// }, ({ path, namespace }) =>
+      namespace === 'sdk' ? { path, external: true } : { path, namespace: 'sdk' },
+    );
+    onLoad({ filter: /./, namespace: 'sdk' }, ({ path }) => ({
+      contents: `const { isSandboxed, outerRequire } = require('./core/realm.ts');
+        module.exports = isSandboxed ? outerRequire(__filename)('${path}') : require('${path}');`,
+      resolveDir: root,
+    }));
+  },
+};
+
+// In a bundle of ES modules, the first require() would fail before any code could explain it.
+const NEEDS_OWN_FILE = `'use strict';
+if (typeof __filename === 'undefined') {
+  throw new Error('lambda-rdd cannot be part of a bundle. Leave it external, and install it beside the bundle.');
+}`;
+
+const buildCommonJs = (entryPoints, more) =>
   build({
+    ...more,
     absWorkingDir: root,
     entryPoints,
     outdir: dist,
@@ -26,8 +48,8 @@ const buildCommonJs = entryPoints =>
 // The types are scripts/types.mjs's.
 mkdirSync(dist, { recursive: true });
 for (const name of readdirSync(dist)) if (name !== 'types') rmSync(join(dist, name), { recursive: true });
+await buildCommonJs({ index: 'driver/index.ts' }, { plugins: [sdkPastJest], banner: { js: NEEDS_OWN_FILE } });
 await buildCommonJs({
-  index: 'driver/index.ts',
   cli: 'driver/cli/main.ts',
   'module-hooks': 'driver/cli/module-hooks.ts',
   'delete-run': 'driver/backends/lambda/delete-run.ts',

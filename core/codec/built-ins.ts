@@ -1,3 +1,5 @@
+import { outerGlobal } from '../realm.js';
+
 /** The standard classes whose instances are values. Object files store a class as its position: only append. */
 export const BUILT_INS = [
   Object,
@@ -40,7 +42,10 @@ export const BUILT_INS = [
 ] as const;
 
 const positions = new Map<object, number>();
-for (const [position, Class] of BUILT_INS.entries()) if (Class) positions.set(Class.prototype, position);
+for (const [position, Class] of BUILT_INS.entries()) {
+  for (const each of Class ? [Class, Reflect.get(outerGlobal, Class.name)] : [])
+    positions.set(each.prototype, position);
+}
 
 /** Where a prototype's class stands in `BUILT_INS`. */
 export function builtInPosition(prototype: object): number | undefined {

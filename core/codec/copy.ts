@@ -1,7 +1,8 @@
 import { types } from 'node:util';
-import { hooksFor, restoreInstance, type SavedInstance, saveInstance } from '../sharing/serializable.js';
+import { restoreInstance, type SavedInstance, saveInstance } from '../sharing/serializable.js';
 import { ownTransientFields, transient, transientDeclarations, transientFieldsOf } from '../sharing/transient.js';
 import { kindAt, kindPositionOf } from './kinds.js';
+import { savingOf } from './parts.js';
 import { SeenObjects } from './seen-objects.js';
 import { whyUnserializable } from './unserializable.js';
 
@@ -72,9 +73,9 @@ class Copier {
 
   private generalShell(object: object): object {
     const prototype: object | null = Object.getPrototypeOf(object);
-    const hooks = hooksFor(object);
-    if (hooks && prototype)
-      return restoreInstance(prototype, copyOf(saveInstance(object, hooks)) as SavedInstance, hooks);
+    const saved = savingOf(object);
+    if (saved)
+      return restoreInstance(saved.prototype, copyOf(saveInstance(object, saved.hooks)) as SavedInstance, saved.hooks);
     if (whyUnserializable(object)) return object;
 
     const kind = kindAt(kindPositionOf(object, prototype));

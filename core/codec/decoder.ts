@@ -13,6 +13,7 @@ import { builderFor, defineField, type ShapeBuilder } from './shape-builder.js';
 import type { Shape } from './shapes.js';
 import { WELL_KNOWN_SYMBOLS } from './symbols.js';
 import * as Tag from './tags.js';
+import { zodHooksFor } from './zod-errors.js';
 
 /** A shape gets a builder once a frame has used it this often. */
 const HOT_SHAPE_USES = 16;
@@ -271,7 +272,7 @@ function found<T>(value: T | undefined | null, what: string): T {
 }
 
 function restore(prototype: object, saved: SavedInstance): object {
-  const hooks = hooksForPrototype(prototype);
+  const hooks = hooksForPrototype(prototype) ?? zodHooksFor(prototype);
   if (hooks) return restoreInstance(prototype, saved, hooks);
   const name = classNameOf(prototype);
   throw new NotSerializableError(

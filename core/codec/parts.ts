@@ -1,9 +1,10 @@
 import { types } from 'node:util';
-import { hooksFor, saveInstance } from '../sharing/serializable.js';
+import { type Hooks, hooksFor, saveInstance } from '../sharing/serializable.js';
 import { ownTransientFields, transientFieldsOf } from '../sharing/transient.js';
 import { builtInPosition } from './built-ins.js';
 import { kindAt, kindPositionOf } from './kinds.js';
 import { type Unserializable, whyUnserializable } from './unserializable.js';
+import { exportedPrototypeOf, zodHooksFor } from './zod-errors.js';
 
 /** Stands in for a kind's position when `serializable` covers the class. */
 export const SAVED = 0x7f;
@@ -36,12 +37,36 @@ export class Refusal {
   ) {}
 }
 
+/** The hooks that cover a row's object, and the class under which it travels. */
+export function savingOf(object: object): { hooks: Hooks; prototype: object } | undefined {
+  if (types.isProxy(object)) return undefined;
+  const declared = hooksFor(object);
+  const prototype = declared ? Object.getPrototypeOf(object) : exportedPrototypeOf(object);
+  const hooks = declared ?? zodHooksFor(prototype);
+  return hooks && { hooks, prototype };
+}
+
+/** Clients hang the live request or response on an error, in a hidden field. It is no reason to lose the error. */
+function isAttachment(error: object, key: PropertyKey): boolean {
+  const { value, enumerable } = Object.getOwnPropertyDescriptor(error, key) as PropertyDescriptor;
+  if (enumerable || key === 'cause' || key === 'errors') return false;
+  const reached = new Set<unknown>([value]);
+  for (const each of reached) {
+    if (typeof each === 'function') return true;
+    if (typeof each !== 'object' || each === null || each === error || hooksFor(each)) continue;
+    if (whyUnserializable(each)) return true;
+    if (ArrayBuffer.isView(each)) continue;
+    for (const field of Object.values(Object.getOwnPropertyDescriptors(each))) reached.add(field.value);
+  }
+  return false;
+}
+
 /** Takes one object apart, without looking into its children. Own getters give their present value. */
 export function partsOf(object: object): Parts {
-  const hooks = hooksFor(object);
-  if (hooks) {
-    const children = saveInstance(object, hooks);
-    return { kind: SAVED, prototype: Object.getPrototypeOf(object), head: [], keys: [], flags: [], children };
+  const saved = savingOf(object);
+  if (saved) {
+    const children = saveInstance(object, saved.hooks);
+    return { kind: SAVED, prototype: saved.prototype, head: [], keys: [], flags: [], children };
   }
   const why = whyUnserializable(object);
   if (why) throw new Refusal(why.what, why.kind, object);
@@ -49,7 +74,8 @@ export function partsOf(object: object): Parts {
   const prototype = namedPrototypeOf(object);
   const position = kindPositionOf(object, prototype);
   const kind = kindAt(position);
-  const keys = kind.keys ? kind.keys(object) : Reflect.ownKeys(object);
+  const allKeys = kind.keys ? kind.keys(object) : Reflect.ownKeys(object);
+  const keys = types.isNativeError(object) ? allKeys.filter(key => !isAttachment(object, key)) : allKeys;
   const leftBehind = keys.length > 0 ? transientFieldsOf(object) : undefined;
   const ownLeftBehind = ownTransientFields(object);
   const children = keys.map(key => (leftBehind?.has(key) ? undefined : Reflect.get(object, key)));

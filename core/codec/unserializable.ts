@@ -119,7 +119,8 @@ function isTemporal(prototype: object): boolean {
 /** A class written in C++, or one of the web classes that Node defines as globals. */
 function isPlatformClass(prototype: object): boolean {
   const Class = constructorOf(prototype);
-  if (!Class) return false;
+  // An object that merely inherits from a function, as a bundler's view of a CommonJS module may.
+  if (!Class || typeof prototype === 'function') return false;
   if (/\{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(Class))) return true;
   const name = classNameOf(prototype);
   const isHiddenGlobal = Object.getOwnPropertyDescriptor(globalThis, name)?.enumerable === false;

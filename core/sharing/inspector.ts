@@ -1,6 +1,7 @@
 import type { Runtime, Session } from 'node:inspector';
 import { setImmediate } from 'node:timers';
 import { LambdaRddError } from '../errors.js';
+import { isSandboxed, outerGlobal } from '../realm.js';
 
 /** What the engine knows of a function and JavaScript doesn't tell. */
 export interface FunctionInternals {
@@ -20,6 +21,7 @@ export const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`;
 /** Values cross between JavaScript and the inspector through this object. */
 const mailbox: { value?: unknown } = {};
 let mailboxId: string | undefined;
+let contextId: number | undefined;
 let usesSinceRelease = 0;
 let connected: Session | undefined;
 
@@ -31,8 +33,36 @@ export function session(): Session {
     }
     connected = new (process.getBuiltinModule('node:inspector').Session)();
     connected.connect();
+    if (isSandboxed) takeOverFromEarlierSandbox(connected);
   }
   return connected;
+}
+
+/** A session keeps its whole context alive, and a test runner makes a context for each file, one after another. */
+function takeOverFromEarlierSandbox(own: Session): void {
+  const key = Symbol.for('lambda-rdd.sessions');
+  const earlier = (Reflect.get(outerGlobal, key) ?? []) as { realm: object; session: Session }[];
+  for (const { realm, session } of earlier) if (realm !== globalThis) session.disconnect();
+  Reflect.set(outerGlobal, key, [
+    ...earlier.filter(({ realm }) => realm === globalThis),
+    { realm: globalThis, session: own },
+  ]);
+}
+
+/** Evaluates an expression among this library's own globals. Call it inside `withMailbox`. */
+export function evaluate(expression: string, options: object = {}): Runtime.RemoteObject {
+  if (isSandboxed) contextId ??= findContext();
+  return post<Runtime.EvaluateReturnType>('Runtime.evaluate', { ...options, expression, contextId }).result;
+}
+
+function findContext(): number | undefined {
+  const ids: number[] = [];
+  session().on('Runtime.executionContextCreated', ({ params }) => ids.unshift(params.context.id));
+  post('Runtime.enable');
+  post('Runtime.disable');
+  return ids.find(
+    id => post<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression: MAILBOX, contextId: id }).result.objectId,
+  );
 }
 
 export function post<Reply = unknown>(method: string, params: object = {}): Reply {
@@ -73,9 +103,7 @@ function releaseIds(): void {
 
 /** Runs `use` with the inspector's id of an object. The ids made meanwhile are let go soon, many at a time. */
 export function withObjectId<T>(object: object, use: (objectId: string, objectGroup: string) => T): T {
-  mailboxId ??= withMailbox(undefined, () => {
-    return post<Runtime.EvaluateReturnType>('Runtime.evaluate', { expression: MAILBOX }).result.objectId;
-  });
+  mailboxId ??= withMailbox(undefined, () => evaluate(MAILBOX).objectId);
   mailbox.value = object;
   try {
     return use(callOnMailbox('function () { return this.value }').objectId as string, GROUP);

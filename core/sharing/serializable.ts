@@ -98,14 +98,15 @@ export function saveInstance(instance: object, hooks: Hooks): SavedInstance {
 
 /** Runs the `restore` hook, and gives the result the original's class. */
 export function restoreInstance(prototype: object, [state, ...fields]: SavedInstance, hooks: Hooks): object {
-  const instance: unknown = hooks.restore(state, constructorOf(prototype) as new () => object);
+  const Class = constructorOf(prototype);
+  const instance: unknown = hooks.restore(state, Class as new () => object);
   if (typeof instance !== 'object' || instance === null || types.isPromise(instance)) {
     throw hookError(prototype, 'restore must return the instance at once');
   }
   const built: object | null = Object.getPrototypeOf(instance);
   if (built && built !== Object.prototype && Object.prototype.isPrototypeOf.call(built, prototype)) {
     Object.setPrototypeOf(instance, prototype);
-  } else if (!Object.prototype.isPrototypeOf.call(prototype, instance)) {
+  } else if (!Object.prototype.isPrototypeOf.call(prototype, instance) && !(Class && instance instanceof Class)) {
     throw hookError(prototype, `restore returned an instance of ${classNameOf(built)}`);
   }
   for (const field of fields) {

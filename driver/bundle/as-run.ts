@@ -1,25 +1,69 @@
+// Modules are compiled by esbuild. But it writes no decorator metadata, and it keeps #private members that the driver's
+// compiler may have turned into something else. Such a file is sent as the driver ran it.
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname } from 'node:path';
 import { hasLoweredMembers } from '../../core/codec/private-state.js';
 import { packageOf } from '../closure/homes/packages.js';
-import { type Script, scriptOfFile } from '../closure/homes/scripts.js';
+import { scriptOfFile } from '../closure/homes/scripts.js';
 
 const DECORATOR_OR_PRIVATE = /(?:^|[({,;]|\bexport)\s*@[\p{ID_Start}$_]|\.#[\p{ID_Start}$_]/mu;
-const NOT_AS_ESBUILD = /["']design:(?:type|paramtypes)["']|\b_applyDec(?:oratedDescriptor|s)/;
+const METADATA = /(?:\b_\w*[mM]etadata\)?|\.default\)?)\(["']design:(?:type|paramtypes)["']/;
+const BABEL_DECORATORS = /\b_applyDec(?:oratedDescriptor|s)/;
 
-/**
- * The driver's own compiled form of a file, where esbuild's would behave otherwise: it writes no decorator metadata, and
- * keeps #private members that the driver's instances have in another form.
- */
-export function scriptAsRun(file: string): Script | undefined {
-  if (packageOf(file) || file.endsWith('.json') || file.endsWith('.node')) return undefined;
-  const text = readFileSync(file, 'utf8');
-  const script = DECORATOR_OR_PRIVATE.test(text) ? scriptOfFile(file) : undefined;
-  const differs = (code: string) => NOT_AS_ESBUILD.test(code) || hasLoweredMembers(code);
-  return script && differs(script.source) && !differs(text) ? script : undefined;
+interface AsRun {
+  /** Missing if it can't be had. */
+  code?: string;
+  isEsModule: boolean;
 }
 
-/** The text to send in the place of the file's; `undefined` if there is no need, or if only vitest can run it. */
-export function codeAsRun(file: string): string | undefined {
-  const script = scriptAsRun(file);
-  return script && !script.isOfVitest ? script.code : undefined;
+/** What is used of the compiler's interface, up to version 6. */
+interface TypeScript {
+  sys: unknown;
+  findConfigFile(dir: string, exists: (file: string) => boolean): string | undefined;
+  getParsedCommandLineOfConfigFile(file: string, options: object, host: unknown): { options: object } | undefined;
+  transpileModule(text: string, options: object): { outputText: string };
+}
+
+const known = new Map<string, { text: string; asRun: AsRun }>();
+
+/** `undefined` where esbuild will do. */
+export function asRun(file: string): AsRun | undefined {
+  if (packageOf(file) || !/\.[cm]?[jt]sx?$/.test(file)) return undefined;
+  const text = readFileSync(file, 'utf8');
+  if (known.get(file)?.text === text) return known.get(file)?.asRun;
+  const script = DECORATOR_OR_PRIVATE.test(text) ? scriptOfFile(file) : undefined;
+  if (!script) return undefined;
+  const hasMetadata = METADATA.test(script.source);
+  if (
+    !hasMetadata &&
+    (script.isOfVitest || !(BABEL_DECORATORS.test(script.source) || hasLoweredMembers(script.source)))
+  )
+    return undefined;
+  const found = script.isOfVitest
+    ? { code: withMetadata(file, text), isEsModule: true }
+    : { code: script.code, isEsModule: script.isModule };
+  known.set(file, { text, asRun: found });
+  return found;
+}
+
+/** What vitest ran works only inside vitest, so the project's own compiler writes the same again. */
+function withMetadata(file: string, text: string): string | undefined {
+  try {
+    const ts = createRequire(file)('typescript') as TypeScript;
+    const config = ts.findConfigFile(dirname(file), process.getBuiltinModule('node:fs').existsSync);
+    const host = { ...Object(ts.sys), onUnRecoverableConfigFileDiagnostic() {} };
+    const options = config ? ts.getParsedCommandLineOfConfigFile(config, {}, host)?.options : {};
+    const forced = {
+      module: 'esnext',
+      moduleResolution: undefined,
+      importHelpers: false,
+      sourceMap: false,
+      inlineSourceMap: true,
+    };
+    const compilerOptions = { ...options, ...forced, experimentalDecorators: true, emitDecoratorMetadata: true };
+    return ts.transpileModule(text, { fileName: file, compilerOptions }).outputText;
+  } catch {
+    return undefined;
+  }
 }

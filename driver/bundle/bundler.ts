@@ -16,6 +16,7 @@ import { type VariableNames, variableNamesIn } from '../closure/diagnostics/with
 import { loadedModules } from '../closure/homes/loaded-modules.js';
 import { packageOf, portablePath } from '../closure/homes/packages.js';
 import type { AddOn } from './add-ons.js';
+import { asRun } from './as-run.js';
 import { type CompiledModule, compile } from './compile.js';
 import { type ModuleText, namesItsPlace, needsOf, needsOfOption } from './files/needs.js';
 import { type CodeStore, FileSender } from './files/sender.js';
@@ -69,6 +70,7 @@ export class Bundler {
     { external, files }: { external: readonly string[]; files: readonly string[] },
     readonly store: CodeStore,
     readonly destination: () => Promise<Destination>,
+    readonly warn: (code: string, message: string) => void,
   ) {
     this.#sender = new FileSender(this.rootDir, store, destination);
     this.#patterns = files;
@@ -191,6 +193,13 @@ export class Bundler {
   async #extrasOf(module: ModuleText, importers: Importers): Promise<Extras> {
     const { file, code } = module;
     if (file.endsWith('.json')) return { mounts: [], variables: [] };
+    if (asRun(file) && !asRun(file)?.code) {
+      const name = portablePath(this.rootDir, file);
+      this.warn(
+        'DRIVER_STATE_NOT_SENT',
+        `In tasks, ${name} has no decorator metadata. Install typescript 5 or 6, which can write it.`,
+      );
+    }
     const needs = await needsOf(module);
     const owner = packageOf(file);
     const extras: Extras = { mounts: await this.#sender.send(file, needs), variables: variableNamesIn(code, !owner) };

@@ -6,7 +6,7 @@ import type { ModuleOrigin } from '../closure/diagnostics/stack-map.js';
 import { type Edit, EditedText, insertion } from '../syntax/edits.js';
 import { isClassNode, privateMemberEdits } from '../syntax/private-members.js';
 import { Tree } from '../syntax/tree.js';
-import { codeAsRun } from './as-run.js';
+import { asRun } from './as-run.js';
 import { esModuleEdits } from './es-module.js';
 import { runEsbuild } from './esbuild.js';
 
@@ -24,7 +24,7 @@ export async function compile(
 ): Promise<CompiledModule[]> {
   const outputs = await transpile(
     rootDir,
-    files.filter(file => NEEDS_ESBUILD.test(file) && !codeAsRun(file)),
+    files.filter(file => NEEDS_ESBUILD.test(file) && !asRun(file)?.code),
   );
   return files.map(file => {
     const { code, sourceMap } = outputs.get(file) ?? { code: plainCode(file) };
@@ -56,7 +56,7 @@ export async function compile(
 function plainCode(file: string): string {
   return file.endsWith('.node')
     ? ADD_ON_SOURCE
-    : (codeAsRun(file) ?? readFileSync(file, 'utf8')).replace(/^\uFEFF/, '');
+    : (asRun(file)?.code ?? readFileSync(file, 'utf8')).replace(/^\uFEFF/, '');
 }
 
 async function transpile(rootDir: string, files: string[]): Promise<Map<string, { code: string; sourceMap?: string }>> {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { extname, resolve } from 'node:path';
 import type { Message, OnLoadResult } from 'esbuild';
-import { codeAsRun, scriptAsRun } from './as-run.js';
+import { asRun } from './as-run.js';
 
 const CREATED_REQUIRE = /\b(?:const|let|var)\s+([\w$]+)\s*=[\s\w$.*/@#]*?createRequire[\w$]*\((?=import\.meta)/;
 const CALL = /\b(?:require|import)(?=\s*\(\s*$)/;
@@ -19,16 +19,17 @@ export class ScanTexts {
   /** `undefined` has esbuild read the file as it is. */
   load(file: string): OnLoadResult | undefined {
     if (!isCode(file)) return { contents: '' };
-    const asRun = codeAsRun(file);
-    const contents = this.#adjusted.get(file) ?? withPlainRequire(asRun ?? readFileSync(file, 'utf8')) ?? asRun;
+    const ran = asRun(file)?.code;
+    const contents = this.#adjusted.get(file) ?? withPlainRequire(ran ?? readFileSync(file, 'utf8')) ?? ran;
     if (contents === undefined) return undefined;
     this.#adjusted.set(file, contents);
-    return { contents, loader: asRun ? 'js' : 'default' };
+    return { contents, loader: ran ? 'js' : 'default' };
   }
 
   /** For a file that is sent as the driver ran it. */
   isEsModule(file: string): boolean | undefined {
-    return this.#adjusted.has(file) && codeAsRun(file) ? scriptAsRun(file)?.isModule : undefined;
+    const ran = this.#adjusted.has(file) ? asRun(file) : undefined;
+    return ran?.code ? ran.isEsModule : undefined;
   }
 
   /** A `require()` or `import()` of what isn't there fails only if it runs. Says whether there was such a call. */

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { BuildOptions, ImportKind, Metafile, PluginBuild } from 'esbuild';
@@ -130,6 +131,8 @@ class Resolver {
       return leave({ kind: 'external', specifier: isAbsolute(path) ? (owner?.name ?? path) : path, fromDir, file });
     }
     if (found.errors.length === 0) return isLibrary(found.path) ? leave({ kind: 'library' }) : { path: found.path };
+    const loaded = resolvedByDriver(path, importer);
+    if (loaded) return { path: loaded };
     if (written === 'import-statement') return { errors: found.errors.map(({ text }) => ({ text })) };
     // As in Node, it fails only if it runs: packages try optional dependencies this way.
     return leave({ kind: 'missing', message: `Cannot find module '${specifier}'` });
@@ -138,4 +141,14 @@ class Resolver {
 
 function isLibrary(file: string): boolean {
   return hostTarget({ file })?.kind === 'library';
+}
+
+/** An alias that only the driver's loader knows, as from Jest's `moduleNameMapper`. */
+function resolvedByDriver(specifier: string, importer: string): string | undefined {
+  try {
+    const file = createRequire(importer).resolve(specifier);
+    return require.cache[file] ? file : undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -69,7 +69,7 @@ async function listGlob(store: Store, url: string): Promise<ObjectInfo[]> {
 
 /** A pattern that matches a folder takes the files below it. */
 async function globSelection(patterns: string[]): Promise<Selection> {
-  const { default: picomatch } = await import('picomatch');
+  const picomatch = require('picomatch') as typeof import('picomatch');
   const compile = (pattern: string) =>
     // Brackets and bars are common in names, and mean nothing in the globs that people know.
     picomatch(pattern.replace(/(?<!\\)[()|+"]/g, '\\$&'), { dot: true, nonegate: true, posix: true });

@@ -3,7 +3,14 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { ClassTable } from '../../core/codec/index.js';
 import { LIBRARY } from '../../core/lifetimes/library.js';
-import { LIBRARY_NAME, type ModuleClass, moduleClassId, parseModuleClassId } from '../../core/sharing/class-id.js';
+import {
+  isIdentifier,
+  LIBRARY_NAME,
+  type ModuleClass,
+  moduleClassId,
+  parseModuleClassId,
+} from '../../core/sharing/class-id.js';
+import { enclosedVariable } from '../../core/sharing/enclosed.js';
 import { findPath, followPath, isObject, ownValues } from '../../core/sharing/property-path.js';
 import type { Bundler } from '../bundle/bundler.js';
 import { valueClassById, valueClassName } from '../closure/capture/class-names.js';
@@ -82,7 +89,7 @@ export class DriverClasses implements ClassTable {
     const homes = new Homes();
     const Class = classOfPrototype(prototype);
     const source = Class && new FunctionSource(Class);
-    const classHome = source && (homes.publicHome(Class) ?? homes.definitionHome(source));
+    const classHome = source && (homes.publicHome(Class) ?? homes.definitionHome(source) ?? wrappedHome(source, homes));
     const home = classHome
       ? { ...classHome, path: [...classHome.path, 'prototype'] }
       : (homes.publicHome(prototype) ?? (Class ? undefined : exportedPrototype(prototype, homes)));
@@ -110,6 +117,14 @@ export class DriverClasses implements ClassTable {
   }
 }
 
+/** A class that a package keeps inside the function that it is wrapped in. */
+function wrappedHome({ fn, moduleFile: file }: FunctionSource, { modules }: Homes): Home | undefined {
+  const name: unknown = Object.getOwnPropertyDescriptor(fn, 'name')?.value;
+  if (!file || !isIdentifier(name)) return undefined;
+  const isThere = modules.some(module => module.file === file && enclosedVariable(module.exports, name) === fn);
+  return isThere ? { in: 'variable', file, name, path: [] } : undefined;
+}
+
 /** A prototype that doesn't name its class, as with `Big.prototype = {}`. */
 function exportedPrototype(prototype: object, { modules }: Homes): Home | undefined {
   for (const { file, view, exports } of modules) {
@@ -128,7 +143,7 @@ function valueAt(home: Home, homes: Homes): unknown {
   // The last view is the one that a test sees, and `default` is where `import` puts CommonJS exports.
   const roots =
     home.in === 'variable'
-      ? [privateValue(views, file, home.name)]
+      ? [privateValue(views, file, home.name) ?? views.map(view => enclosedVariable(view, home.name)).find(isObject)]
       : views.reverse().flatMap(view => [view, view.default]);
   return roots.map(root => followPath(root, home.path)).find(isObject);
 }

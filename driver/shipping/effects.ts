@@ -1,5 +1,5 @@
 // Driver code may import a module for its effect alone: `import 'dayjs/locale/de'`, `import 'reflect-metadata'`.
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, extname, relative, resolve } from 'node:path';
 import { findPackage, manifestOf } from '../bundle/files/installed.js';
@@ -17,23 +17,21 @@ import { packageNameOf, stemOf, type TaskCode } from './task-code.js';
 const BARE_IMPORT =
   /(?:^|;)\s*(?:(?:await\s+)?import\s*\(?|require\s*\()\s*(['"])([^'"\n]+)\1\s*\)?\s*(?=;|$|\/[/*])/gm;
 
-const bareImports = new Map<string, string[]>();
+const MOCK = /^\s*(?:jest|vi)\.(?:do)?[mM]ock\(\s*(['"])([^'"\n]+)\1/gm;
+
+type Mentions = Record<'bare' | 'mocked', string[]>;
+
+const mentions = new Map<string, Mentions>();
 const setUps = new Map<string, SetUps>();
 
-function bareImportsOf(file: string): string[] {
-  if (!bareImports.has(file)) {
-    let text = '';
-    try {
-      text = packageOf(file) ? '' : readFileSync(file, 'utf8');
-    } catch {
-      // A script may have no file.
-    }
-    bareImports.set(
-      file,
-      Array.from(text.matchAll(BARE_IMPORT), match => match[2]),
-    );
+function mentionsIn(file: string): Mentions {
+  if (!mentions.has(file)) {
+    const text =
+      !packageOf(file) && statSync(file, { throwIfNoEntry: false })?.isFile() ? readFileSync(file, 'utf8') : '';
+    const specifiers = (pattern: RegExp) => Array.from(text.matchAll(pattern), match => match[2]);
+    mentions.set(file, { bare: specifiers(BARE_IMPORT), mocked: specifiers(MOCK) });
   }
-  return bareImports.get(file) as string[];
+  return mentions.get(file) as Mentions;
 }
 
 function setUpsOfFile(file: string): SetUps {
@@ -54,9 +52,14 @@ function setUpsOfFile(file: string): SetUps {
 export function effectsOn(code: TaskCode, warn: (message: string) => void): ModuleRequest[] {
   const modules = loadedModules();
   const driverFiles = new Set([...startedFiles(), ...modules.map(({ file }) => file).filter(isDriverCode)]);
-  const importers = [...driverFiles].filter(file => bareImportsOf(file).length > 0);
+  for (const file of driverFiles) {
+    for (const specifier of mentionsIn(file).mocked.filter(each => code.uses(each, file)))
+      warn(
+        `${relative(process.cwd(), file)} mocks '${specifier}' on the driver alone, and tasks get the real module. Pass a stand-in through a local.`,
+      );
+  }
   const finder = new EffectFinder(code, modules, warn);
-  return importers.flatMap(file => finder.below(file));
+  return [...driverFiles].flatMap(file => finder.below(file));
 }
 
 class EffectFinder {
@@ -71,7 +74,7 @@ class EffectFinder {
 
   below(importer: string): ModuleRequest[] {
     if (this.#seen.size === this.#seen.add(importer).size) return [];
-    return bareImportsOf(importer).flatMap((specifier): ModuleRequest[] => {
+    return mentionsIn(importer).bare.flatMap((specifier): ModuleRequest[] => {
       const name = isBuiltin(specifier) ? '' : packageNameOf(specifier);
       if (name !== undefined) return this.#ofPackage(name, specifier, importer);
       const file = this.#fileOf(specifier, importer);

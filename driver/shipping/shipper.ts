@@ -85,7 +85,7 @@ export class Shipper {
     const { store, folders } = options;
     this.#renewals = new Renewals(store);
     this.#payloads = new Payloads(this.#renewals, async () => (await folders()).runUrl);
-    this.#bundler = new Bundler(options, this.#renewals, options.destination);
+    this.#bundler = new Bundler(options, this.#renewals, options.destination, options.warn);
     this.#warnings = new Warnings(options.warn, options.env);
     this.#drop = options.drop;
     this.classes = new DriverClasses(this.#bundler);

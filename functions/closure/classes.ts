@@ -2,6 +2,7 @@ import { constructorOf } from '../../core/class-name.js';
 import type { ClassTable } from '../../core/codec/index.js';
 import { LIBRARY } from '../../core/lifetimes/library.js';
 import { isIdentifier, LIBRARY_NAME, moduleClassId, parseModuleClassId } from '../../core/sharing/class-id.js';
+import { enclosedVariable } from '../../core/sharing/enclosed.js';
 import { findPath, followPath, isObject } from '../../core/sharing/property-path.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import type { ModuleRecord } from '../modules/records.js';
@@ -70,6 +71,6 @@ function variableOf(record: ModuleRecord, name: string): unknown {
   try {
     return record.evaluateInside?.(name);
   } catch {
-    return undefined;
+    return enclosedVariable(record.view('exports'), name);
   }
 }

@@ -3,6 +3,7 @@ import { classNameOf } from '../../core/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { LIBRARY } from '../../core/lifetimes/library.js';
 import type { GraphNode, Origin, Program } from '../../core/protocol/code.js';
+import { enclosedVariable } from '../../core/sharing/enclosed.js';
 import { type FunctionInternals, inspectFunction, lookUp } from '../../core/sharing/inspector.js';
 import { followPath, isObject } from '../../core/sharing/property-path.js';
 import { importRecord, requireRecord } from '../modules/bundled.js';
@@ -95,7 +96,10 @@ function variableBinding(record: ModuleRecord, name: string): Binding {
       );
     }
     const accessors = record.evaluateInside(`[() => ${name}, __rddValue => { ${name} = __rddValue }]`);
-    binding = new Binding(...(accessors as [() => unknown, Setter]));
+    const isTopLevel = record.evaluateInside(`(() => { try { ${name}; return true } catch { return false } })()`);
+    const enclosed = isTopLevel ? undefined : enclosedVariable(record.view('exports'), name);
+    binding =
+      enclosed === undefined ? new Binding(...(accessors as [() => unknown, Setter])) : new Binding(() => enclosed);
     bindings.set(name, binding);
   }
   return binding;

@@ -204,5 +204,6 @@ class Capturer {
 }
 
 function isRequire(value: unknown): boolean {
-  return typeof value === 'function' && Object.getOwnPropertyDescriptor(value, 'cache')?.value === require.cache;
+  // Not by its cache, of which Jest makes one for each file.
+  return typeof value === 'function' && ['resolve', 'cache', 'extensions'].every(key => Object.hasOwn(value, key));
 }

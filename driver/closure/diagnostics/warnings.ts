@@ -83,7 +83,7 @@ export class Warnings {
       const write = free.uses.find(use => use.isWrite || (isCollection && MUTATION.test(source.text.slice(use.end))));
       // What a module does with its own closures is not the caller's to mend.
       const script = write && !source.moduleFile ? source.script : undefined;
-      if (!write || !script) continue;
+      if (!write || !script || (script.file && !script.isWrittenOnDisk(free.name))) continue;
       const place = placeOf(script, source.start + write.start);
       if (!this.#isFirst(place)) continue;
       this.warn(

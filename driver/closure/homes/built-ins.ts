@@ -1,6 +1,7 @@
 import { isBuiltin } from 'node:module';
 import { isPortable } from '../../../core/codec/symbols.js';
 import { LIBRARY } from '../../../core/lifetimes/library.js';
+import { outerGlobal } from '../../../core/realm.js';
 import { isObject } from '../../../core/sharing/property-path.js';
 import type { Home } from './homes.js';
 
@@ -49,12 +50,13 @@ export function indexBuiltIns(): void {
     homes.set(globalThis, { in: 'global', path: [] });
     for (const [name, value] of Object.entries(LIBRARY)) homes.set(value, { in: 'library', path: [name] });
     const globals = [...globalsOfLanguage(), 'Buffer', 'URL', 'URLSearchParams', 'process', 'performance'];
-    index(globals.map(name => [Reflect.get(globalThis, name), { in: 'global', path: [name] }]));
-    index([
-      [Object.getPrototypeOf(Uint8Array.prototype), { in: 'global', path: ['Uint8Array', 'prototype', '__proto__'] }],
-    ]);
+    for (const realm of new Set([globalThis, outerGlobal])) {
+      index(globals.map(name => [Reflect.get(realm, name), { in: 'global', path: [name] }]));
+      const path = ['Uint8Array', 'prototype', '__proto__'];
+      index([[Object.getPrototypeOf(realm.Uint8Array.prototype), { in: 'global', path }]]);
+    }
   }
-  const loadList = Reflect.get(process, 'moduleLoadList') as string[];
+  const loadList = Reflect.get(outerGlobal.process, 'moduleLoadList') as string[];
   for (const entry of loadList.slice(loadListLength)) {
     const file = entry.replace('NativeModule ', 'node:');
     if (!isBuiltin(file) || indexedModules.has(file) || file.startsWith('node:_')) continue;
@@ -111,14 +113,15 @@ function index(queue: [unknown, Home][]): void {
     const isOpened = home.path.length === rootLength || home.path.at(-1) === 'prototype';
     // A module may group its functions, as in path.win32 and util.types.
     const isGroup =
-      home.in === 'exports' && home.path.length === 1 && Object.getPrototypeOf(value) === Object.prototype;
+      home.in === 'exports' && home.path.length === 1 && Object.getPrototypeOf(value) === outerGlobal.Object.prototype;
     if (!isOpened && !isGroup) continue;
     for (const [name, member] of membersOf(value)) {
       if (!isOpened && typeof member !== 'function') continue;
       // Programs hang their own functions here: Error.prepareStackTrace, process._events.
       if (name.startsWith('_') || name === 'prepareStackTrace') continue;
       // `const args = process.argv` means the driver's. The environment is never copied, since it holds secrets.
-      if (value === process && typeof member !== 'function' && name !== 'env') continue;
+      if ((value === process || value === outerGlobal.process) && typeof member !== 'function' && name !== 'env')
+        continue;
       queue.push([member, { ...home, path: [...home.path, name] }]);
     }
   }

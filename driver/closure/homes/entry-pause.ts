@@ -3,6 +3,7 @@
 import type { Debugger, InspectorNotification } from 'node:inspector';
 import { inert, inertArguments } from '../../../core/sharing/inert.js';
 import {
+  evaluate,
   inspectFunction,
   MAILBOX,
   post,
@@ -46,7 +47,7 @@ export function evaluateAtEntry(fn: object, expression: string): { value: unknow
     session().on('Debugger.paused', onPause);
     post('Debugger.setSkipAllPauses', { skip: false });
     try {
-      withMailbox(call, () => post('Runtime.evaluate', { expression: `${MAILBOX}.value()`, timeout: TIMEOUT_MS }));
+      withMailbox(call, () => evaluate(`${MAILBOX}.value()`, { timeout: TIMEOUT_MS }));
     } catch {
       // The inspector reports the termination as an error.
     } finally {

@@ -2,6 +2,7 @@ import Module from 'node:module';
 import { LambdaRddError } from '../../../core/errors.js';
 import type { ModuleView } from '../../../core/protocol/code.js';
 import { builtInName } from '../../../core/protocol/code.js';
+import { isSandboxed } from '../../../core/realm.js';
 import { inspectFunction } from '../../../core/sharing/inspector.js';
 import { isObject, markNamespace } from '../../../core/sharing/property-path.js';
 import { vitestModules } from '../tools/vitest.js';
@@ -38,7 +39,7 @@ export function loadedModules(): LoadedModule[] {
   };
   for (const [id, module] of Object.entries(require.cache))
     add(id, 'exports', module?.exports, module?.loaded === true);
-  for (const [url, jobs] of esModuleJobs()) {
+  for (const [url, jobs] of isSandboxed ? [] : esModuleJobs()) {
     const module = (jobs.javascript ?? jobs.json)?.module;
     const status = module?.getStatus();
     if (status === EVALUATING || status === EVALUATED)
