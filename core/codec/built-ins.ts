@@ -60,3 +60,6 @@ export function builtInBase(prototype: object | null): NonNullable<(typeof BUILT
   }
   return Object;
 }
+
+/** Before Node 22, no global leads to it. */
+export const ITERATOR_PROTOTYPE: object = Object.getPrototypeOf(Object.getPrototypeOf([].values()));

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { classNameOf, constructorOf, withArticle } from '../class-name.js';
 import { privateFieldsOf } from '../sharing/inspector.js';
 import { ownValues } from '../sharing/property-path.js';
-import { builtInPosition } from './built-ins.js';
+import { builtInPosition, ITERATOR_PROTOTYPE } from './built-ins.js';
 import { hasPrivateState } from './private-state.js';
 import { isWasmHandle } from './wasm-handle.js';
 
@@ -44,8 +44,6 @@ const RESOURCES = new Map([
   ['WritableStream', 'getWriter'],
   ['TransformStream', 'readable'],
 ]);
-
-const ITERATOR_PROTOTYPE: object = Object.getPrototypeOf(Object.getPrototypeOf([].values()));
 
 type LibraryClass = { name: string; prototype: object };
 
@@ -95,14 +93,22 @@ function judgeClass(instance: object, prototype: object): Unserializable | undef
   if ([WeakMap, WeakSet, WeakRef, FinalizationRegistry].some(Class => chain.includes(Class.prototype))) {
     return { what, kind: 'weak' };
   }
-  if (chain.includes(ITERATOR_PROTOTYPE)) return { what, kind: 'iterator' };
+  // A compiler's stand-ins for generators inherit from the standard iterator too, but have no inner state.
+  if (chain.some(isNativeIterator)) return { what, kind: 'iterator' };
   if (chain.includes(Stream.prototype) || chain.some(isResource)) return { what, kind: 'resource' };
-  if (chain.some(isPlatformClass) || chain.some(isTemporal)) return { what, kind: 'native' };
+  if (chain.some(link => link !== ITERATOR_PROTOTYPE && isPlatformClass(link)) || chain.some(isTemporal))
+    return { what, kind: 'native' };
   const isPrivate = hasPrivateState(instance, chain);
   if (isWasmHandle([...ownValues(instance), ...(isPrivate ? privateFieldsOf(instance) : [])], chain)) {
     return { what: `${what} with its data in WebAssembly memory`, kind: 'native' };
   }
   return isPrivate ? { what: `${what} with #private members`, kind: 'private' } : undefined;
+}
+
+function isNativeIterator(prototype: object): boolean {
+  const next: unknown = Object.getOwnPropertyDescriptor(prototype, 'next')?.value;
+  if (typeof next !== 'function' || !Object.prototype.isPrototypeOf.call(ITERATOR_PROTOTYPE, prototype)) return false;
+  return Function.prototype.toString.call(next).endsWith('{ [native code] }');
 }
 
 function isResource(prototype: object): boolean {

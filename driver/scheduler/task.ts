@@ -111,10 +111,10 @@ export class Task {
     const accepted = end.kind === 'done' || end.kind === 'missing-block';
     this.#attempts.delete(attempt);
     this.#job.meter.attemptEnded(start.timeMs, report);
-    this.#job.engine.shipper.heed(report.notices ?? []);
     const reason = !wanted ? 'cancelled' : end.kind === 'cancelled' ? 'lost' : end.kind;
     const thrown = end.kind === 'error' && { error: { name: end.error.name, code: end.error.code } };
     this.#announce(start, { reason, metrics, ...(wanted && !accepted && { message: summaryOf(end), ...thrown }) });
+    this.#job.engine.shipper.heed(report.notices ?? []);
     if (end.kind !== 'throttled') this.#job.engine.cluster.throttling.ended();
     if (!this.#settled) {
       if (accepted) {

@@ -2,12 +2,14 @@
 import type { AnyNode, CallExpression } from 'acorn';
 import type { Variable } from 'eslint-scope';
 import type { ScriptSyntax } from './script-syntax.js';
-import { identifierOf, isFunction, keyOf } from './tree.js';
+import { identifierOf, isFunction, keyOf, stringOf } from './tree.js';
 
 /** One decorator, as it was applied. */
 export interface Decoration {
   call: CallExpression;
   decorator: AnyNode;
+  /** The key and the value, if it is the compiler's own `design:type` or the like. */
+  metadata?: AnyNode[];
   /** What it imports, itself or through the script's own functions. */
   specifiers: string[];
   /** It writes to what `reflect-metadata` keeps. */
@@ -37,7 +39,18 @@ export function decorationsOf(syntax: ScriptSyntax, definition: AnyNode): Decora
     .flatMap(call => {
       const [list] = call.arguments;
       const decorators = list.type === 'ArrayExpression' ? list.elements.flatMap(each => each ?? []) : [];
-      return decorators.reverse().map(decorator => ({ call, decorator, ...reachOf(syntax, decorator) }));
+      return decorators.reverse().map(decorator => {
+        const metadata =
+          decorator.type === 'CallExpression' && stringOf(decorator.arguments[0])?.startsWith('design:')
+            ? decorator.arguments
+            : undefined;
+        return {
+          call,
+          decorator,
+          metadata,
+          ...(metadata ? { specifiers: [], usesReflect: true } : reachOf(syntax, decorator)),
+        };
+      });
     });
 }
 
@@ -125,11 +138,7 @@ function reachOf(syntax: ScriptSyntax, start: AnyNode): Pick<Decoration, 'specif
     for (const { name, node, variable } of syntax.namesIn(piece)) {
       const specifier = syntax.specifierAt(node.start);
       const declaration = variable?.defs[0]?.node as AnyNode | undefined;
-      const isMetadataHelper =
-        /^_*(?:ts_)?metadata$/.test(keyOf(syntax.tree.parentOf(node)) ?? name) ||
-        /\/decorateMetadata\b/.test(specifier ?? '');
-      if (isMetadataHelper || (name === 'Reflect' && /metadata/i.test(keyOf(syntax.tree.parentOf(node)) ?? '')))
-        reach.usesReflect = true;
+      if (name === 'Reflect' && /metadata/i.test(keyOf(syntax.tree.parentOf(node)) ?? '')) reach.usesReflect = true;
       else if (specifier !== undefined) reach.specifiers.push(specifier);
       else if (declaration && !/^(?:\w+ ?= ?)*class\b/.test(syntax.tree.textOf(declaration))) pieces.add(declaration);
     }

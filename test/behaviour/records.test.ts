@@ -81,3 +81,19 @@ test("a row that holds one of the library's own objects is told what to keep ins
     /a Partitioning cannot.*only on the driver/s,
   );
 });
+
+test('an error is a row without the live objects in its hidden fields, and keeps its other ones', async () => {
+  const error = await sc
+    .range(1)
+    .map(() => {
+      const hidden = { response: { value: { body: Promise.resolve() } }, attempts: { value: [1, 2] } };
+      return Object.defineProperties(new RangeError('refused'), hidden);
+    })
+    .first();
+  expect([error instanceof RangeError, error.message, error.attempts, 'response' in error]).toEqual([
+    true,
+    'refused',
+    [1, 2],
+    false,
+  ]);
+});

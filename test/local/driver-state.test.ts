@@ -1,6 +1,7 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { eventsOf, freshContext } from '../support/context.js';
 import { runDriver, TSX, userProject } from '../support/driver-script.js';
+import { reportingDriver } from '../support/reporting-driver.js';
 
 const FILES = {
   'config.ts': `
@@ -86,4 +87,109 @@ test("local time in a callback is a warning, unless the tasks' time zone is give
       console.log(JSON.stringify(results));`,
   });
   expect(await runDriver(dir, 'job.js')).toEqual([expect.stringContaining("TZ: 'Asia/Tokyo'"), 0, 9]);
+});
+
+const reported = (files, ...script) =>
+  runDriver(userProject({ ...files, 'main.js': reportingDriver(...script) }), 'main.js');
+
+test('a variable that only the driver has is named when a module or a package reads it', async () => {
+  const files = {
+    'node_modules/client/package.json': '{}',
+    'node_modules/client/index.js': 'exports.key = () => [process.env.CLIENT_KEY, process.env.TERM];',
+    'config.js': `
+      export function rate() { const { TAX_RATE = 1, GIVEN } = process.env; return [TAX_RATE, GIVEN] }
+      export const forDriver = () => process.env.NEVER_READ;`,
+  };
+  const body = `
+    Object.assign(process.env, { TAX_RATE: 7, CLIENT_KEY: 'k', NEVER_READ: 'x', TERM: 'dumb' });
+    results.got = await inTask(() => [rate(), client.key()].flat());`;
+  const imports = "import client from 'client'; import { rate } from './config.js';";
+  expect(await reported(files, imports, body, { env: { GIVEN: 'yes' } })).toEqual({
+    got: [1, 'yes', null, null],
+    warnings: ['TAX_RATE', 'CLIENT_KEY'].map(name => expect.stringContaining(`env: ['${name}']`)),
+  });
+});
+
+test('a static field that the driver has changed is named, and one that only tasks change is not', async () => {
+  const body = `
+    class Words {
+      static stop = new Set();
+      static #limit = 1;
+      static calls = 0;
+      static load() { Words.stop.add('the'); Words.#limit = 2 }
+      static read() { return [Words.stop.size, Words.#limit, ++Words.calls] }
+    }
+    await inTask(() => Words.read());
+    await inTask(() => Words.read());
+    results.before = results.warnings.length;
+    Words.load();
+    results.got = await inTask(() => Words.read());`;
+  expect(await reported({}, '', body)).toEqual({
+    before: 0,
+    got: [0, 1, 3],
+    warnings: ['stop', '#limit'].map(name => expect.stringContaining(`the static field 'Words.${name}' is not`)),
+  });
+});
+
+test("a module's instance that is copied because a local holds it is named, and its plain data is not", async () => {
+  const files = {
+    'services.js': `
+      class Pool { uses = 0 }
+      export const services = { pool: new Pool(), limits: { rows: 5 } };
+      let spare;
+      export const getSpare = () => spare ??= new Pool(), newPool = () => new Pool();`,
+  };
+  const body = `
+    const { pool, limits } = services, spare = getSpare(), own = newPool();
+    await inTask(() => [pool.uses, limits.rows, spare.uses, own.uses]);`;
+  const { warnings } = await reported(files, "import { getSpare, newPool, services } from './services.js';", body);
+  expect(warnings.filter(text => !text.startsWith('DRIVER_STATE'))).toEqual(
+    ['services.pool', 'spare'].map(path =>
+      expect.stringMatching(`^MODULE_INSTANCE_COPIED: .*'${path}' of services.js`),
+    ),
+  );
+});
+
+describe('an import for its effect', () => {
+  const files = {
+    'node_modules/dates/package.json': '{}',
+    'node_modules/dates/index.js': 'exports.parts = []; exports.use = part => exports.parts.push(part);',
+    'node_modules/dates/de.js': "require('./index.js').use('de');",
+    'node_modules/dates/fr.js': "require('./index.js').use('fr');",
+    'node_modules/zones/package.json': '{ "peerDependencies": { "dates": "1" } }',
+    'node_modules/zones/index.js': "require('dates').use('zones');",
+    'node_modules/tracer/package.json': '{}',
+    'node_modules/tracer/index.js': 'globalThis.isTraced = true;',
+    'set-up.js': "import dates from 'dates'; import 'dates/fr.js'; dates.use('own');",
+    'polyfill.js': 'Array.prototype.sum = function () { return this.reduce((a, b) => a + b) };',
+    'seed.js': "import dates from 'dates'; dates.use('seed'); console.warn('seeding');",
+  };
+
+  test('reaches tasks that use what it acts on, and no others', async () => {
+    const imports =
+      "import dates from 'dates';\nimport 'dates/de.js';\nimport 'zones';\nimport 'tracer';\nimport './set-up.js';\nimport './polyfill.js';";
+    const body = `
+      results.before = await inTask(() => [Object.keys(Array.prototype).length]);
+      results.polyfill = await inTask(n => [n, 2].sum());
+      results.got = await inTask(() => [dates.parts, 'isTrac' + 'ed' in globalThis]);`;
+    expect(await reported(files, imports, body)).toEqual({
+      before: [0],
+      polyfill: 3,
+      got: [['de', 'zones', 'fr', 'own'], false],
+      warnings: [],
+    });
+  });
+
+  test('is named, and not run, if it does more than set up', async () => {
+    expect(
+      await reported(
+        files,
+        "import dates from 'dates';\nimport './seed.js';",
+        'results.got = await inTask(() => dates.parts);',
+      ),
+    ).toEqual({
+      got: [],
+      warnings: [expect.stringContaining('seed.js sets up something that tasks use, but it does more')],
+    });
+  });
 });

@@ -3,6 +3,7 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, parse, resolve } from 'node:path';
 import { LambdaRddError } from '../../../core/errors.js';
+import { outerRequire } from '../../../core/realm.js';
 import { MIB } from '../../../core/sizes.js';
 import { isDriverCode } from '../../closure/homes/driver-code.js';
 import { packageOf, portablePath } from '../../closure/homes/packages.js';
@@ -74,7 +75,8 @@ function loadedUnseen({ file, code, imports }: ModuleText): string[] {
 
 async function trace({ file, code, imports }: ModuleText): Promise<string[]> {
   if (file.endsWith('.node')) return [file];
-  const nft = require('@vercel/nft') as typeof import('@vercel/nft');
+  // Out of a bundler's sight, which would fail on it before the user hears that lambda-rdd must stay external.
+  const nft = outerRequire(__filename)('@vercel/nft') as typeof import('@vercel/nft');
   const base = parse(file).root;
   const { fileList } = await nft.nodeFileTrace([file], {
     base,

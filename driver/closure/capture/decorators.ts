@@ -7,6 +7,7 @@ import { type FunctionSyntax, functionSyntax } from '../../syntax/function-synta
 import type { Declaration, ScriptSyntax } from '../../syntax/script-syntax.js';
 import { FunctionSource } from '../homes/function-source.js';
 import { prototypeOfClass, textOf } from '../homes/members.js';
+import { withoutViteUrl } from '../tools/vitest.js';
 import { captureVariables } from './variables.js';
 import type { Visit, Walk } from './walk.js';
 
@@ -35,6 +36,10 @@ class PiecedSource extends FunctionSource {
   override declarationAt(offset: number): Declaration | undefined {
     const { at, start } = this.#origins.findLast(origin => origin.at <= offset) ?? { at: 0, start: 0 };
     const declaration = this.script?.syntax.declarationAt(start + offset - at);
+    const specifier =
+      declaration?.import || declaration?.isCaptured ? undefined : this.script?.syntax.specifierAt(start + offset - at);
+    if (declaration && specifier)
+      return { ...declaration, import: { specifier: withoutViteUrl(specifier), kind: 'import', view: 'interop' } };
     const name = /^[\p{ID_Continue}$]+/u.exec(this.text.slice(offset))?.[0] ?? '';
     return declaration && this.classes.has(name)
       ? { ...declaration, isCaptured: true, isReassigned: false }
@@ -54,14 +59,17 @@ export function captureDecorations(walk: Walk, visit: Visit, decorations: readon
   const owner = walk.sourceOf(visit.value as object);
   const script = owner.script?.syntax as ScriptSyntax;
   const source = new PiecedSource(owner);
-  const needed = decorations.flatMap(({ call, decorator }) => [call.callee, decorator, ...call.arguments.slice(1)]);
+  const needed = decorations.flatMap(({ call, decorator, metadata }) => [
+    ...(metadata ?? [decorator]),
+    ...call.arguments.slice(1, 3),
+  ]);
   const declared: AnyNode[] = [];
   const met = new Set<Variable>();
   for (const piece of needed) {
     for (const { name, node, variable } of script.namesIn(piece)) {
       const declaration = script.declarationAt(node.start);
       const isOutside = declaration && (declaration.offset < piece.start || declaration.offset >= piece.end);
-      if (!variable || !isOutside || met.size === met.add(variable).size || declaration.import) continue;
+      if (!variable || !isOutside || met.size === met.add(variable).size || script.specifierAt(node.start)) continue;
       const Class = classOf(owner, script, variable, declaration);
       if (Class) source.classes.set(name, Class);
       if (Class || (declaration.isCaptured && owner.lookUp(name))) continue;
@@ -75,9 +83,17 @@ export function captureDecorations(walk: Walk, visit: Visit, decorations: readon
   source.add('__rddIsNew => {\n');
   for (const piece of declared.sort((a, b) => a.start - b.start))
     source.add(piece.type === 'VariableDeclarator' ? 'var ' : '', piece, ';\n');
-  for (const { call, decorator } of decorations) {
-    source.add(`if (__rddIsNew(${decorator.start})) (`, call.callee, ')([', decorator, ']');
-    source.add(...call.arguments.slice(1).flatMap(argument => [', ', argument]), ');\n');
+  // What a decorator returns is in the copy of the class already.
+  for (const { call, decorator, metadata } of decorations) {
+    const [, target, key] = call.arguments;
+    source.add(`if (__rddIsNew(${decorator.start})) (`);
+    source.add(
+      ...(metadata ? ['Reflect.metadata?.(', metadata[0], ', ', metadata[1], ')'] : [decorator]),
+      ')?.(',
+      target,
+    );
+    if (key) source.add(', ', key, ', Object.getOwnPropertyDescriptor(', target, ', ', key, ')');
+    source.add(');\n');
   }
   source.add('}');
 

@@ -3,7 +3,7 @@ import { findPath, ownValues } from '../../../core/sharing/property-path.js';
 import { isDriverCode } from '../homes/driver-code.js';
 import type { Homes } from '../homes/homes.js';
 import { classesOf } from '../homes/members.js';
-import { packageOf } from '../homes/packages.js';
+import { isLibraryFile, packageOf } from '../homes/packages.js';
 import { zodConstruction } from '../tools/zod.js';
 
 const SEARCH_DEPTH = 3;
@@ -18,7 +18,7 @@ export function holderOf(value: object, homes: Homes): { file: string; path: str
   searched.add(value);
   if (classesOf(Object.getPrototypeOf(value)).length === 0) return undefined;
   for (const { file, exports } of homes.modules) {
-    if (packageOf(file) || isDriverCode(file) || file.startsWith('node:')) continue;
+    if (packageOf(file) || isDriverCode(file) || isLibraryFile(file) || file.startsWith('node:')) continue;
     const fn = [exports, ...ownValues(exports).map(([, each]) => each)].find(each => typeof each === 'function');
     const holders = [exports, ...(fn ? inspectFunction(fn).scopes : [])];
     const path = holders.map(holder => findPath(holder, value, SEARCH_DEPTH)).find(Boolean);

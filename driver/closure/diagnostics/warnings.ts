@@ -11,6 +11,7 @@ import type { CapturedFunction } from '../capture/functions.js';
 import type { Walk } from '../capture/walk.js';
 import { packageOf } from '../homes/packages.js';
 import type { Script } from '../homes/scripts.js';
+import { mayBeBundledPackage } from '../tools/esbuild.js';
 import { whyUnclear } from './bundled-modules.js';
 import { approximateBytes, footprintOf } from './footprint.js';
 import { holderOf } from './held-instances.js';
@@ -84,6 +85,7 @@ export class Warnings {
       // What a module does with its own closures is not the caller's to mend.
       const script = write && !source.moduleFile ? source.script : undefined;
       if (!write || !script || (script.file && !script.isWrittenOnDisk(free.name))) continue;
+      if (visit.parent && mayBeBundledPackage(script.source, source.start)) continue;
       const place = placeOf(script, source.start + write.start);
       if (!this.#isFirst(place)) continue;
       this.warn(

@@ -1,4 +1,5 @@
 import { isBuiltin } from 'node:module';
+import { ITERATOR_PROTOTYPE } from '../../../core/codec/built-ins.js';
 import { isPortable } from '../../../core/codec/symbols.js';
 import { LIBRARY } from '../../../core/lifetimes/library.js';
 import { outerGlobal } from '../../../core/realm.js';
@@ -50,6 +51,7 @@ export function indexBuiltIns(): void {
     homes.set(globalThis, { in: 'global', path: [] });
     for (const [name, value] of Object.entries(LIBRARY)) homes.set(value, { in: 'library', path: [name] });
     const globals = [...globalsOfLanguage(), 'Buffer', 'URL', 'URLSearchParams', 'process', 'performance'];
+    index([[ITERATOR_PROTOTYPE, { in: 'library', path: ['ITERATOR_PROTOTYPE'] }]]);
     for (const realm of new Set([globalThis, outerGlobal])) {
       index(globals.map(name => [Reflect.get(realm, name), { in: 'global', path: [name] }]));
       const path = ['Uint8Array', 'prototype', '__proto__'];

@@ -12,7 +12,7 @@ import {
   withMailbox,
   withObjectId,
 } from '../../../core/sharing/inspector.js';
-import { enableDebugger } from './scripts.js';
+import { enableDebugger, scriptById } from './scripts.js';
 
 // Only an evaluation with a timeout contains the termination that ends the call.
 const TIMEOUT_MS = 600_000;
@@ -34,6 +34,9 @@ export function evaluateAtEntry(fn: object, expression: string): { value: unknow
       const hasArrived =
         location.scriptId === target?.scriptId && at?.lineNumber === target.line && at.columnNumber === target.column;
       if (!hasArrived && location.scriptId === ownScriptId) return void post('Debugger.stepInto');
+      // An async function first makes its promise, which runs the hooks of AsyncLocalStorage or a test runner.
+      const isInHook = /^node:internal\/(?:async|promise)_hooks$/.test(scriptById(location.scriptId)?.url ?? '');
+      if (!hasArrived && isInHook) return void post('Debugger.stepOut');
       try {
         const params = { callFrameId, expression, objectGroup, silent: true };
         const reply =

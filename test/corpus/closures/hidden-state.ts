@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { EventEmitter } from 'node:events';
 import { callbackify, debuglog, deprecate, promisify } from 'node:util';
 import { gzip } from 'node:zlib';
@@ -92,6 +93,16 @@ section('#private members', {
       }
       callback() {
         return x => [this.#add(x), this.#total, this.total(), Meter.#unit];
+      }
+    }
+    return new Meter().callback();
+  },
+  'an async arrow, while promise hooks are on': () => {
+    new AsyncLocalStorage().enterWith(1);
+    class Meter {
+      #unit = 2;
+      callback() {
+        return async x => x * this.#unit;
       }
     }
     return new Meter().callback();
