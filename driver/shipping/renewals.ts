@@ -11,6 +11,7 @@ const EVERY_MS = 6 * 3600_000;
  */
 export class Renewals {
   readonly #urls = new Set<string>();
+  readonly #uploads = new Map<string, Promise<void>>();
   #timer: NodeJS.Timeout | undefined;
   #round: Promise<void> = Promise.resolve();
 
@@ -24,8 +25,14 @@ export class Renewals {
   /** For an object that is named by its content, and that an earlier run may have stored. */
   async putOnce(url: string, bytes: () => Promise<Uint8Array>): Promise<void> {
     if (this.#urls.has(url)) return;
-    if (isSafeToReuse(await this.store.head(url))) this.#keep(url);
-    else await this.put(url, await bytes());
+    const upload = async () =>
+      isSafeToReuse(await this.store.head(url)) ? this.#keep(url) : this.put(url, await bytes());
+    if (!this.#uploads.has(url))
+      this.#uploads.set(
+        url,
+        upload().finally(() => this.#uploads.delete(url)),
+      );
+    await this.#uploads.get(url);
   }
 
   /** Does nothing after `close()`, since the whole run is deleted then. */

@@ -5,8 +5,8 @@ import {
   openSync,
   readFileSync,
   rmdirSync,
-  rmSync,
   symlinkSync,
+  unlinkSync,
   writeSync,
 } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
@@ -127,7 +127,7 @@ class Mirror {
 
   #takeOver(path: string): { bytes: Buffer; owners: string[] } {
     const bytes = readFileSync(path);
-    rmSync(path, { force: true });
+    remove(path);
     return { bytes, owners: [...this.#unpacked].flatMap(([owner, { paths }]) => (paths.has(path) ? owner : [])) };
   }
 
@@ -135,7 +135,7 @@ class Mirror {
     for (const [path, target] of links.map(link => link.map(each => this.pathOf(each)))) {
       if (existsSync(path)) continue;
       mkdirSync(dirname(path), { recursive: true });
-      rmSync(path, { force: true });
+      remove(path);
       symlinkSync(target, path, 'junction');
     }
   }
@@ -156,13 +156,22 @@ class Mirror {
     const links = mount?.links.map(([path]) => this.pathOf(path)) ?? [];
     for (const path of [...paths, ...links]) {
       if (others.some(other => other.paths.has(path))) continue;
-      rmSync(path, { force: true });
+      remove(path);
       try {
         for (let dir = dirname(path); dir !== this.dir; dir = dirname(dir)) rmdirSync(dir);
       } catch {
         // That folder holds more.
       }
     }
+  }
+}
+
+/** Not `rmSync`, which first looks for the file through the functions that tasks are watched by. */
+function remove(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
   }
 }
 

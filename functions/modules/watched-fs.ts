@@ -1,5 +1,4 @@
 // A read that would find nothing is led to the sent copy of that file. If there is none, the driver is told.
-import { existsSync } from 'node:fs';
 import { posix, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { rootedPath } from '../../core/protocol/sent-files.js';
@@ -8,13 +7,14 @@ import { notice } from './notices.js';
 
 const READERS = ['access', 'exists', 'lstat', 'open', 'opendir', 'readdir', 'readFile', 'stat'];
 
+const fs = process.getBuiltinModule('node:fs');
+const { existsSync } = fs;
 let isWatched = false;
 
 /** Call it before the user's code gets `node:fs`. The executor's own imports of it stay as they are. */
 export function watchReads(): void {
   if (isWatched) return;
   isWatched = true;
-  const fs = process.getBuiltinModule('node:fs');
   for (const holder of [fs, fs.promises] as unknown as Record<string, (...args: unknown[]) => unknown>[]) {
     for (const name of READERS.flatMap(each => [each, `${each}Sync`]).filter(each => each in holder)) {
       holder[name] = new Proxy(holder[name], {
