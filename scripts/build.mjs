@@ -68,7 +68,9 @@ await build({
 });
 
 const names = Object.keys(require('../dist/index.cjs')).join(', ');
-writeFileSync(join(dist, 'index.mjs'), `import sdk from './index.cjs';\nexport const { ${names} } = sdk;\n`);
+// Node searches a CommonJS file that is imported for its exports, which for the whole SDK takes a tenth of a short job.
+writeFileSync(join(dist, 'for-import.cjs'), "const sdk = require('./index.cjs');\nmodule.exports = sdk;\n");
+writeFileSync(join(dist, 'index.mjs'), `import sdk from './for-import.cjs';\nexport const { ${names} } = sdk;\n`);
 
 const { handlerBuildOptions } = require('../dist/handler-build.cjs');
 await build(handlerBuildOptions(root, join(dist, 'executor'), ['handler', 'watchdog', 'local-runtime']));

@@ -39,7 +39,7 @@ export async function shippableFiles(
     }
     const { imports } = files.get(file) as ScannedFile;
     for (const [specifier, edge] of imports) {
-      if (edge.kind !== 'file' || isBundled(edge.file) || importers.has(edge.file)) continue;
+      if (edge.kind !== 'file') continue;
       const peerDir = optionalPeerOf(file, edge.file);
       const isOtherBuild = isPlatformBuild(edge.file) && packageOf(edge.file)?.dir !== packageOf(file)?.dir;
       if (
@@ -47,7 +47,7 @@ export async function shippableFiles(
         (peerDir && isNative(peerDir) && (await whyNoBuild(peerDir)))
       ) {
         imports.set(specifier, { kind: 'missing', message: `Cannot find module '${specifier}'` });
-      } else {
+      } else if (!isBundled(edge.file) && !importers.has(edge.file)) {
         importers.set(edge.file, file);
       }
     }

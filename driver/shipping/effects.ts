@@ -1,4 +1,5 @@
 // Driver code may import a module for its effect alone: `import 'dayjs/locale/de'`, `import 'reflect-metadata'`.
+
 import { readFileSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, extname, relative, resolve } from 'node:path';
@@ -7,7 +8,8 @@ import type { ModuleRequest } from '../closure/capture/module-request.js';
 import { additionsToBuiltIns } from '../closure/homes/built-ins.js';
 import { isDriverCode, startedFiles } from '../closure/homes/driver-code.js';
 import { FunctionSource } from '../closure/homes/function-source.js';
-import { type LoadedModule, loadedModules } from '../closure/homes/loaded-modules.js';
+import type { Homes } from '../closure/homes/homes.js';
+import type { LoadedModule } from '../closure/homes/loaded-modules.js';
 import { packageOf } from '../closure/homes/packages.js';
 import { ScriptSyntax } from '../syntax/script-syntax.js';
 import { type SetUps, setUpsOf } from '../syntax/set-ups.js';
@@ -20,6 +22,8 @@ const BARE_IMPORT =
 const MOCK = /^\s*(?:jest|vi)\.(?:do)?[mM]ock\(\s*(['"])([^'"\n]+)\1/gm;
 
 type Mentions = Record<'bare' | 'mocked', string[]>;
+
+export type Loaded = Pick<Homes, 'modules' | 'driverModules'>;
 
 const mentions = new Map<string, Mentions>();
 const setUps = new Map<string, SetUps>();
@@ -49,9 +53,12 @@ function setUpsOfFile(file: string): SetUps {
 }
 
 /** The modules to evaluate before some code, since the driver imported them for their effect on what that code uses. */
-export function effectsOn(code: TaskCode, warn: (message: string) => void): ModuleRequest[] {
-  const modules = loadedModules();
-  const driverFiles = new Set([...startedFiles(), ...modules.map(({ file }) => file).filter(isDriverCode)]);
+export function effectsOn(
+  code: TaskCode,
+  { modules, driverModules }: Loaded,
+  warn: (message: string) => void,
+): ModuleRequest[] {
+  const driverFiles = new Set([...startedFiles(), ...driverModules.map(({ file }) => file)]);
   for (const file of driverFiles) {
     for (const specifier of mentionsIn(file).mocked.filter(each => code.uses(each, file)))
       warn(

@@ -29,7 +29,7 @@ import { Warnings } from '../closure/diagnostics/warnings.js';
 import { classOfPrototype } from '../closure/homes/members.js';
 import { DriverClasses } from './class-table.js';
 import { decoratorWalks } from './decorators.js';
-import { effectsOn } from './effects.js';
+import { effectsOn, type Loaded } from './effects.js';
 import { Payloads } from './payloads.js';
 import { Renewals } from './renewals.js';
 import { TaskCode } from './task-code.js';
@@ -69,7 +69,7 @@ export interface ShipperOptions {
 
 /** What a walk found, without the driver's objects: enough to build a `Program` later. */
 type Draft = Pick<Program, 'nodes' | 'roots' | 'setup' | 'templates' | 'staticFields'> &
-  Pick<Walk, 'modules' | 'broadcasts'>;
+  Pick<Walk, 'modules' | 'broadcasts'> & { loaded: Loaded };
 
 /** Gets a context's closures, classes and broadcasts to its executors. */
 export class Shipper {
@@ -244,6 +244,7 @@ export class Shipper {
       staticFields: staticFields(walk.functions, [...positions.keys()]),
       modules: walk.modules,
       broadcasts: walk.broadcasts,
+      loaded: walk.functions.length > 0 || walk.modules.length > 0 ? walk.homes : { modules: [], driverModules: [] },
     };
   }
 
@@ -270,9 +271,9 @@ export class Shipper {
     return walk.setup.length > 0 ? this.#finish(walk, [], 'Task') : undefined;
   }
 
-  async #pack({ modules, broadcasts, ...graph }: Draft): Promise<{ payload: Payload; code: TaskCode }> {
+  async #pack({ modules, broadcasts, loaded, ...graph }: Draft): Promise<{ payload: Payload; code: TaskCode }> {
     const [bundle, shippedBroadcasts] = await Promise.all([
-      this.#bundleWithEffects(modules, graph.templates),
+      this.#bundleWithEffects(modules, graph.templates, loaded),
       Promise.all(
         Array.from(broadcasts.values(), async stored => {
           stored.shipped = shipOf(stored)();
@@ -299,9 +300,9 @@ export class Shipper {
   }
 
   /** The targets of the effects follow those of the modules. */
-  async #bundleWithEffects(modules: Walk['modules'], templates: Template[]): Promise<Bundle> {
+  async #bundleWithEffects(modules: Walk['modules'], templates: Template[], loaded: Loaded): Promise<Bundle> {
     const bundle = await this.#bundler.bundle(modules);
-    const effects = effectsOn(new TaskCode(this.#bundler, bundle, templates), this.#warnOfSetUp);
+    const effects = effectsOn(new TaskCode(this.#bundler, bundle, templates), loaded, this.#warnOfSetUp);
     if (effects.length === 0) return bundle;
     return this.#bundler.bundle([...modules, ...effects.map(request => ({ request, lazy: false }))]).catch(error => {
       if (!hasCode(error, 'BUNDLE_FAILED')) throw error;

@@ -43,7 +43,7 @@ export function packageEntryOf(file: string): string | undefined {
 export class Homes {
   readonly modules = loadedModules();
   readonly #projectExports = new Map<unknown, Home>();
-  readonly #driverModules: LoadedModule[] = [];
+  readonly driverModules: LoadedModule[] = [];
   readonly #privates = new Map<unknown, Home>();
   readonly #witnesses = new Map<string, Witness | undefined>();
   readonly #metFiles = new Set<string>();
@@ -55,7 +55,7 @@ export class Homes {
       const { file } = module;
       const owner = packageOf(file);
       if (isDriverCode(file)) {
-        this.#driverModules.push(module);
+        this.driverModules.push(module);
       } else if (owner || isLibraryFile(file) || file.startsWith('node:')) {
         if (owner && !packageEntries.has(owner.dir)) packageEntries.set(owner.dir, file);
         for (const [value, home] of exportsOf(module)) if (!packageExports.has(value)) packageExports.set(value, home);
@@ -107,12 +107,12 @@ export class Homes {
   }
 
   isDriverExports(value: unknown): boolean {
-    return this.#driverModules.some(({ exports }) => exports === value);
+    return this.driverModules.some(({ exports }) => exports === value);
   }
 
   /** Whether an import with this name and value comes from driver code. */
   isDriverExport(exportName: string, value: unknown): boolean {
-    return this.#driverModules.some(({ exports }) =>
+    return this.driverModules.some(({ exports }) =>
       [...ownValues(exports), ['default', exports]].some(
         ([name, held]) => name === exportName && Object.is(held, value),
       ),

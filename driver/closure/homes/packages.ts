@@ -1,4 +1,4 @@
-import { dirname, relative, sep } from 'node:path';
+import { basename, dirname, relative, sep } from 'node:path';
 
 const PACKAGE = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)(?=[\\/])/;
 
@@ -8,9 +8,9 @@ export function packageOf(file: string): { name: string; dir: string } | undefin
   return dir ? { name: name.replace(sep, '/'), dir } : undefined;
 }
 
-/** Whether a file is this library's SDK, or the ES module in front of it. */
+/** Whether a file is this library's SDK, or one of the two in front of it. */
 export function isLibraryFile(file: string): boolean {
-  return file === __filename || (dirname(file) === __dirname && file.endsWith(`${sep}index.mjs`));
+  return file === __filename || (dirname(file) === __dirname && ['index.mjs', 'for-import.cjs'].includes(basename(file)));
 }
 
 /** A file's path from a folder, with forward slashes on every system. */
