@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { type Hooks, hooksFor, saveInstance } from '../sharing/serializable.js';
 import { ownTransientFields, transientFieldsOf } from '../sharing/transient.js';
 import { builtInPosition } from './built-ins.js';
+import { fieldOfError } from './error-fields.js';
 import { kindAt, kindPositionOf } from './kinds.js';
 import { type Unserializable, whyUnserializable } from './unserializable.js';
 import { exportedPrototypeOf, zodHooksFor } from './zod-errors.js';
@@ -46,21 +47,6 @@ export function savingOf(object: object): { hooks: Hooks; prototype: object } | 
   return hooks && { hooks, prototype };
 }
 
-/** Clients hang the live request or response on an error, in a hidden field. It is no reason to lose the error. */
-function isAttachment(error: object, key: PropertyKey): boolean {
-  const { value, enumerable } = Object.getOwnPropertyDescriptor(error, key) as PropertyDescriptor;
-  if (enumerable || key === 'cause' || key === 'errors') return false;
-  const reached = new Set<unknown>([value]);
-  for (const each of reached) {
-    if (typeof each === 'function') return true;
-    if (typeof each !== 'object' || each === null || each === error || hooksFor(each)) continue;
-    if (whyUnserializable(each)) return true;
-    if (ArrayBuffer.isView(each)) continue;
-    for (const field of Object.values(Object.getOwnPropertyDescriptors(each))) reached.add(field.value);
-  }
-  return false;
-}
-
 /** Takes one object apart, without looking into its children. Own getters give their present value. */
 export function partsOf(object: object): Parts {
   const saved = savingOf(object);
@@ -74,11 +60,11 @@ export function partsOf(object: object): Parts {
   const prototype = namedPrototypeOf(object);
   const position = kindPositionOf(object, prototype);
   const kind = kindAt(position);
-  const allKeys = kind.keys ? kind.keys(object) : Reflect.ownKeys(object);
-  const keys = types.isNativeError(object) ? allKeys.filter(key => !isAttachment(object, key)) : allKeys;
+  const keys = kind.keys ? kind.keys(object) : Reflect.ownKeys(object);
+  const read = object instanceof Error ? fieldOfError : Reflect.get;
   const leftBehind = keys.length > 0 ? transientFieldsOf(object) : undefined;
   const ownLeftBehind = ownTransientFields(object);
-  const children = keys.map(key => (leftBehind?.has(key) ? undefined : Reflect.get(object, key)));
+  const children = keys.map(key => (leftBehind?.has(key) ? undefined : read(object, key)));
   const flags = keys.map(
     key =>
       (Object.prototype.propertyIsEnumerable.call(object, key) ? 0 : HIDDEN) |

@@ -18,8 +18,8 @@ import { packageOf, portablePath } from '../closure/homes/packages.js';
 import type { AddOn } from './add-ons.js';
 import { asRun } from './as-run.js';
 import { type CompiledModule, compile } from './compile.js';
-import { type ModuleText, namesItsPlace, needsOf, needsOfOption } from './files/needs.js';
-import { type CodeStore, FileSender } from './files/sender.js';
+import { type ModuleText, namesItsPlace, needsOf, needsOfOption, packagesNamedIn } from './files/needs.js';
+import { type CodeStore, distinctMounts, FileSender } from './files/sender.js';
 import { isNative } from './files/whole-packages.js';
 import { assignIds } from './identity.js';
 import { type Edge, type ScannedFile, scan } from './scan.js';
@@ -92,6 +92,15 @@ export class Bundler {
     return bundle;
   }
 
+  /** A bundle's files, and the packages that some texts of a program name. */
+  async sentWith({ sent }: Bundle, texts: readonly string[]): Promise<SentFiles> {
+    const packages = new Map(texts.flatMap(text => packagesNamedIn(text, this.rootDir)).map(dir => [dir, true]));
+    if (packages.size === 0) return sent;
+    const mounts = distinctMounts([...sent.mounts, ...(await this.#sender.send('', { packages, files: [] }))]);
+    this.#sender.checkSize(mounts, await this.destination());
+    return { ...sent, mounts };
+  }
+
   codeOf(file: string): string {
     return this.#files.get(file)?.origin.code ?? '';
   }
@@ -134,21 +143,18 @@ export class Bundler {
     );
     const files = new Set(filesOf(edges));
     const packs = new Set<string>();
-    const mounts = new Map<string, Mount>();
+    const mounts = new Set(this.#named);
     const variables = { ofProject: new Set<string>(), ofPackages: new Set<string>() };
-    const mount = (each: Mount) =>
-      mounts.set(`${each.platform} ${each.owner}`, linkedAlso(each, mounts.get(`${each.platform} ${each.owner}`)));
-    this.#named?.forEach(mount);
     for (const file of files) {
       const bundled = this.#files.get(file) as BundledFile;
       packs.add(bundled.pack);
-      bundled.mounts.forEach(mount);
+      for (const mount of bundled.mounts) mounts.add(mount);
       for (const name of bundled.variables) variables[packageOf(file) ? 'ofPackages' : 'ofProject'].add(name);
       for (const imported of bundled.imports) files.add(imported);
     }
     const sent = {
       rootDir: rootedPath(this.rootDir),
-      mounts: [...mounts.values()],
+      mounts: distinctMounts(mounts),
       maxBytes: destination.maxFileBytes,
     };
     this.#sender.checkSize(sent.mounts, destination);
@@ -271,11 +277,6 @@ export class Bundler {
     );
     for (const file of packed.flat()) this.#files.set(file.origin.file, file);
   }
-}
-
-/** A package has links to its dependencies only where those are sent too. */
-function linkedAlso(mount: Mount, other: Mount | undefined): Mount {
-  return other && other.links.length > mount.links.length ? other : mount;
 }
 
 function filesOf(edges: readonly Edge[]): string[] {

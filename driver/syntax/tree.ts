@@ -17,18 +17,15 @@ export interface Use {
 /** A parsed text, with its scopes. */
 export class Tree {
   readonly program: Program;
-  readonly scopes: ScopeManager;
-  /** The scope of the top-level variables. */
-  readonly top: Scope;
+  #scopes: ScopeManager | undefined;
   readonly #parents = new Map<AnyNode, AnyNode>();
 
   /** @throws SyntaxError */
   constructor(
     readonly text: string,
-    sourceType: 'module' | 'commonjs',
+    readonly sourceType: 'module' | 'commonjs',
   ) {
     const { parse } = require('acorn') as typeof import('acorn');
-    const { analyze } = require('eslint-scope') as typeof import('eslint-scope');
     // A function is also parsed alone, away from the class or module that makes these legal.
     this.program = parse(text, {
       ecmaVersion: 'latest',
@@ -38,15 +35,6 @@ export class Tree {
       allowSuperOutsideMethod: true,
       checkPrivateFields: false,
     });
-    this.scopes = analyze(this.program as never, {
-      ecmaVersion: 2026,
-      sourceType,
-      ignoreEval: true,
-      optimistic: true,
-      fallback: 'iteration',
-    });
-    this.top = this.scopes.scopes[1];
-
     const pending: AnyNode[] = [this.program];
     for (const node of pending) {
       for (const part of Object.values(node)) {
@@ -57,6 +45,19 @@ export class Tree {
         }
       }
     }
+  }
+
+  get scopes(): ScopeManager {
+    if (this.#scopes) return this.#scopes;
+    const { analyze } = require('eslint-scope') as typeof import('eslint-scope');
+    const options = { ecmaVersion: 2026, ignoreEval: true, optimistic: true, fallback: 'iteration' as const };
+    this.#scopes = analyze(this.program as never, { ...options, sourceType: this.sourceType });
+    return this.#scopes;
+  }
+
+  /** The scope of the top-level variables. */
+  get top(): Scope {
+    return this.scopes.scopes[1];
   }
 
   /** Every node but the program. */

@@ -1,6 +1,7 @@
 import { decodeValue } from '../../core/codec/index.js';
 import { Broadcast } from '../../core/lifetimes/broadcast.js';
 import type { Code, Payload, Program } from '../../core/protocol/code.js';
+import type { SentFiles } from '../../core/protocol/sent-files.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import { differencesFrom } from '../modules/differences.js';
 import { fetchChecked } from '../modules/fetch.js';
@@ -12,6 +13,9 @@ import { ClassVariables } from './class-variables.js';
 import { containerOf } from './container.js';
 
 export { executorClasses } from './classes.js';
+
+/** The modules behind a broadcast's value may read their files in any task. */
+const filesOfBroadcast = new WeakMap<object, SentFiles>();
 
 /** Fresh copies of the roots that the driver captured, in order, for the running task. */
 export async function revive({ program, declarations, decorators = [] }: Code): Promise<unknown[]> {
@@ -53,7 +57,9 @@ async function build(program: Program, task: TaskScope): Promise<unknown[]> {
   const broadcasts = new Map<string, Broadcast<unknown>>();
   for (const { id, code } of program.broadcasts) {
     if (code.declarations) await revive({ program: code.declarations });
-    broadcasts.set(id, container.broadcasts.get(id) ?? (await receiveBroadcast(id, code, task)));
+    const broadcast = container.broadcasts.get(id) ?? (await receiveBroadcast(id, code, task));
+    await mirror.provide(filesOfBroadcast.get(broadcast) as SentFiles, task);
+    broadcasts.set(id, broadcast);
   }
   return new Builder(program, container, broadcasts).build();
 }
@@ -61,6 +67,8 @@ async function build(program: Program, task: TaskScope): Promise<unknown[]> {
 /** Its program isn't kept: the value is built only once. */
 async function receiveBroadcast(id: string, code: Code, task: TaskScope): Promise<Broadcast<unknown>> {
   const bytes = await bytesOf(code.program, task);
-  const [value] = await build(decodeValue(bytes) as Program, task);
-  return containerOf(task).broadcasts.set(id, new Broadcast(value), bytes.length);
+  const program = decodeValue(bytes) as Program;
+  const broadcast = new Broadcast((await build(program, task))[0]);
+  filesOfBroadcast.set(broadcast, program.files);
+  return containerOf(task).broadcasts.set(id, broadcast, bytes.length);
 }

@@ -9,13 +9,13 @@ import {
   unlinkSync,
   writeSync,
 } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { LambdaRddError } from '../../core/errors.js';
 import { ownPlatform } from '../../core/platform.js';
 import { RETIRED_EXIT_CODE } from '../../core/protocol/invocation.js';
 import { type Listing, type Mount, rootedPath, type SentFiles, sentUrl } from '../../core/protocol/sent-files.js';
 import { MIB } from '../../core/sizes.js';
-import type { TaskScope } from '../../core/task-scope.js';
+import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import { fetchChecked } from './fetch.js';
 
 const MAX_FETCHES_AHEAD = 8;
@@ -35,8 +35,9 @@ class Mirror {
   rootDir = '/';
   /** By owner, the least recently used first. */
   readonly #unpacked = new Map<string, Unpacked>();
-  /** The version of each owner whose machine code this process may have loaded. */
-  readonly #loadable = new Map<string, string>();
+  /** What brought the machine code that this process may have loaded: an add-on by its path, a library by its name. */
+  readonly #loadable = new Map<string, Mount>();
+  #queue: Promise<unknown> = Promise.resolve();
 
   /** Where the copy of a driver's file is, or would be. */
   pathOf(driverPath: string): string {
@@ -48,14 +49,27 @@ class Mirror {
     return this.dir && path.startsWith(this.dir + sep) ? rootedPath(path.slice(this.dir.length)) : undefined;
   }
 
-  /** Changes with any of the files that this one was sent with. */
-  versionOf(path: string): string {
-    return [...this.#unpacked.values()].find(({ paths }) => paths.has(path))?.mount.hash ?? '';
+  /**
+   * Changes with any of the files that this one was sent with. It is `undefined` if the running task wasn't sent the file,
+   * so that what a task can load doesn't depend on the jobs before it.
+   */
+  versionOf(path: string): string | undefined {
+    const task = currentTask();
+    return [...this.#unpacked.values()].find(({ paths, user }) => paths.has(path) && user === (task ?? user))?.mount
+      .hash;
   }
 
-  async provide({ rootDir, mounts, maxBytes }: SentFiles, task: TaskScope): Promise<void> {
+  provide(files: SentFiles, task: TaskScope): Promise<void> | undefined {
     this.dir = task.sentFilesDir;
-    this.rootDir = rootDir;
+    this.rootDir = files.rootDir;
+    if (files.mounts.length === 0) return undefined;
+    // One at a time, since a task may revive two programs at once.
+    const provided = this.#queue.then(() => this.#provide(files, task));
+    this.#queue = provided.catch(() => {});
+    return provided;
+  }
+
+  async #provide({ mounts, maxBytes }: SentFiles, task: TaskScope): Promise<void> {
     const missing: Mount[] = [];
     for (const mount of mounts) {
       if (mount.platform && mount.platform !== ownPlatform()) continue;
@@ -67,9 +81,6 @@ class Mirror {
       } else missing.push(mount);
     }
     if (missing.length === 0) return;
-    // A process can't unload machine code, and would go on using the old.
-    if (missing.some(({ owner, hash }) => (this.#loadable.get(owner) ?? hash) !== hash))
-      process.exit(RETIRED_EXIT_CODE);
     for (const { owner } of missing) this.#evict(owner);
     this.#makeRoom(maxBytes - missing.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0), task);
 
@@ -77,6 +88,7 @@ class Mirror {
     const listings = await Promise.all(
       missing.map(async ({ hash }) => JSON.parse(new TextDecoder().decode(await fetch(hash))) as Listing),
     );
+    for (const [at, mount] of missing.entries()) this.#noteMachineCode(mount, listings[at], mounts);
     const hashes = listings.flatMap(({ parts }) => parts);
     const ahead = Math.min(MAX_FETCHES_AHEAD, Math.ceil(task.memoryBytes / MEMORY_PER_FETCH));
     const fetching: Promise<Uint8Array>[] = [];
@@ -112,7 +124,6 @@ class Mirror {
         }
         // Two modules may name one file. Whoever brought another version of it is out of date.
         if (before && !before.bytes.equals(readFileSync(path))) for (const owner of before.owners) this.#evict(owner);
-        if (/\.(?:node|so|dylib|dll)(?:\.\d+)*$/.test(name)) this.#loadable.set(mount.owner, mount.hash);
       }
       this.#link(mount);
       this.#unpacked.set(mount.owner, { mount, paths, user: task });
@@ -122,6 +133,16 @@ class Mirror {
       const message =
         "The executor's disk has no room for the files that the job's modules need. Deploy with a larger tmpMb.";
       throw new LambdaRddError('STORAGE_FAILED', message, { cause });
+    }
+  }
+
+  /** A process can't unload machine code, and would go on using another job's version. So it makes way for a new one. */
+  #noteMachineCode(mount: Mount, { files }: Listing, wanted: readonly Mount[]): void {
+    for (const [name] of files.filter(([each]) => /\.(?:node|so|dylib|dll)(?:\.\d+)*$/.test(each))) {
+      const key = name.endsWith('.node') ? join(mount.dir, name) : basename(name);
+      const earlier = this.#loadable.get(key);
+      if (earlier && !wanted.some(({ hash }) => hash === earlier.hash)) process.exit(RETIRED_EXIT_CODE);
+      this.#loadable.set(key, mount);
     }
   }
 

@@ -23,8 +23,7 @@ export function resolveOnDisk(specifier: string, importerFile: string): string |
   const path = isAbsolute(written) ? mirror.pathOf(driverPathOf(written)) : written;
   try {
     const file = createRequire(importerFile).resolve(path);
-    // Node remembers what it has resolved, also when the file has been evicted since.
-    if (mirror.driverPathOf(file) && existsSync(file)) return file;
+    if (mirror.versionOf(file) !== undefined) return file;
   } catch {
     // The caller's error says more.
   }
@@ -49,7 +48,7 @@ export function packedFromDisk(file: string): PackedModule | undefined {
         .replace(/^\uFEFF/, '')
         .replace(/^#!/, '//');
   const format = file.endsWith('.json') ? 'json' : 'commonjs';
-  const id = contentHash(mirror.versionOf(file) + file + source);
+  const id = contentHash(`${mirror.versionOf(file)}${file}${source}`);
   return { id, name: nameOfFile(file), format, source, imports: {}, staticImports: [], view: 'namespace' };
 }
 

@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, truncateSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -100,6 +100,27 @@ test('files are uploaded once for all runs, and fetched once by a container', as
   const containers = new Set(runs.map(([id]) => id));
   expect(containers.size).toBeLessThan(runs.length);
   expect(new Set(runs.map(String)).size).toBe(containers.size);
+});
+
+test("sent files stay within half of a container's disk: the least recently used make room", async () => {
+  // The deployment has 2,048 MB. Holes take no room on the driver, and compress to nothing.
+  const body = 'results.got = await inTask(() => [TaskContext.get().executorId, model.siblings()]);';
+  const dir = userProject({});
+  const seen = [];
+  for (const name of ['first', 'second']) {
+    writeFiles(dir, {
+      [`node_modules/${name}/package.json`]: '{}',
+      [`node_modules/${name}/weights`]: '',
+      [`node_modules/${name}/index.js`]: "exports.siblings = () => require('fs').readdirSync(__dirname + '/..');",
+      'main.js': reportingDriver(`import { TaskContext } from 'lambda-rdd'; import model from '${name}';`, body),
+    });
+    truncateSync(join(dir, `node_modules/${name}/weights`), 520 * 2 ** 20);
+    seen.push(JSON.parse((await runNode(dir, ['main.js'])).stdout).got);
+  }
+  expect(seen).toEqual([
+    [seen[0][0], ['first']],
+    [seen[0][0], ['second']],
+  ]);
 });
 
 describe("a build from the user's own registry", () => {

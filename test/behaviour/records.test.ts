@@ -2,7 +2,7 @@ import { Socket } from 'node:net';
 import fc from 'fast-check';
 import { lazy, singleton } from 'lambda-rdd';
 import { expect, test } from 'vitest';
-import { sharedContext } from '../support/context.js';
+import { eventsOf, sharedContext } from '../support/context.js';
 import { anyGraph, anyValue, outline } from '../support/records.js';
 
 const sc = sharedContext();
@@ -82,18 +82,22 @@ test("a row that holds one of the library's own objects is told what to keep ins
   );
 });
 
-test('an error is a row without the live objects in its hidden fields, and keeps its other ones', async () => {
+test('an error is a row without the functions and live objects in its fields, which a warning names', async () => {
+  const warnings = eventsOf(sc, 'warning');
   const error = await sc
     .range(1)
     .map(() => {
-      const hidden = { response: { value: { body: Promise.resolve() } }, attempts: { value: [1, 2] } };
-      return Object.defineProperties(new RangeError('refused'), hidden);
+      const response = { status: 503, body: Promise.resolve(), config: { url: '/a', transforms: [String] } };
+      const hidden = { request: { value: { abort() {} } }, attempts: { value: [1, 2] } };
+      return Object.defineProperties(Object.assign(new RangeError('refused'), { response }), hidden);
     })
     .first();
-  expect([error instanceof RangeError, error.message, error.attempts, 'response' in error]).toEqual([
+  expect([error instanceof RangeError, error.message, error.attempts, error.request]).toEqual([
     true,
     'refused',
     [1, 2],
-    false,
+    {},
   ]);
+  expect(error.response).toStrictEqual({ status: 503, config: { url: '/a', transforms: [undefined] } });
+  expect(warnings).toEqual([{ code: 'ERROR_FIELD_NOT_SENT', message: expect.stringContaining('RangeError.response') }]);
 });

@@ -58,6 +58,20 @@ describe('a package finds', () => {
     expect(await runDriver(dir, 'main.js')).toEqual({ got: 42, warnings: [] });
   });
 
+  test('the data of another, which the script names by a path or resolves', async () => {
+    const files = Object.fromEntries(
+      ['words', 'fonts'].flatMap(name => [
+        [`node_modules/${name}/package.json`, '{}'],
+        [`node_modules/${name}/all.txt`, name],
+      ]),
+    );
+    const imports = "import { readFileSync } from 'node:fs'; import { createRequire } from 'node:module';";
+    const body = `
+      const require = createRequire(import.meta.url), options = { path: 'node_modules/words/all.txt' };
+      results.got = await inTask(() => [options.path, require.resolve('fonts/' + 'all.txt')].map(path => readFileSync(path, 'utf8')));`;
+    expect(await run(files, imports, body)).toEqual({ got: ['words', 'fonts'], warnings: [] });
+  });
+
   test('a peer that it has required by a computed name on the driver', async () => {
     const files = {
       'node_modules/orm/package.json': '{}',
@@ -151,4 +165,17 @@ test('the option files refuses what matches nothing, and what no executor has ro
   writeFiles(dir, { 'models/huge.bin': '' });
   truncateSync(join(dir, 'models/huge.bin'), 6 * 2 ** 30);
   expect((await runDriver(dir, 'main.js')).got).toMatch(/^BUNDLE_FAILED: .*take 6\.0 GB.*the option files.*tmpMb/);
+});
+
+test('two versions of a package, in turn, each find their own files', async () => {
+  const dir = userProject({
+    'node_modules/words/package.json': '{}',
+    'node_modules/words/index.js': "exports.list = () => require('fs').readdirSync(__dirname + '/data');",
+    'main.js': driver("import words from 'words';", 'results.got = await inTask(() => words.list());'),
+  });
+  for (const name of ['old', 'new', 'old']) {
+    rmSync(join(dir, 'node_modules/words/data'), { recursive: true, force: true });
+    writeFiles(dir, { [`node_modules/words/data/${name}`]: '' });
+    expect((await runDriver(dir, 'main.js')).got).toEqual([name]);
+  }
 });

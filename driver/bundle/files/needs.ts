@@ -4,6 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, parse, resolve } from 'node:path';
 import { LambdaRddError } from '../../../core/errors.js';
 import { outerRequire } from '../../../core/realm.js';
+import { LIBRARY_NAME } from '../../../core/sharing/class-id.js';
 import { MIB } from '../../../core/sizes.js';
 import { isDriverCode } from '../../closure/homes/driver-code.js';
 import { packageOf, portablePath } from '../../closure/homes/packages.js';
@@ -32,6 +33,7 @@ const NOT_LOCATING = /createRequire[\w$]*\)?\(\s*import\.meta\.url\s*\)/g;
 const LOADS_ADD_ON = /\.node['"`]\s*[,)]/;
 const COMPUTED_LOAD = /\b(?:require|require\.resolve|import|import\.meta\.resolve)\(\s*[^'"\s)]/;
 const RESOLVED_PACKAGE = /(?:require\w*|import\.meta)\.resolve\(\s*['"`]((?:@[\w.-]+\/)?\w[\w.-]*)/gi;
+const PACKAGE_PATH = /(?:^|['"`])[^\s'"`]*node_modules[\\/]((?:@[\w.-]+[\\/])?\w[\w.-]*)/gm;
 const STARTERS = ['node:worker_threads', 'node:child_process'];
 
 export function namesItsPlace(code: string): boolean {
@@ -47,11 +49,10 @@ export async function needsOf(module: ModuleText): Promise<FileNeeds> {
   if (owner && (locates || isNative(owner.dir) || LOADS_ADD_ON.test(code))) {
     const startsCode = [...imports.values()].some(edge => edge.kind === 'built-in' && STARTERS.includes(edge.name));
     needs.packages.set(owner.dir, locates && (startsCode || COMPUTED_LOAD.test(code)));
-    for (const [, name] of locates ? code.matchAll(RESOLVED_PACKAGE) : []) {
-      const dir = name === owner.name ? undefined : findPackage(name, dirname(file));
-      if (dir) needs.packages.set(realpathSync(dir), true);
-    }
   }
+  const isNaming = locates || !owner;
+  for (const dir of isNaming ? packagesNamedIn(owner ? resolveCalls(code) : code, dirname(file)) : [])
+    if (dir !== owner?.dir) needs.packages.set(dir, true);
   const traced = !owner && (locates || LOADS_ADD_ON.test(code)) ? await trace(module) : [];
   for (const path of [...traced, ...loadedUnseen(module)]) {
     const holder = packageOf(path);
@@ -59,6 +60,21 @@ export async function needsOf(module: ModuleText): Promise<FileNeeds> {
     else if (existsSync(holder.dir)) needs.packages.set(realpathSync(holder.dir), true);
   }
   return needs;
+}
+
+/** The installed packages whose files a text names: `require.resolve('sql.js/dist/' + name)`, `'node_modules/words/en'`. */
+export function packagesNamedIn(text: string, fromDir: string): string[] {
+  if (!text.includes('node_modules') && !text.includes('.resolve(')) return [];
+  const names = [...text.matchAll(RESOLVED_PACKAGE), ...text.matchAll(PACKAGE_PATH)].map(([, name]) => name);
+  return [...new Set(names)].flatMap(name => {
+    const dir = name === LIBRARY_NAME ? undefined : findPackage(name, fromDir);
+    return dir ? realpathSync(dir) : [];
+  });
+}
+
+/** A package's comments are full of paths. */
+function resolveCalls(code: string): string {
+  return code.match(RESOLVED_PACKAGE)?.join() ?? '';
 }
 
 /** What the module has required on the driver by a computed name. */

@@ -98,3 +98,9 @@ export class FileSender {
     return hash;
   }
 }
+
+/** One for each owner and platform. Of a package's, the one that was sent with its dependencies has the links to them. */
+export function distinctMounts(mounts: Iterable<Mount>): Mount[] {
+  const byLinks = [...mounts].sort((a, b) => a.links.length - b.links.length);
+  return [...new Map(byLinks.map(mount => [`${mount.platform} ${mount.owner}`, mount])).values()];
+}

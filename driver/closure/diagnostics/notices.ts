@@ -24,6 +24,10 @@ export function warningFor(notice: Notice): Warning | undefined {
         "the driver's changes, arguments or environment. If tasks need that value, copy it to a local and use the local, or broadcast it.",
     };
   }
+  if (notice.startsWith('field:')) {
+    const message = `An error is a row, but the functions and live objects in ${subject} were left behind. Read what you need of them in the task.`;
+    return { code: 'ERROR_FIELD_NOT_SENT', message };
+  }
   if (notice.startsWith('variable:')) {
     if (process.env[subject] === undefined) return undefined;
     return {
@@ -34,14 +38,15 @@ export function warningFor(notice: Notice): Warning | undefined {
   const path = notice.startsWith('file:') ? missedFile(nativePath(subject)) : missedModule(subject.split('\n'));
   if (!path) return undefined;
   const name = portablePath(process.cwd(), path) || '.';
+  const what = notice.startsWith('file:') && packageOf(`${path}/`) ? `files of ${name}` : name;
   return {
     code: 'FILE_NOT_SENT',
-    message: `A task looked for ${name}, which only the driver has. To send it: new Context({ files: [${JSON.stringify(name).replaceAll('"', "'")}] }).`,
+    message: `A task looked for ${what}, which only the driver has. To send it: new Context({ files: [${JSON.stringify(name).replaceAll('"', "'")}] }).`,
   };
 }
 
 function missedFile(path: string): string | undefined {
-  return existsSync(path) && !PROBED.test(basename(path)) ? path : undefined;
+  return existsSync(path) && !PROBED.test(basename(path)) ? (packageOf(path)?.dir ?? path) : undefined;
 }
 
 function missedModule([importer, specifier]: string[]): string | undefined {

@@ -56,7 +56,7 @@ export class Warnings {
   ofNotices(notices: readonly Notice[]): void {
     for (const notice of notices) {
       const warning = this.#isFirst(notice) ? warningFor(notice) : undefined;
-      if (!warning) continue;
+      if (!warning || !this.#isFirst(warning.message)) continue;
       // A package that misses its data would miss thousands of files.
       if (warning.code !== 'FILE_NOT_SENT' || this.#missedFiles++ < MAX_MISSED_FILES)
         this.warn(warning.code, warning.message);

@@ -10,7 +10,9 @@ export function packageOf(file: string): { name: string; dir: string } | undefin
 
 /** Whether a file is this library's SDK, or one of the two in front of it. */
 export function isLibraryFile(file: string): boolean {
-  return file === __filename || (dirname(file) === __dirname && ['index.mjs', 'for-import.cjs'].includes(basename(file)));
+  return (
+    file === __filename || (dirname(file) === __dirname && ['index.mjs', 'for-import.cjs'].includes(basename(file)))
+  );
 }
 
 /** A file's path from a folder, with forward slashes on every system. */
