@@ -167,12 +167,14 @@ describe("a build from the user's own registry", () => {
     return { got, isSent, ranScript: existsSync(join(stage, 'ran')) };
   }
 
-  test.skipIf(isOwnPlatform)('is fetched at the locked version, and none of its scripts runs', async () => {
-    expect(await project(archive => archive)).toEqual({ got: 'hash', isSent: true, ranScript: false });
+  test('is fetched at the locked version, and none of its scripts runs', async () => {
+    expect(await project(archive => archive)).toEqual({ got: 'hash', isSent: !isOwnPlatform, ranScript: false });
   });
 
-  test.skipIf(isOwnPlatform)("is refused if it isn't what the lock file records", async () => {
-    const got = expect.stringMatching(/^BUNDLE_FAILED: .*hash-linux-arm64@1\.2\.3.*package-lock\.json/);
+  test("is refused if it isn't what the lock file records", async () => {
+    const got = isOwnPlatform
+      ? 'hash'
+      : expect.stringMatching(/^BUNDLE_FAILED: .*hash-linux-arm64@1\.2\.3.*package-lock\.json/);
     expect(await project(() => 'another')).toEqual({ got, isSent: false, ranScript: false });
   });
 });
