@@ -2,47 +2,58 @@ import { types } from 'node:util';
 import { constructorOf } from '../class-name.js';
 import { inspectFunction } from '../sharing/inspector.js';
 import { isObject, ownValues } from '../sharing/property-path.js';
-import { currentTask } from '../task-scope.js';
 
-const POINTER = /ptr|pointer|addr(?:ess)?$|handle$/i;
-const RELEASERS: PropertyKey[] = ['free', 'delete', 'close', 'dispose', 'destroy', 'release', 'drop'];
+const POINTER = /ptr|pointer|^[#_$]*(?:addr|address|handle)$/i;
+const RELEASERS = ['free', 'delete', 'close', 'dispose', 'destroy', 'release', 'drop'];
 /** A function that a module exports has its index for a name. */
 const WASM_FUNCTION = /^function \d+\(\) \{ \[native code\] \}$/;
 const MAX_FIELDS = 200;
+const MAX_METHODS = 5;
 
 const textOf = (fn: unknown) => (typeof fn === 'function' ? Function.prototype.toString.call(fn) : '');
 
 /**
  * Whether an instance is little more than an address in WebAssembly memory, where a copy would point at something else.
- * Nothing marks such a class. It shows by a whole number in a field, and by WebAssembly in reach of the code that makes
- * or frees it; or anywhere around that code, if the field is named like a pointer.
+ * Nothing marks such a class. It shows by a whole number in a field, and by one of these:
+ *
+ * - the method that frees it calls WebAssembly;
+ * - a method hands that number to WebAssembly, and the constructor calls it too;
+ * - the field is named like a pointer, and the class calls WebAssembly, or can be freed and has some around it.
  */
 export function isWasmHandle(fields: [string, unknown][], prototypes: readonly object[]): boolean {
-  const numbers = [...fields, ...fields.flatMap(([, value]) => fieldsOf(value))].filter(
-    ([, value]) => Number.isInteger(value) || typeof value === 'bigint',
+  const numbers = [...fields, ...fields.flatMap(([, value]) => fieldsOf(value))].flatMap(([name, value]) =>
+    Number.isInteger(value) || typeof value === 'bigint' ? name : [],
   );
   if (numbers.length === 0) return false;
-  const isNamedSo = numbers.some(([name]) => POINTER.test(name));
+  const isNamedSo = numbers.some(name => POINTER.test(name));
   if (isNamedSo && fields.some(([, value]) => leadsToWasm(value))) return true;
   return prototypes.some(prototype => {
+    const Class = constructorOf(prototype);
     const methods = ownValues(prototype).filter(
       ([name, value]) => typeof value === 'function' && name !== 'constructor',
     );
-    const releasers = methods.filter(([name]) => RELEASERS.includes(name)).map(([, method]) => method as object);
-    // With no such hint, it isn't worth the inspector's start on an executor.
-    if (!isNamedSo && releasers.length === 0 && currentTask()) return false;
-    return [constructorOf(prototype), ...releasers].some(fn => {
-      if (!fn) return false;
-      const text = methods.reduce(
-        (rest, [, method]) => (method === fn ? rest : rest.replace(textOf(method), '')),
-        textOf(fn),
+    const releasers = methods.filter(([name]) => RELEASERS.includes(name)).map(([, method]) => method);
+    if (releasers.some(method => reachesWasm(method, isNamedSo ? undefined : textOf(method)))) return true;
+    if (isNamedSo)
+      return [Class, ...methods.slice(0, MAX_METHODS).map(([, method]) => method)].some(fn =>
+        reachesWasm(fn, textOf(fn)),
       );
-      const words = new Set(text.match(/[\w$]+/g));
-      return inspectFunction(fn).scopes.some(scope =>
-        Object.keys(scope).some(name => (isNamedSo || words.has(name)) && leadsToWasm(scope[name])),
-      );
-    });
+    const handsNumber = (text: string) =>
+      numbers.some(name => text.includes(`(this.${name},`) || text.includes(`(this.${name})`));
+    const users = methods.map(([, method]) => method).filter(method => handsNumber(textOf(method)));
+    if (!users.slice(0, MAX_METHODS).some(method => reachesWasm(method, textOf(method)))) return false;
+    return reachesWasm(
+      Class,
+      methods.reduce((rest, [, method]) => rest.replace(textOf(method), ''), textOf(Class)),
+    );
   });
+}
+
+/** Among the variables around a function: those that a text names, or with no text all. */
+function reachesWasm(fn: unknown, text: string | undefined): boolean {
+  const words = text === undefined ? undefined : new Set(text.match(/[\w$]+/g));
+  const scopes = typeof fn === 'function' ? inspectFunction(fn).scopes : [];
+  return scopes.some(scope => Object.keys(scope).some(name => (words?.has(name) ?? true) && leadsToWasm(scope[name])));
 }
 
 function fieldsOf(value: unknown): [string, unknown][] {

@@ -14,6 +14,7 @@ export function marksOf(path: string, value: unknown, depth = 0): [path: string,
   const own = (summary: unknown): [string, number] => [path, hashKey(summary) & MARK_BITS];
   if (!isObject(value)) return [own(asOnDriver(value))];
   const prototype: unknown = Object.getPrototypeOf(value);
+  if (types.isRegExp(value)) return [own(RegExp.prototype.toString.call(value))];
   if (types.isDate(value)) return [own(value.getTime())];
   if (prototype === Map.prototype || prototype === Set.prototype) return [own((value as Set<unknown>).size)];
   if (Array.isArray(value)) {

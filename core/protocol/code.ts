@@ -190,6 +190,8 @@ export type GraphNode =
   | { kind: 'called'; fn: Slot; arguments: Slot[] }
   /** `apply` gets a function that says whether the decorator at an offset has yet to run for the class. */
   | { kind: 'decorated'; class: Slot; apply: Slot }
+  /** What driver code has added to a standard object. It holds for one task. */
+  | { kind: 'patch'; holder: Slot; properties: Properties }
   /** A variable around the executor's own instance of a class. */
   | { kind: 'enclosed'; around: Slot; name: string }
   | { kind: 'named-class'; id: string; prototype: Slot }

@@ -23,6 +23,7 @@ export interface Mount {
 
 /** Stored as gzipped JSON. The files' bytes, one after another, are cut into parts, and each is gzipped too. */
 export interface Listing {
+  /** An empty folder's path ends in a slash. */
   files: [path: string, sizeBytes: number, isExecutable: boolean][];
   parts: string[];
 }

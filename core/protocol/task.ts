@@ -61,6 +61,6 @@ export type TaskEnd =
 /**
  * Something that an executor has otherwise than its driver may expect. `state` is a value of a module or a class;
  * `file`, `module` and `variable` were looked for and not found. A module comes after its importer and a line break.
- * A `field` of an error couldn't be sent whole.
+ * A `folder` was listed, and comes with its number of entries. A `field` of an error couldn't be sent whole.
  */
-export type Notice = `${'state' | 'file' | 'module' | 'variable' | 'field'}:${string}`;
+export type Notice = `${'state' | 'file' | 'folder' | 'module' | 'variable' | 'field'}:${string}`;

@@ -1,4 +1,5 @@
 import { isRef, type Program, type Slot, type Template } from '../../core/protocol/code.js';
+import { runWithPatches } from '../closure/capture/patches.js';
 import { boxSharedVariables } from '../closure/capture/shared-variables.js';
 import { templateOf } from '../closure/capture/templates.js';
 import type { Walk } from '../closure/capture/walk.js';
@@ -25,7 +26,7 @@ export interface Draft extends Pick<Walk, 'modules' | 'broadcasts'> {
  * @throws NotSerializableError with every culprit
  */
 export function draftOf(walk: Walk, roots: Slot[], subject: string, known: DriverClasses): Draft {
-  walk.run();
+  runWithPatches(walk);
   if (walk.culprits.length > 0)
     throw refusal(subject, walk.culprits, fn => typeof fn === 'function' && walk.sourceOf(fn).isLibrary);
   boxSharedVariables(walk);
@@ -53,7 +54,7 @@ export function draftOf(walk: Walk, roots: Slot[], subject: string, known: Drive
     graph: { nodes: walk.nodes, roots, setup, templates, staticFields: staticFields(walk.functions, templates) },
     modules: walk.modules,
     broadcasts: walk.broadcasts,
-    loaded: hasCode ? walk.homes : { modules: [], driverModules: [] },
+    loaded: hasCode ? walk.homes : { modules: [], driverModules: [], projectModules: [] },
     paths: pathsIn(walk),
   };
 }

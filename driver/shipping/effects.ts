@@ -3,6 +3,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, extname, relative, resolve } from 'node:path';
+import { ownValues } from '../../core/sharing/property-path.js';
 import { findPackage, manifestOf } from '../bundle/files/installed.js';
 import type { ModuleRequest } from '../closure/capture/module-request.js';
 import { additionsToBuiltIns } from '../closure/homes/built-ins.js';
@@ -17,23 +18,33 @@ import { packageNameOf, stemOf, type TaskCode } from './task-code.js';
 
 /** Loose, since only what the driver has really loaded counts. */
 const BARE_IMPORT =
-  /(?:^|;)\s*(?:(?:await\s+)?import\s*\(?|require\s*\()\s*(['"])([^'"\n]+)\1\s*\)?\s*(?=;|$|\/[/*])/gm;
+  /(?:\bimport\s*|(?:^|[;{}]|\*\/)\s*(?:(?:await\s+)?import|require)\s*\(\s*)(['"])([^'"\n]+)\1(?!\s*(?:\+|\)\s*[.(]))/gm;
+const MOCK = /\b(?:jest|vi)\.(?:do)?[mM]ock\(\s*(['"])([^'"\n]+)\1/g;
+const LINE_COMMENT = /^\s*\/\/.*/gm;
+/** Where packages keep the parts that register themselves. */
+const PART_FOLDER = /[\\/](?:locales?|langs?|languages|i18n|l10n)[\\/]/;
+/** Code calls these without naming them. */
+const CALLED_UNSEEN = /^(?:toJSON|toString|valueOf)$/;
 
-const MOCK = /^\s*(?:jest|vi)\.(?:do)?[mM]ock\(\s*(['"])([^'"\n]+)\1/gm;
+type Mentions = Record<'bare' | 'mocked', string[]> & { mayPatch: boolean };
 
-type Mentions = Record<'bare' | 'mocked', string[]>;
-
-export type Loaded = Pick<Homes, 'modules' | 'driverModules'>;
+export type Loaded = Pick<Homes, 'modules' | 'driverModules' | 'projectModules'>;
 
 const mentions = new Map<string, Mentions>();
+const actsOnPackage = new Map<string, boolean>();
 const setUps = new Map<string, SetUps>();
 
 function mentionsIn(file: string): Mentions {
   if (!mentions.has(file)) {
     const text =
       !packageOf(file) && statSync(file, { throwIfNoEntry: false })?.isFile() ? readFileSync(file, 'utf8') : '';
-    const specifiers = (pattern: RegExp) => Array.from(text.matchAll(pattern), match => match[2]);
-    mentions.set(file, { bare: specifiers(BARE_IMPORT), mocked: specifiers(MOCK) });
+    const specifiers = (pattern: RegExp) =>
+      Array.from(text.replace(LINE_COMMENT, '').matchAll(pattern), match => match[2]);
+    mentions.set(file, {
+      bare: specifiers(BARE_IMPORT),
+      mocked: specifiers(MOCK),
+      mayPatch: /\bprototype\b|\bglobal(?:This)?\b/.test(text),
+    });
   }
   return mentions.get(file) as Mentions;
 }
@@ -46,7 +57,7 @@ function setUpsOfFile(file: string): SetUps {
       const { code } = transformSync(readFileSync(file, 'utf8'), { loader, target: 'node20.19' });
       setUps.set(file, setUpsOf(new ScriptSyntax(code, 'module')));
     } catch {
-      setUps.set(file, { specifiers: [], imports: [], isAll: false });
+      setUps.set(file, { specifiers: [], patched: [], imports: [], isAll: false });
     }
   }
   return setUps.get(file) as SetUps;
@@ -55,7 +66,7 @@ function setUpsOfFile(file: string): SetUps {
 /** The modules to evaluate before some code, since the driver imported them for their effect on what that code uses. */
 export function effectsOn(
   code: TaskCode,
-  { modules, driverModules }: Loaded,
+  { modules, driverModules, projectModules }: Loaded,
   warn: (message: string) => void,
 ): ModuleRequest[] {
   const driverFiles = new Set([...startedFiles(), ...driverModules.map(({ file }) => file)]);
@@ -65,8 +76,17 @@ export function effectsOn(
         `${relative(process.cwd(), file)} mocks '${specifier}' on the driver alone, and tasks get the real module. Pass a stand-in through a local.`,
       );
   }
+  for (const { file, exports } of projectModules.filter(each => code.bundle.files.has(each.file))) {
+    for (const [name] of ownValues(exports).filter(
+      ([, value]) => typeof value === 'function' && Object.hasOwn(value, '_isMockFunction'),
+    ))
+      warn(
+        `'${name}' of ${relative(process.cwd(), file)} is a mock on the driver alone, and tasks get the real one. Pass a stand-in through a local.`,
+      );
+  }
   const finder = new EffectFinder(code, modules, warn);
-  return [...driverFiles].flatMap(file => finder.below(file));
+  const others = projectModules.map(({ file }) => file).filter(file => !code.bundle.files.has(file));
+  return [...[...driverFiles, ...others].flatMap(file => finder.below(file)), ...finder.loadedParts()];
 }
 
 class EffectFinder {
@@ -87,9 +107,13 @@ class EffectFinder {
       const file = this.#fileOf(specifier, importer);
       if (!file || isDriverCode(file) || this.code.bundle.files.has(file)) return [];
       const inner = this.below(file);
-      const mayMatter = this.#patches(file) || this.code.bundle.files.size > 0;
-      const { specifiers = [] } = mayMatter ? setUpsOfFile(file) : {};
-      if (!this.#patches(file) && !specifiers.some(each => this.code.uses(each, file))) return inner;
+      const mayMatter = mentionsIn(file).mayPatch || this.#patches(file) || this.code.bundle.files.size > 0;
+      const { specifiers = [], patched = [] } = mayMatter ? setUpsOfFile(file) : {};
+      const matters =
+        this.#patches(file) ||
+        patched.some(name => this.#isCalled(name)) ||
+        specifiers.some(each => this.code.uses(each, file));
+      if (!matters) return inner;
       if (this.#onlySetsUp(file, new Set())) return [...inner, { file }];
       this.warn(
         `${relative(process.cwd(), file)} sets up something that tasks use, but it does more, so executors don't run it. ` +
@@ -97,6 +121,26 @@ class EffectFinder {
       );
       return inner;
     });
+  }
+
+  /** The locales that the driver has loaded for a package that tasks use, however their imports were spelt. */
+  loadedParts(): ModuleRequest[] {
+    const { files } = this.code.bundle;
+    return (files.size > 0 ? this.modules : []).flatMap(({ file }) => {
+      const owner = PART_FOLDER.test(file) && !files.has(file) && !file.endsWith('.json') ? packageOf(file) : undefined;
+      if (!owner || !this.code.uses(owner.name, file)) return [];
+      if (!actsOnPackage.has(file)) {
+        const main = new RegExp(
+          `(?:require\\(|from )['"](?:\\.\\./)*(?:${owner.name}|index|\\.\\.)(?:\\.[cm]?js)?['"]`,
+        );
+        actsOnPackage.set(file, main.test(readFileSync(file, 'utf8')));
+      }
+      return actsOnPackage.get(file) ? { file } : [];
+    });
+  }
+
+  #isCalled(name: string): boolean {
+    return CALLED_UNSEEN.test(name) || this.code.mentions(new RegExp(`\\b${name}\\b`));
   }
 
   /** A part of a package that tasks use, a plug-in for one, or a polyfill that they call. */
@@ -131,7 +175,7 @@ class EffectFinder {
   #patches(owner: string): boolean {
     this.#patchers ??= new Set(
       additionsToBuiltIns()
-        .filter(({ name }) => this.code.mentions(new RegExp(`\\b${name}\\b`)))
+        .filter(({ name }) => this.#isCalled(name))
         .map(({ fn }) => new FunctionSource(fn).script?.file ?? '')
         .map(file => packageOf(file)?.name ?? file),
     );

@@ -34,7 +34,7 @@ export class Packer {
     const { payload, code } = await this.#pack(draft);
     const shipped: Code = { program: payload };
     if (!site) return shipped;
-    const payloadOf = async (walk: Walk) => (await this.#pack(draftOf(walk, [], 'Task', this.classes))).payload;
+    const payloadOf = async (walk: Walk) => (await this.#pack(draftOf(walk, [], 'Task', this.classes), false)).payload;
     const declarations = declarationsFor(code.bundle.files, site);
     if (declarations.setup.length > 0) shipped.declarations = await payloadOf(declarations);
     for (const walk of decoratorWalks(this.classes.valueClasses, code, site, this.#warnOfSetUp))
@@ -42,7 +42,8 @@ export class Packer {
     return shipped;
   }
 
-  async #pack(draft: Draft): Promise<{ payload: Payload; code: TaskCode }> {
+  /** Modules are compared with the driver's only for the main program, when all else has been set up. */
+  async #pack(draft: Draft, isMain = true): Promise<{ payload: Payload; code: TaskCode }> {
     const { graph, modules, broadcasts, paths } = draft;
     const [bundle, shippedBroadcasts] = await Promise.all([
       this.#bundleWithEffects(draft),
@@ -63,7 +64,7 @@ export class Packer {
       files: await this.bundler.sentWith(bundle, paths),
       withheld: this.warnings.withheldVariables(bundle.variables, graph.templates),
       broadcasts: shippedBroadcasts,
-      moduleVariables: moduleVariables(projectModules, graph.templates),
+      moduleVariables: isMain ? moduleVariables(projectModules, graph.templates) : [],
     };
     const code = new TaskCode(this.bundler, bundle, graph.templates);
     return { payload: await this.payloads.of(encodeValue(program)), code };

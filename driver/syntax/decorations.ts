@@ -87,6 +87,8 @@ export function redeclaration(syntax: ScriptSyntax, variable: Variable): AnyNode
   const node = variable.defs[0]?.node as AnyNode | undefined;
   if (node?.type === 'FunctionDeclaration') return [node];
   if (node?.type !== 'VariableDeclarator' || node.id.type !== 'Identifier') return undefined;
+  // tsc's scratch variables, which it sets where it uses them.
+  if (!node.init && /^_[a-z]$/.test(variable.name)) return [node];
   const pieces: AnyNode[] = [node];
   for (const reference of variable.references.filter(({ init }) => !init)) {
     const use = identifierOf(reference);

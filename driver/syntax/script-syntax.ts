@@ -35,6 +35,12 @@ export interface Declaration {
 // What esbuild, tsc, Babel and SWC wrap around require() to give it an import's meaning.
 const INTEROP_HELPER = /^(?:__toESM|__import(?:Default|Star)|_interop_?require_?(?:default|wildcard))\d*$/i;
 
+interface Mention {
+  name: string;
+  node: AnyNode;
+  variable: Variable | undefined;
+}
+
 /** What a whole file, as V8 runs it, says about the functions in it. */
 export class ScriptSyntax {
   readonly tree: Tree;
@@ -42,6 +48,7 @@ export class ScriptSyntax {
   readonly #declarations = new Map<Variable, Declaration>();
   readonly #definitions = new Map<number, AnyNode>();
   readonly #loweredMembers = new Map<number, LoweredMembers | undefined>();
+  #mentions: Mention[] | undefined;
 
   constructor(source: string, sourceType: 'module' | 'commonjs') {
     this.tree = new Tree(source, sourceType);
@@ -110,12 +117,12 @@ export class ScriptSyntax {
   }
 
   /** Every mention of a variable in a piece of the script. A global has no `variable`. */
-  namesIn({ start, end }: AnyNode): { name: string; node: AnyNode; variable: Variable | undefined }[] {
-    return this.tree.scopes.scopes
-      .flatMap(({ references }) =>
-        references.filter(each => identifierOf(each).start >= start && identifierOf(each).end <= end),
-      )
-      .map(each => ({ name: each.identifier.name, node: identifierOf(each), variable: each.resolved ?? undefined }));
+  namesIn({ start, end }: AnyNode): Mention[] {
+    this.#mentions ??= this.tree.scopes.scopes
+      .flatMap(({ references }) => references)
+      .map(each => ({ name: each.identifier.name, node: identifierOf(each), variable: each.resolved ?? undefined }))
+      .sort((a, b) => a.node.start - b.node.start);
+    return this.#mentions.slice(firstFrom(this.#mentions, start), firstFrom(this.#mentions, end));
   }
 
   /** What the name at an offset was imported from, also under vitest. */
@@ -163,6 +170,17 @@ export class ScriptSyntax {
     const whole = declarator?.type === 'VariableDeclarator' ? loadedBy(declarator.init ?? undefined) : undefined;
     return exportOf(whole, keyOf(parent));
   }
+}
+
+/** By halving, since a bundle has a hundred thousand. */
+function firstFrom(mentions: readonly Mention[], offset: number): number {
+  let [low, high] = [0, mentions.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (mentions[middle].node.start < offset) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }
 
 export function importSpecifiedBy(specifier: AnyNode, declaration: ImportDeclaration): Import {

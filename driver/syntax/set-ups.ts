@@ -6,6 +6,8 @@ import { isFunction, keyOf, stringOf } from './tree.js';
 export interface SetUps {
   /** The imports that it sets up: `dayjs.extend(utc)`, `register('name', plugin)`, `settings.zone = 'utc'`. */
   specifiers: string[];
+  /** The members of globals that it assigns to: `toJSON` for `Date.prototype.toJSON = …`. */
+  patched: string[];
   /** Everything that it imports. */
   imports: string[];
   /** It does nothing else, but for adding to standard objects. */
@@ -42,7 +44,7 @@ export function importSetUps(syntax: ScriptSyntax): { specifier: string; start: 
 
 export function setUpsOf(syntax: ScriptSyntax): SetUps {
   const { tree } = syntax;
-  const setUps: SetUps = { specifiers: [], imports: [], isAll: true };
+  const setUps: SetUps = { specifiers: [], patched: [], imports: [], isAll: true };
   for (const node of tree.nodes()) {
     if (tree.closest(node, isFunction)) continue;
     const imported = 'source' in node ? stringOf(node.source ?? undefined) : undefined;
@@ -53,6 +55,9 @@ export function setUpsOf(syntax: ScriptSyntax): SetUps {
     const target = isCall ? node.callee : node.left;
     const name = (target.type === 'Identifier' ? target.name : keyOf(target)) ?? '';
     const specifier = syntax.specifierAt(rootOf(target).start);
+    const isOfGlobal = !isCall && target.type === 'MemberExpression' && !syntax.declarationAt(rootOf(target).start);
+    if (isOfGlobal && /^\w+$/.test(name) && !/^(?:process|module|exports)\b/.test(tree.textOf(target)))
+      setUps.patched.push(name);
     if (isCall && name === 'require') setUps.imports.push(stringOf(node.arguments[0]) ?? '');
     if (specifier !== undefined && (!isCall || SET_UP_CALL.test(name))) setUps.specifiers.push(specifier);
     else if (isCall ? !HARMLESS_CALL.test(name) : /^process\b/.test(tree.textOf(target))) setUps.isAll = false;

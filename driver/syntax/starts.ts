@@ -10,13 +10,16 @@ interface Ways {
   maybe: boolean;
   /** As a callback that it has handed to something. */
   handed: boolean;
+  /** That something is a timer, or may be a server. */
+  served: boolean;
   /** It is also exported or kept, so another file may have called it. */
   escapes: boolean;
 }
 
 const CONDITIONS = ['IfStatement', 'ConditionalExpression', 'LogicalExpression', 'SwitchStatement'];
 const CALLS_BACK = /^(?:then|catch|finally|forEach|map|call|apply|nextTick|queueMicrotask|setTimeout|setImmediate)$/;
-const KEEPS_RUNNING = /^(?:listen|serve|setInterval|schedule|scheduleJob|watch|subscribe|consume)$/;
+const TIMERS = /^(?:setInterval|schedule|scheduleJob)$/;
+const ROUTES = /^(?:create\w*Server|serve|listen|on|use|route|all|get|post|put|patch|delete)$/;
 
 function calleeName(node: AnyNode): string {
   if (node.type !== 'CallExpression') return '';
@@ -32,10 +35,23 @@ export function startOf(tree: Tree, offset: number): 'called' | 'served' | 'uncl
   const around = [...tree.nodes()].filter(node => isFunction(node) && node.start <= offset && offset < node.end);
   const innermost = around.at(-1);
   if (!innermost) return 'called';
-  const { always, maybe, handed, escapes } = waysTo(tree, innermost, new Set());
+  const { always, maybe, handed, served, escapes } = waysTo(tree, innermost, new Set());
   if (always || (maybe && !escapes)) return 'called';
-  if (!handed) return undefined;
-  return startedAtLoad(tree, KEEPS_RUNNING) ? 'served' : 'unclear';
+  if (handed) return escapes ? undefined : served ? 'served' : 'unclear';
+  // However it was reached, no other file can have got at it.
+  return givesNothingAway(tree) ? 'called' : undefined;
+}
+
+function givesNothingAway(tree: Tree): boolean {
+  return ![...tree.nodes()].some(node => {
+    if (
+      node.type.startsWith('Export') ||
+      (node.type === 'Identifier' && /^(?:exports|__vite_ssr_export\w*)$/.test(node.name))
+    )
+      return true;
+    const isStored = node.type === 'AssignmentExpression' && node.left.type === 'MemberExpression';
+    return isStored && !tree.closest(node, isFunction);
+  });
 }
 
 /** A call of one of these names that loading the file may make, unless it asks first whether it is the entry script. */
@@ -50,7 +66,9 @@ export function startedAtLoad(tree: Tree, names: RegExp): AnyNode | undefined {
 /** How the top level gets to run a piece of code. */
 function waysThrough(tree: Tree, code: AnyNode, seen: Set<AnyNode>): Ways {
   const fn = tree.closest(code, isFunction);
-  const ways = fn ? waysTo(tree, fn, seen) : { always: true, maybe: true, handed: false, escapes: false };
+  const ways = fn
+    ? waysTo(tree, fn, seen)
+    : { always: true, maybe: true, handed: false, served: false, escapes: false };
   const condition = tree.closest(code, node => node === fn || CONDITIONS.includes(node.type));
   if (!condition || condition === fn) return ways;
   const test = 'test' in condition ? condition.test : 'left' in condition ? condition.left : undefined;
@@ -60,7 +78,7 @@ function waysThrough(tree: Tree, code: AnyNode, seen: Set<AnyNode>): Ways {
 }
 
 function waysTo(tree: Tree, fn: AnyNode, seen: Set<AnyNode>): Ways {
-  const ways = { always: false, maybe: false, handed: false, escapes: false };
+  const ways = { always: false, maybe: false, handed: false, served: false, escapes: false };
   if (seen.has(fn)) return ways;
   const { uses, isExact, isExported } = usesOf(tree, fn);
   ways.escapes = isExported;
@@ -76,12 +94,19 @@ function waysTo(tree: Tree, fn: AnyNode, seen: Set<AnyNode>): Ways {
     }
     const outer = waysThrough(tree, call, new Set([...seen, fn]));
     const runsIt = isCalled || CALLS_BACK.test(calleeName(call));
-    // `export const run = withRetries(fn)` only wraps it.
+    const name = calleeName(call);
+    const serves = TIMERS.test(name) || (ROUTES.test(name) && /\b(?:listen|serve)\(/.test(tree.text));
+    // `const run = withRetries(fn)` only wraps it, and `Object.assign(exports, { fn })` exports it.
     const isKept =
-      !runsIt && tree.closest(call, node => node.type.startsWith('Export') || node.type === 'AssignmentExpression');
+      !runsIt &&
+      !serves &&
+      (/^(?:Export|Assignment|VariableDeclarator)/.test(tree.parentOf(call)?.type ?? '') ||
+        /\bexports$/.test(call.arguments[0] ? tree.textOf(call.arguments[0]) : ''));
+    const isHanded = !runsIt && !isKept && outer.maybe;
     ways.always ||= runsIt && outer.always && (isExact || !isExported);
     ways.maybe ||= runsIt && outer.maybe;
-    ways.handed ||= outer.handed || (!runsIt && outer.maybe && !(isKept && !/server|listen/i.test(calleeName(call))));
+    ways.handed ||= outer.handed || isHanded;
+    ways.served ||= outer.served || (isHanded && serves);
     ways.escapes ||= outer.escapes || Boolean(isKept);
   }
   return ways;
@@ -111,5 +136,12 @@ function usesOf(tree: Tree, fn: AnyNode): { uses: AnyNode[]; isExact: boolean; i
   const isExported = tree.parentOf(statement)?.type.startsWith('Export') === true;
   if (!isMember) return { uses: references, isExact: true, isExported };
   const uses = [...tree.nodes()].filter(node => node.type === 'MemberExpression' && keyOf(node) === keyOf(parent));
-  return { uses, isExact: false, isExported: isExported || /\bexports?\b/.test(tree.textOf(tree.program)) };
+  const handedWhole = references.filter(node =>
+    (Reflect.get(tree.parentOf(node) as AnyNode, 'arguments') ?? []).includes(node),
+  );
+  return {
+    uses: [...uses, ...handedWhole],
+    isExact: false,
+    isExported: isExported || /\bexports?\b/.test(tree.textOf(tree.program)),
+  };
 }

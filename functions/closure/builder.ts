@@ -19,7 +19,7 @@ import { currentTask } from '../../core/task-scope.js';
 import { driverOnly } from '../driver-only.js';
 import { setClassVariable } from './class-variables.js';
 import type { Container } from './container.js';
-import { declareHooks, declareTransient, decorate } from './declarations.js';
+import { declareHooks, declareTransient, decorate, patch } from './declarations.js';
 import { above, Box, ConstantBox, compileTemplate, type Made, makeFunction, type Setter } from './functions.js';
 import { addProperties, addWeakEntry, dropStrayFields, lock, makeShell } from './objects.js';
 import { Origins, sideTable } from './origins.js';
@@ -175,6 +175,11 @@ export class Builder {
         );
       case 'decorated':
         return decorate(this.#whole(node.class) as object, this.#whole(node.apply));
+      case 'patch':
+        return patch(
+          this.#shell(node.holder) as object,
+          node.properties.map(slot => this.#whole(slot)),
+        );
       case 'enclosed':
         return sideTable(this.#shell(node.around) as object, node.name);
       case 'named-class':

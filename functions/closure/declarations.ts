@@ -1,5 +1,7 @@
+import { CONFIGURABLE } from '../../core/protocol/code.js';
 import { type Hooks, ownHooks, resetHooks, serializable } from '../../core/sharing/serializable.js';
 import { ownTransientFields, retractTransient, transient } from '../../core/sharing/transient.js';
+import { addProperties } from './objects.js';
 
 // A module's class outlives a task, and the next task may be of a driver that declared nothing of it.
 
@@ -23,6 +25,14 @@ export function declareTransient(Class: Class, fields: PropertyKey[]): void {
   if (added.length === 0) return;
   transient(Class, ...added);
   retractions.push(() => retractTransient(Class.prototype, added));
+}
+
+/** Repeats a driver's addition to a standard object, for the running task. `properties` lists one. */
+export function patch(holder: object, properties: unknown[]): void {
+  const key = properties[1] as PropertyKey;
+  const before = Object.getOwnPropertyDescriptor(holder, key);
+  addProperties(holder, [(properties[0] as number) | CONFIGURABLE, ...properties.slice(1)]);
+  retractions.push(() => (before ? Reflect.defineProperty(holder, key, before) : Reflect.deleteProperty(holder, key)));
 }
 
 /** Leaves only what the container's own code has declared. */

@@ -107,6 +107,12 @@ class Mirror {
     try {
       for (const [name, sizeBytes, isExecutable] of files) {
         const path = this.pathOf(join(mount.dir, name));
+        if (name.endsWith('/')) {
+          mkdirSync(path, { recursive: true });
+          // Evicting that removes the folder, if it is still empty.
+          paths.add(join(path, 'nothing'));
+          continue;
+        }
         const before = existsSync(path) ? this.#takeOver(path) : undefined;
         mkdirSync(dirname(path), { recursive: true });
         paths.add(path);

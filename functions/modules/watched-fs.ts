@@ -8,7 +8,7 @@ import { notice } from './notices.js';
 const READERS = ['access', 'exists', 'lstat', 'open', 'opendir', 'readdir', 'readFile', 'stat'];
 
 const fs = process.getBuiltinModule('node:fs');
-const { existsSync } = fs;
+const { existsSync, readdirSync } = fs;
 let isWatched = false;
 
 /** Call it before the user's code gets `node:fs`. The executor's own imports of it stay as they are. */
@@ -20,7 +20,9 @@ export function watchReads(): void {
       holder[name] = new Proxy(holder[name], {
         apply(read, self, [path, ...rest]) {
           const isWrite = name.startsWith('open') && !name.startsWith('opendir') && isForWriting(rest[0]);
-          return Reflect.apply(read, self, [isWrite ? path : led(path), ...rest]);
+          const found = isWrite ? path : led(path);
+          if (name.includes('dir')) noticeListing(found);
+          return Reflect.apply(read, self, [found, ...rest]);
         },
       });
     }
@@ -39,8 +41,24 @@ export function driverPathOf(path: string): string {
   return mirror.driverPathOf(absolute) ?? (isInWorkingFolder ? fromWorkingFolder() : rootedPath(absolute));
 }
 
+function pathOf(given: unknown): unknown {
+  return given instanceof URL && given.protocol === 'file:' && !given.host ? fileURLToPath(given) : given;
+}
+
+/** A folder of the project's may be here only in part. */
+function noticeListing(given: unknown): void {
+  const path = pathOf(given);
+  const driverPath = typeof path === 'string' ? mirror.driverPathOf(resolve(path)) : undefined;
+  if (!driverPath || driverPath.includes('/node_modules')) return;
+  try {
+    notice(`folder:${driverPath}\n${readdirSync(path as string).filter(name => !name.startsWith('.')).length}`);
+  } catch {
+    // The caller's own read fails too.
+  }
+}
+
 function led(given: unknown): unknown {
-  const path = given instanceof URL && given.protocol === 'file:' && !given.host ? fileURLToPath(given) : given;
+  const path = pathOf(given);
   if (typeof path !== 'string' || !path || !mirror.dir || existsSync(path)) return given;
   const driverPath = driverPathOf(path);
   if (existsSync(mirror.pathOf(driverPath))) return mirror.pathOf(driverPath);

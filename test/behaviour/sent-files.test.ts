@@ -1,4 +1,4 @@
-import { rmSync, symlinkSync, truncateSync } from 'node:fs';
+import { mkdirSync, rmSync, symlinkSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { runDriver, userProject, writeFiles } from '../support/driver-script.js';
@@ -107,7 +107,7 @@ test("the project's module gets the files that it names and no others, as they a
       ['one', 'two'],
       [false, false],
     ],
-    warnings: [],
+    warnings: [expect.stringMatching(/^FILE_NOT_SENT: A task looked for files of \., .*files: \['\.'\]/)],
   });
   writeFiles(dir, { 'lib/words/a.txt': 'uno' });
   rmSync(join(dir, 'lib/words/b.txt'));
@@ -175,7 +175,7 @@ test('two versions of a package, in turn, each find their own files', async () =
   });
   for (const name of ['old', 'new', 'old']) {
     rmSync(join(dir, 'node_modules/words/data'), { recursive: true, force: true });
-    writeFiles(dir, { [`node_modules/words/data/${name}`]: '' });
+    mkdirSync(join(dir, `node_modules/words/data/${name}`), { recursive: true });
     expect((await runDriver(dir, 'main.js')).got).toEqual([name]);
   }
 });

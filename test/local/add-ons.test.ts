@@ -49,7 +49,7 @@ test('an address in WebAssembly memory is refused, as a capture and as a row, an
       const wasm = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from('${bytes}', 'hex'))).exports;
       export class Cell { #ptr = wasm.next(); read() { return this.#ptr } }
       export class Slot { constructor() { this.id = wasm.next() } free() { wasm.next() } }
-      export class Scale { constructor(factor) { this.factor = factor } apply() { return wasm.next() > 0 ? this.factor : 0 } }`,
+      export class Scale { constructor(factor) { this.factor = factor; this.ipAddress = wasm.next() } apply() { return wasm.next() > 0 ? this.factor : 0 } }`,
   };
   const body = `
     const [cell, slot, scale] = [new Cell(), new Slot(), new Scale(3)];

@@ -35,6 +35,10 @@ describe('a file that a launcher imports', () => {
     'if (process.pid) { void main() }',
     '(async () => { await null; await main() })(); export { main };',
     'Promise.resolve().then(main);',
+    "const commands = { main }; commands['ma' + 'in']();",
+    'const alias = main; alias();',
+    'class App { constructor() { main() } } new App();',
+    'const timer = setInterval(() => { clearInterval(timer); main() });',
     'setTimeout(() => main());',
     'function start() { return main() } start();',
     `const server = createServer((_, response) => main().finally(() => { response.end(); server.close().closeAllConnections() }));
@@ -51,9 +55,10 @@ describe('a file that a launcher imports', () => {
     'export { main };\n/*\nmain();\n*/',
     'export { main };\nif (process.argv[1] === import.meta.filename) main();',
     'const wrapped = (fn => fn)(main); export { wrapped as main };',
+    'setInterval(() => {}, 1e6).unref(); const wrapped = (fn => fn)(main); export { wrapped as main };',
   ])('is a module with %s', async start => {
     const [seen, warnings] = await run(start, "(await import('./job.js')).main();");
-    expect([seen, warnings.at(0)]).toEqual([0, 'DRIVER_STATE_NOT_SENT']);
+    expect([seen, warnings]).toEqual([0, ['DRIVER_STATE_NOT_SENT']]);
   });
 
   test('stays a module where it hands its job to something else, and that is said', async () => {

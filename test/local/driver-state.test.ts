@@ -97,7 +97,7 @@ test('a variable that only the driver has is named when a module or a package re
     'node_modules/client/package.json': '{}',
     'node_modules/client/index.js': 'exports.key = () => [process.env.CLIENT_KEY, process.env.TERM];',
     'config.js': `
-      export function rate() { const { TAX_RATE = 1, GIVEN } = process.env; return [TAX_RATE, GIVEN] }
+      export function rate() { const { TAX_RATE = 1, GIVEN } = process.env; structuredClone(process.env); return [TAX_RATE, GIVEN] }
       export const forDriver = () => process.env.NEVER_READ;`,
   };
   const body = `
@@ -150,6 +150,32 @@ test("a module's instance that is copied because a local holds it is named, and 
   );
 });
 
+test('what a copy would have otherwise than its original is named', async () => {
+  const files = {
+    'shared.js': `
+      export const list = [{ id: 1 }];
+      export function expiring(ms) { const end = performance.now() + ms; return () => performance.now() < end }`,
+  };
+  const body = `
+    const chosen = new WeakSet([list[0]]), isFresh = expiring(1000);
+    await inTask(() => [chosen.has(list[0]), isFresh(), performance.now()]);`;
+  const { warnings } = await reported(files, "import { expiring, list } from './shared.js';", body);
+  expect(warnings).toEqual(
+    [/weak collection.*shared\.js/, /shared\.js.*clock/].map(text => expect.stringMatching(text)),
+  );
+});
+
+test('what the script adds to standard objects is there for its tasks alone', async () => {
+  const body = `
+    BigInt.prototype.toJSON = function () { return String(this) };
+    const start = 10;
+    Array.prototype.total = function () { return this.reduce((a, b) => a + b, start) };
+    results.got = await inTask(n => [JSON.stringify(2n), [n, 2].total()]);
+    delete Array.prototype.total;
+    results.after = await inTask(() => Object.keys(Array.prototype));`;
+  expect(await reported({}, '', body)).toEqual({ got: ['"2"', 13], after: [], warnings: [] });
+});
+
 describe('an import for its effect', () => {
   const files = {
     'node_modules/dates/package.json': '{}',
@@ -176,6 +202,21 @@ describe('an import for its effect', () => {
       before: [0],
       polyfill: 3,
       got: [['de', 'zones', 'fr', 'own'], false],
+      warnings: [],
+    });
+  });
+
+  test('reaches them from a module that they do not use, by a computed name, and for a method that is called unseen', async () => {
+    const more = {
+      'node_modules/dates/locale/it.js': "require('../index.js').use('it');",
+      'boot.js': "/* for its effect */ import 'dates/de.js'; export const name = 'it';",
+      'json.js': "Date.prototype.toJSON = () => 'a day';",
+    };
+    const imports = "import dates from 'dates'; import { name } from './boot.js'; import './json.js';";
+    const body =
+      "await import('dates/locale/' + name + '.js'); results.got = await inTask(() => [dates.parts, JSON.stringify(new Date())]);";
+    expect(await reported({ ...files, ...more }, imports, body)).toEqual({
+      got: [['de', 'it'], '"a day"'],
       warnings: [],
     });
   });

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { build } from 'esbuild';
 import { describe, expect, test } from 'vitest';
 import { TSX } from '../support/driver-script.js';
 import { REAL_PROJECT, realProject, runNode } from '../support/real-project/install.js';
@@ -26,7 +27,7 @@ const CLASSES = `
   const Quantity = () => (target, key) => { marked.push(key); IsInt()(target, key) };
   const twice = (_target, _key, descriptor) => { const { value } = descriptor; descriptor.value = function () { return 2 * value.call(this) } };
   class Address { @Expose({ name: 'town' }) city: string }
-  class Entity { @Exclude() note = 'internal' }
+  class Entity { @Exclude() note = 'internal'; @Exclude() made?: Date }
   class Order extends Entity {
     #rate = 3;
     @Quantity() @Max(LIMIT, RULES) quantity: number;
@@ -75,6 +76,21 @@ describe.each(Object.keys(TOOLS))('under %s', tool => {
     expect([city, 'note' in plain, problems[0].max, total]).toEqual(['Oslo', false, 'too many', 66]);
     expect([plain.quantity, type]).toEqual(tool === 'tsx' ? ['11', null] : [11, 'String']);
   });
+});
+
+test('a bundle takes along what its packages keep on standard objects', async () => {
+  const dir = realProject({ 'tsconfig.json': tsconfig(), 'main.ts': START + CLASSES + JOB });
+  await build({
+    absWorkingDir: dir,
+    entryPoints: ['main.ts'],
+    outfile: 'out.cjs',
+    bundle: true,
+    platform: 'node',
+    external: ['lambda-rdd'],
+  });
+  const { cold, warm, expected, warnings } = JSON.parse((await runNode(dir, ['out.cjs'])).stdout);
+  expect({ cold, warm, warnings }).toEqual({ cold: expected, warm: expected, warnings: [] });
+  expect(expected[0][0][2][0].max).toBe('too many');
 });
 
 test('the class of a row keeps them too, and one that cannot is named', async () => {

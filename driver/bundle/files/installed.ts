@@ -15,7 +15,7 @@ export interface Manifest {
 }
 
 export interface FoundFile {
-  /** From the folder that was listed, with forward slashes. */
+  /** From the folder that was listed, with forward slashes. An empty folder's ends in one. */
   path: string;
   sizeBytes: number;
   isExecutable: boolean;
@@ -48,9 +48,11 @@ export function findPackage(name: string, fromDir: string): string | undefined {
   return Array.from(foldersUp(fromDir), dir => join(dir, 'node_modules', name)).find(dir => existsSync(dir));
 }
 
-/** Nothing for a folder, or a link that leads nowhere. */
+/** Nothing for a folder that holds something, or a link that leads nowhere. */
 export function foundFile(dir: string, path: string): FoundFile[] {
   const stats = statSync(join(dir, path), { throwIfNoEntry: false });
+  if (stats?.isDirectory() && path && readdirSync(join(dir, path)).length === 0)
+    return [{ path: `${path}/`, sizeBytes: 0, isExecutable: false }];
   return stats?.isFile() ? [{ path, sizeBytes: stats.size, isExecutable: (stats.mode & 0o100) > 0 }] : [];
 }
 
@@ -61,6 +63,8 @@ export function filesBelow(dir: string, folder = ''): FoundFile[] {
     .flatMap(entry => {
       const path = folder + entry.name;
       if (!entry.isDirectory()) return foundFile(dir, path);
-      return path === 'node_modules' || entry.name === '.git' ? [] : filesBelow(dir, `${path}/`);
+      return path === 'node_modules' || entry.name === '.git'
+        ? []
+        : [...foundFile(dir, path), ...filesBelow(dir, `${path}/`)];
     });
 }

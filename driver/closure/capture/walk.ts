@@ -54,6 +54,8 @@ export class Walk {
   readonly constructed = new Set<object>();
   /** The copies of the exports of driver code, which hold only the members that are named. */
   readonly partialExports = new Map<object, { ref: Ref; names: Set<string> }>();
+  /** What only seems to have a home: the driver has put it on a standard object. */
+  homeless = new Set<unknown>();
   readonly weakCopies: WeakCopy[] = [];
   /** By class. */
   readonly sideTables = new Map<object, SideTable[]>();
@@ -113,6 +115,7 @@ export class Walk {
     if (!this.#trials.has(family)) {
       const trial = new Walk(this.copiesModuleData);
       trial.#homes = this.homes;
+      trial.homeless = this.homeless;
       trial.#isTrial = true;
       trial.root(value, site);
       trial.run();
@@ -207,6 +210,7 @@ export class Walk {
   }
 
   #homeOf({ value, parent, via }: Visit): Home | undefined {
+    if (this.homeless.has(value)) return undefined;
     const home = this.homes.publicHome(value) ?? this.homes.privateHome(value);
     if (!home || typeof value !== 'object' || home.in === 'global' || classOfPrototype(value as object)) return home;
     // A root that is data, such as the zero of a fold, is fresh in each task wherever it came from.

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename } from 'node:path';
 import { nativePath } from '../../../core/protocol/sent-files.js';
@@ -35,17 +35,28 @@ export function warningFor(notice: Notice): Warning | undefined {
       message: `A task read process.env.${subject}, which only the driver has. To send it: new Context({ env: ['${subject}'] }).`,
     };
   }
-  const path = notice.startsWith('file:') ? missedFile(nativePath(subject)) : missedModule(subject.split('\n'));
+  const parts = subject.split('\n');
+  const missed = { file: missedFile, folder: partlyListed, module: missedModule };
+  const path = missed[notice.slice(0, notice.indexOf(':')) as keyof typeof missed](parts);
   if (!path) return undefined;
   const name = portablePath(process.cwd(), path) || '.';
-  const what = notice.startsWith('file:') && packageOf(`${path}/`) ? `files of ${name}` : name;
+  const what =
+    notice.startsWith('folder:') || (notice.startsWith('file:') && packageOf(`${path}/`)) ? `files of ${name}` : name;
   return {
     code: 'FILE_NOT_SENT',
     message: `A task looked for ${what}, which only the driver has. To send it: new Context({ files: [${JSON.stringify(name).replaceAll('"', "'")}] }).`,
   };
 }
 
-function missedFile(path: string): string | undefined {
+function partlyListed([folder, count]: string[]): string | undefined {
+  const path = nativePath(folder);
+  const isFolder = statSync(path, { throwIfNoEntry: false })?.isDirectory();
+  const names = isFolder ? readdirSync(path).filter(name => !name.startsWith('.') && name !== 'node_modules') : [];
+  return names.length > Number(count) ? path : undefined;
+}
+
+function missedFile([rooted]: string[]): string | undefined {
+  const path = nativePath(rooted);
   return existsSync(path) && !PROBED.test(basename(path)) ? (packageOf(path)?.dir ?? path) : undefined;
 }
 

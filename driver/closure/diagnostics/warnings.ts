@@ -15,6 +15,7 @@ import { mayBeBundledPackage } from '../tools/esbuild.js';
 import { whyUnclear } from './bundled-modules.js';
 import { approximateBytes, footprintOf } from './footprint.js';
 import { holderOf } from './held-instances.js';
+import { lostState } from './lost-state.js';
 import type { ProjectModule } from './module-state.js';
 import { warningFor } from './notices.js';
 import { placeInScript } from './stack-map.js';
@@ -48,6 +49,7 @@ export class Warnings {
       this.#checkTimeZone(captured);
       this.#checkHeldInstances(walk, captured);
     }
+    for (const message of lostState(walk)) if (this.#isFirst(message)) this.warn('DRIVER_STATE_NOT_SENT', message);
     this.#checkSetUps(walk);
     if (approximateBytes(walk.nodes) > LARGE_BYTES)
       for (const { slot, site } of roots) this.#checkSize(walk, slot, site);

@@ -71,7 +71,7 @@ export function indexBuiltIns(): void {
 let pristine: Record<string, unknown> | undefined;
 
 /** The functions that programs have added to the global object, to its standard members, and to their prototypes. */
-export function additionsToBuiltIns(): { name: string; fn: object }[] {
+export function additionsToBuiltIns(): { holder: object; name: string; fn: object }[] {
   pristine ??= process.getBuiltinModule('node:vm').runInNewContext('globalThis') as Record<string, unknown>;
   const pairs = [...globalsOfLanguage()].flatMap(name => {
     const [own, original] = [Reflect.get(globalThis, name), pristine?.[name]];
@@ -87,7 +87,7 @@ export function additionsToBuiltIns(): { name: string; fn: object }[] {
         !Object.hasOwn(original, name) && /^\w+$/.test(name) && !NODE_GLOBALS.has(name) && name !== 'prepareStackTrace';
       const { value, get } = (isAdded && Object.getOwnPropertyDescriptor(own, name)) || {};
       const fn: unknown = own === globalThis ? value : (value ?? get);
-      return typeof fn === 'function' ? { name, fn } : [];
+      return typeof fn === 'function' ? { holder: own, name, fn } : [];
     }),
   );
 }

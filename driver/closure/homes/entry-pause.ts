@@ -42,6 +42,8 @@ export function evaluateAtEntry(fn: object, expression: string): { value: unknow
         const reply =
           hasArrived && post<Debugger.EvaluateOnCallFrameReturnType>('Debugger.evaluateOnCallFrame', params);
         if (reply && !reply.exceptionDetails) found = { value: valuesOf([reply.result])[0] };
+      } catch {
+        // The function is of another context, as a test runner's own are.
       } finally {
         post('Debugger.resume', { terminateOnResume: true });
       }

@@ -44,6 +44,8 @@ export class Homes {
   readonly modules = loadedModules();
   readonly #projectExports = new Map<unknown, Home>();
   readonly driverModules: LoadedModule[] = [];
+  /** The project's other files. */
+  readonly projectModules: LoadedModule[] = [];
   readonly #privates = new Map<unknown, Home>();
   readonly #witnesses = new Map<string, Witness | undefined>();
   readonly #metFiles = new Set<string>();
@@ -61,6 +63,7 @@ export class Homes {
         for (const [value, home] of exportsOf(module)) if (!packageExports.has(value)) packageExports.set(value, home);
         if (module.isComplete) indexedPackages.add(module.exports);
       } else {
+        this.projectModules.push(module);
         // A file is loaded after those that re-export it, so the last one is the smallest to bundle.
         for (const [value, home] of exportsOf(module)) this.#projectExports.set(value, home);
       }
