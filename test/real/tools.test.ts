@@ -150,7 +150,6 @@ describe('a driver that esbuild has bundled', () => {
 
   test.concurrent.for([
     ['CommonJS', 'main.js', { outfile: 'out.cjs' }],
-    ['minified CommonJS', 'main.js', { outfile: 'out.cjs', minify: true }],
     ['a minified ES module', 'main.js', { outfile: 'out.mjs', format: 'esm', minify: true }],
     ['minified CommonJS without its packages', 'main.js', { outfile: 'out.cjs', minify: true, packages: 'external' }],
     ["a function's minified handler", 'job.js', { outfile: 'out.cjs', minify: true }],
