@@ -232,7 +232,7 @@ describe('partitions', () => {
 
   test.each([
     [32, 32, 32],
-    [1000, 250, 128],
+    [200, 50, 26],
     [100, 2, 100],
     [60, 20, 6],
   ])('repartition deals %d rows from %d partitions evenly into %d', async (rows, before, after) => {

@@ -80,9 +80,9 @@ function variantsOf(resolved: Options): Options[] {
 }
 
 const BOUND_GETTERS = [
-  ['Collator', 'compare'],
-  ['NumberFormat', 'format'],
-  ['DateTimeFormat', 'format'],
+  ['Collator', 'compare', 2],
+  ['NumberFormat', 'format', 1],
+  ['DateTimeFormat', 'format', 1],
 ] as const;
 
 /** The call that made a function of Node's or of the engine's: `promisify(original)`, `collator.compare`. */
@@ -113,7 +113,9 @@ const owners = new WeakMap<object, unknown[] | undefined>();
 
 /** Such a function doesn't show its object, so this searches the heap. */
 function intlCall(fn: object): unknown[] | undefined {
-  for (const [name, key] of owners.has(fn) ? [] : BOUND_GETTERS) {
+  const own = (key: string): unknown => Object.getOwnPropertyDescriptor(fn, key)?.value;
+  for (const [name, key, length] of owners.has(fn) || own('name') !== '' ? [] : BOUND_GETTERS) {
+    if (own('length') !== length) continue;
     const { prototype } = Intl[name];
     const owner = liveInstances(prototype).find(each => {
       try {
