@@ -115,17 +115,25 @@ class CombineTable implements CalledSink {
   }
 
   accept(key: unknown, value: unknown): boolean {
-    const { combined, create, add } = this;
+    const { combined, add } = this;
     const at = this.index.add(key);
-    if (at === combined.length) {
-      if (!this.keysAreOwn) this.index.keys[at] = copyOf(this.index.keys[at]);
-      combined.push(synchronous(create(value), 'A combining function'));
-    } else {
-      const next = synchronous(add(combined[at], value), 'A combining function');
-      combined[at] = next;
-      // A sum that grows takes no more memory.
-      if (typeof next === 'number') return false;
-    }
+    if (at === combined.length) return this.begin(at, value);
+    const next = add(combined[at], value);
+    combined[at] = next;
+    // A sum that grows takes no more memory.
+    return typeof next !== 'number' && this.hasGrown(at);
+  }
+
+  /** Apart from `accept`, which V8 inlines only while it is small. */
+  begin(at: number, value: unknown): boolean {
+    if (!this.keysAreOwn) this.index.keys[at] = copyOf(this.index.keys[at]);
+    const { create } = this;
+    this.combined.push(create(value));
+    return this.hasGrown(at);
+  }
+
+  hasGrown(at: number): boolean {
+    synchronous(this.combined[at], 'A combining function');
     return this.share.isDue() && this.isFull(at);
   }
 
