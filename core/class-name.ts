@@ -29,3 +29,8 @@ export function typeName(value: unknown): string {
   if (Array.isArray(value)) return `an array of ${value.length}`;
   return withArticle(typeof value === 'object' ? classNameOf(Object.getPrototypeOf(value)) : typeof value);
 }
+
+/** A function's source; nothing for any other value. */
+export function textOf(fn: unknown): string {
+  return typeof fn === 'function' ? Function.prototype.toString.call(fn) : '';
+}

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { constructorOf } from '../class-name.js';
+import { constructorOf, textOf } from '../class-name.js';
 import { inspectFunction } from '../sharing/inspector.js';
 import { isObject, ownValues } from '../sharing/property-path.js';
 
@@ -9,8 +9,6 @@ const RELEASERS = ['free', 'delete', 'close', 'dispose', 'destroy', 'release', '
 const WASM_FUNCTION = /^function \d+\(\) \{ \[native code\] \}$/;
 const MAX_FIELDS = 200;
 const MAX_METHODS = 5;
-
-const textOf = (fn: unknown) => (typeof fn === 'function' ? Function.prototype.toString.call(fn) : '');
 
 /**
  * Whether an instance is little more than an address in WebAssembly memory, where a copy would point at something else.

@@ -1,4 +1,4 @@
-import { inspectFunction } from './inspector.js';
+import { inspectFunction, lookUp } from './inspector.js';
 import { isObject, ownValues } from './property-path.js';
 
 const MAX_FUNCTIONS = 8;
@@ -10,8 +10,8 @@ export function enclosedVariable(exports: unknown, name: string): unknown {
     value => typeof value === 'function',
   );
   for (const fn of functions.slice(0, MAX_FUNCTIONS)) {
-    const scope = inspectFunction(fn).scopes.find(variables => Object.hasOwn(variables, name));
-    if (scope) return scope[name];
+    const found = lookUp(inspectFunction(fn), name);
+    if (found) return found.value;
   }
   return undefined;
 }

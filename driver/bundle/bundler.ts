@@ -199,7 +199,8 @@ export class Bundler {
   async #extrasOf(module: ModuleText, importers: Importers): Promise<Extras> {
     const { file, code } = module;
     if (file.endsWith('.json')) return { mounts: [], variables: [] };
-    if (asRun(file) && !asRun(file)?.code) {
+    const ran = asRun(file);
+    if (ran && !ran.code) {
       const name = portablePath(this.rootDir, file);
       this.warn(
         'DRIVER_STATE_NOT_SENT',

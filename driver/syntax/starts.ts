@@ -93,8 +93,8 @@ function waysTo(tree: Tree, fn: AnyNode, seen: Set<AnyNode>): Ways {
       continue;
     }
     const outer = waysThrough(tree, call, new Set([...seen, fn]));
-    const runsIt = isCalled || CALLS_BACK.test(calleeName(call));
     const name = calleeName(call);
+    const runsIt = isCalled || CALLS_BACK.test(name);
     const serves = TIMERS.test(name) || (ROUTES.test(name) && /\b(?:listen|serve)\(/.test(tree.text));
     // `const run = withRetries(fn)` only wraps it, and `Object.assign(exports, { fn })` exports it.
     const isKept =

@@ -1,7 +1,7 @@
 // Works out which files a module may look for on disk, since only its code is bundled.
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { dirname, isAbsolute, join, parse, resolve } from 'node:path';
+import { dirname, join, parse, resolve } from 'node:path';
 import { LambdaRddError } from '../../../core/errors.js';
 import { outerRequire } from '../../../core/realm.js';
 import { LIBRARY_NAME } from '../../../core/sharing/class-id.js';
@@ -123,7 +123,7 @@ export function needsOfOption(patterns: readonly string[], rootDir: string): Fil
     const picomatch = require('picomatch') as typeof import('picomatch');
     const isLiteral = existsSync(resolve(rootDir, pattern));
     const { base, glob } = isLiteral ? { base: pattern, glob: '' } : picomatch.scan(pattern);
-    const start = isAbsolute(base) ? resolve(base) : resolve(rootDir, base);
+    const start = resolve(rootDir, base);
     const isFolder = statSync(start, { throwIfNoEntry: false })?.isDirectory();
     if (isFolder && !glob && packageOf(join(start, 'package.json'))?.dir === start) {
       needs.packages.set(realpathSync(start), true);

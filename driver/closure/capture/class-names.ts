@@ -1,6 +1,6 @@
+import { textOf } from '../../../core/class-name.js';
 import { uniqueId } from '../../../core/lifetimes/unique-id.js';
 import { contentHash } from '../../../core/sharing/content-hash.js';
-import { textOf } from '../homes/members.js';
 
 const names = new WeakMap<object, { id: string; key: string }>();
 const classesById = new Map<string, WeakRef<object>>();

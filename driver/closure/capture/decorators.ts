@@ -1,12 +1,14 @@
 // A decorator of a script's class may have told a package about it, and the executor's copy of that package hasn't heard.
+
 import type { AnyNode } from 'acorn';
 import type { Variable } from 'eslint-scope';
+import { textOf } from '../../../core/class-name.js';
 import { liveFunctions } from '../../../core/sharing/inspector.js';
 import { type Decoration, redeclaration, variablesOfClass } from '../../syntax/decorations.js';
 import { type FunctionSyntax, functionSyntax } from '../../syntax/function-syntax.js';
 import type { Declaration, ScriptSyntax } from '../../syntax/script-syntax.js';
 import { FunctionSource } from '../homes/function-source.js';
-import { prototypeOfClass, textOf } from '../homes/members.js';
+import { prototypeOfClass } from '../homes/members.js';
 import { withoutViteUrl } from '../tools/vitest.js';
 import { captureVariables } from './variables.js';
 import type { Visit, Walk } from './walk.js';

@@ -1,10 +1,11 @@
 import { types } from 'node:util';
+import { textOf } from '../../../core/class-name.js';
 import type { ClassPart, FunctionNode, GraphNode, Slot } from '../../../core/protocol/code.js';
 import type { Edit } from '../../syntax/edits.js';
 import type { FunctionSyntax } from '../../syntax/function-syntax.js';
 import { type BuiltInMember, builtInMember, isStandardGlobal } from '../homes/built-ins.js';
 import type { FunctionSource } from '../homes/function-source.js';
-import { classOfPrototype, PARTS, prototypeOfClass, textOf } from '../homes/members.js';
+import { classOfPrototype, PARTS, prototypeOfClass } from '../homes/members.js';
 import { valueClassName } from './class-names.js';
 import { classAround, homeOfArrow, ownerOf, receiverOf } from './home-object.js';
 import { captureDeclaration, captureProperties, lockOf } from './objects.js';

@@ -1,7 +1,8 @@
 import { types } from 'node:util';
+import { textOf } from '../../../core/class-name.js';
 import { liveFunctions } from '../../../core/sharing/inspector.js';
 import type { FunctionSource } from '../homes/function-source.js';
-import { chainOf, classOfPrototype, methodsOf, prototypeOfClass, textOf } from '../homes/members.js';
+import { chainOf, classOfPrototype, methodsOf, prototypeOfClass } from '../homes/members.js';
 import type { Visit, Walk } from './walk.js';
 
 /** What a search of the heap has found. */

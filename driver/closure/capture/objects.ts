@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { classNameOf, withArticle } from '../../../core/class-name.js';
+import { classNameOf, textOf, withArticle } from '../../../core/class-name.js';
 import { BUILT_INS } from '../../../core/codec/built-ins.js';
 import { kindAt, kindPositionOf } from '../../../core/codec/kinds.js';
 import { namedPrototypeOf } from '../../../core/codec/parts.js';
@@ -19,7 +19,7 @@ import { keysBesideIndices } from '../../../core/sharing/inspector.js';
 import { isObject } from '../../../core/sharing/property-path.js';
 import { hooksFor, ownHooks, saveInstance } from '../../../core/sharing/serializable.js';
 import { ownTransientFields, transientFieldsOf } from '../../../core/sharing/transient.js';
-import { classesOf, classOfPrototype, textOf } from '../homes/members.js';
+import { classesOf, classOfPrototype } from '../homes/members.js';
 import { zodConstruction } from '../tools/zod.js';
 import { capturePrivateFields, captureSideEntries } from './hidden-state.js';
 import { remadeObject } from './remade.js';

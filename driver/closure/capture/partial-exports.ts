@@ -1,9 +1,10 @@
 // Compilers turn `limit` into `exports.limit` or `job_1.limit`. The other exports of driver code must not come along.
+
 import { types } from 'node:util';
+import { textOf } from '../../../core/class-name.js';
 import { type ObjectNode, PLAIN_PROPERTY, type Slot } from '../../../core/protocol/code.js';
 import { ownValues } from '../../../core/sharing/property-path.js';
 import type { FreeName } from '../../syntax/function-syntax.js';
-import { textOf } from '../homes/members.js';
 import type { Visit, Walk } from './walk.js';
 
 function isNamespace(exports: object): boolean {

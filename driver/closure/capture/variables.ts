@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { classNameOf } from '../../../core/class-name.js';
+import { classNameOf, textOf } from '../../../core/class-name.js';
 import { whyUnserializable } from '../../../core/codec/unserializable.js';
 import type { ModuleView, Slot } from '../../../core/protocol/code.js';
 import { isObject } from '../../../core/sharing/property-path.js';
@@ -18,7 +18,7 @@ import type { Declaration, Import } from '../../syntax/script-syntax.js';
 import { isStandardGlobal } from '../homes/built-ins.js';
 import { isDriverCode } from '../homes/driver-code.js';
 import type { FunctionSource } from '../homes/function-source.js';
-import { methodsOf, textOf } from '../homes/members.js';
+import { methodsOf } from '../homes/members.js';
 import { portablePath } from '../homes/packages.js';
 import { VITEST_IMPORT, VITEST_META, withoutViteUrl } from '../tools/vitest.js';
 import { isListOfExports, partialExports } from './partial-exports.js';

@@ -1,3 +1,4 @@
+import { textOf } from '../../../core/class-name.js';
 import { type FunctionInternals, inspectFunction, lookUp } from '../../../core/sharing/inspector.js';
 import { EditedText, insertion } from '../../syntax/edits.js';
 import { type FunctionSyntax, functionSyntax } from '../../syntax/function-syntax.js';
@@ -5,7 +6,7 @@ import type { LoweredMembers } from '../../syntax/lowered-members.js';
 import type { Declaration } from '../../syntax/script-syntax.js';
 import { isDriverCode } from './driver-code.js';
 import { evaluateAtEntry } from './entry-pause.js';
-import { methodsOf, prototypeOfClass, textOf } from './members.js';
+import { methodsOf, prototypeOfClass } from './members.js';
 import { type Script, scriptById } from './scripts.js';
 
 export type Location = NonNullable<FunctionInternals['location']>;

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { textOf } from '../../../core/class-name.js';
 import type { ModuleView } from '../../../core/protocol/code.js';
 import { inspectFunction, lookUp } from '../../../core/sharing/inspector.js';
 import { findPath, isObject, ownValues } from '../../../core/sharing/property-path.js';
@@ -7,7 +8,6 @@ import { builtInHome, indexBuiltIns } from './built-ins.js';
 import { isDriverCode } from './driver-code.js';
 import type { FunctionSource } from './function-source.js';
 import { type LoadedModule, loadedModules } from './loaded-modules.js';
-import { textOf } from './members.js';
 import { isLibraryFile, packageOf } from './packages.js';
 
 /** Where an executor finds its own instance of a value, so that nothing is copied. */

@@ -6,11 +6,6 @@ import { isObject } from '../../../core/sharing/property-path.js';
 
 export const PARTS = ['value', 'get', 'set'] as const;
 
-/** A function's source; nothing for any other value. */
-export function textOf(fn: unknown): string {
-  return typeof fn === 'function' ? Function.prototype.toString.call(fn) : '';
-}
-
 /** A function's `prototype`, if that points back at the function. */
 export function prototypeOfClass(fn: object): object | undefined {
   const prototype: unknown = Object.getOwnPropertyDescriptor(fn, 'prototype')?.value;
