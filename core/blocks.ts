@@ -1,4 +1,4 @@
-import { type ClassTable, decodeFrames, type HeapWatch } from './codec/index.js';
+import { type BytesRead, type ClassTable, decodeFrames, type HeapWatch } from './codec/index.js';
 import { hasCode, LambdaRddError } from './errors.js';
 import type { Block, StoredBlock } from './protocol/work.js';
 import { KIB, THRESHOLDS } from './sizes.js';
@@ -34,6 +34,16 @@ export function storedUrls(blocks: readonly (Block | undefined)[]): string[] {
 export function sliceBlock(block: Block, start: number, end: number): Block {
   if (!isStored(block)) return { bytes: block.bytes.subarray(start, end) };
   return { url: block.url, start: block.start + start, end: block.start + end };
+}
+
+/** What is left of some blocks after their first bytes. */
+export function blocksAfter(blocks: readonly Block[], sizeBytes: number): Block[] {
+  let left = sizeBytes;
+  return blocks.flatMap(block => {
+    const dropped = Math.min(left, sizeOf(block));
+    left -= dropped;
+    return dropped < sizeOf(block) ? [sliceBlock(block, dropped, sizeOf(block))] : [];
+  });
 }
 
 export async function fetchBlock(store: BlockSource, block: Block): Promise<Uint8Array> {
@@ -77,10 +87,10 @@ export class BlockReader {
     for (const block of this.#blocks) yield* this.#chunksOf(block);
   }
 
-  async *batches(classes: ClassTable, watch?: HeapWatch): AsyncGenerator<unknown[]> {
+  async *batches(classes: ClassTable, watch?: HeapWatch, read?: BytesRead): AsyncGenerator<unknown[]> {
     for (const block of this.#blocks) {
       try {
-        yield* decodeFrames(this.#chunksOf(block), classes, watch);
+        yield* decodeFrames(this.#chunksOf(block), classes, watch, read);
       } catch (error) {
         throw asMissing(error, block);
       }

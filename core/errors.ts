@@ -1,3 +1,5 @@
+import type { RowPlace } from './row-place.js';
+
 /** What went wrong, for programs. A code never changes its meaning. */
 export type ErrorCode =
   | 'INVALID_ARGUMENT'
@@ -59,6 +61,8 @@ export class TaskFailedError extends LambdaRddError {
   readonly stageId: number;
   readonly partitionId: number;
   readonly attempts: number;
+  /** Where the row that caused it came from, if one did. */
+  declare row?: RowPlace;
 
   constructor(code: ErrorCode, message: string, task: FailedTask, cause?: unknown) {
     super(code, message, { cause });

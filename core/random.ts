@@ -20,6 +20,15 @@ export class Random {
     for (let round = 0; round < 15; round++) this.#bits();
   }
 
+  /** Where it is in its stream. */
+  get state(): number[] {
+    return [this.#a, this.#b, this.#c, this.#counter];
+  }
+
+  set state(state: number[]) {
+    [this.#a, this.#b, this.#c, this.#counter] = state;
+  }
+
   /** From 0 up to, and not including, 1. */
   next(): number {
     return ((this.#bits() >>> 5) * 2 ** 26 + (this.#bits() >>> 6)) / 2 ** 53;

@@ -36,6 +36,14 @@ export const THRESHOLDS = {
   maxDirectReads: 20_000,
   /** A second level must also need this many times fewer reads. */
   regroupGain: 2,
+  /** A cap on the steps of one leg, below what its time allows. */
+  legSteps: Infinity,
+  /** A task keeps its rows to itself for this long, and no share is meant to take less. On Lambda it is longer. */
+  shareMs: 200,
+  /** Rows are worth sharing if each step takes this long. Carrying one to another executor takes a few microseconds. */
+  slowStepMs: 0.05,
+  /** The pause before the first retry of a task that threw, or of a row. It doubles with each. */
+  retryMs: 250,
 };
 
 export type Thresholds = typeof THRESHOLDS;

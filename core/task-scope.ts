@@ -18,9 +18,21 @@ export interface TaskEnvironment {
   memoryBytes: number;
   /** Fires when the driver no longer wants the result. */
   signal: AbortSignal;
+  timing: Timing;
   metrics: WorkMetrics;
   leftovers: Leftovers;
   notices: Set<Notice>;
+}
+
+/** What a task needs in order to end in time. */
+export interface Timing {
+  limitMs: number;
+  /** By `performance.now()`. */
+  deadlineMs: number;
+  /** Whether the driver has said that executors are idle. */
+  isInvited(): boolean;
+  /** Leaves the driver the reason why the task can't be cut. */
+  explain(why: string): Promise<void>;
 }
 
 /** A failed task's timers and temporary files are removed. These calls say which of them may be the container's. */
@@ -44,6 +56,8 @@ export interface TaskScope extends TaskEnvironment {
   thresholds: Thresholds;
   /** What this partition has added, by accumulator id. */
   accumulated: Map<string, unknown>;
+  /** Whether it computes only a share of the partition's rows, beside other tasks. */
+  isShare: boolean;
   /** Runs `dispose` when the partition ends, well or badly; the last one registered runs first. */
   onEnd(dispose: () => unknown): void;
 }

@@ -29,6 +29,8 @@ export class Engine {
   checkpointUrl: string | undefined;
   nextJobId = 0;
   nextStageId = 0;
+  /** Whether any callback has a `ratePerSecond`. Tasks are then planned before they wait for a slot. */
+  hasRates = false;
   drops: Work['drops'] = [];
   readonly #classCodes = new Map<string, Code | Error>();
   readonly #warned = new Set<string>();
@@ -69,7 +71,7 @@ export class Engine {
     if (settings.backend !== 'local' && isLibraryBundled())
       queueMicrotask(() => warn('LIBRARY_BUNDLED', STAY_EXTERNAL));
     const remote = cluster.backendName !== 'local';
-    this.files = { store, remote, defaultParallelism, folders, onStop: cleanUp => cluster.onStop(cleanUp) };
+    this.files = { store, remote, defaultParallelism, folders, warn, onStop: cleanUp => cluster.onStop(cleanUp) };
     cluster.onStop(async () => {
       this.#stopped = true;
       await Promise.all([this.shipper.close(), ...this.#deletions]);

@@ -56,12 +56,14 @@ export interface TaskStartEvent {
   attempt: number;
   /** Whether it is a second copy of a straggler. */
   speculative: boolean;
+  /** From 1, for an invocation that goes on with a task which was cut, or computes a share of its rows. */
+  leg?: number;
   timeMs: number;
 }
 
-/** Why an attempt ended. Only `done` contributes to the result. */
+/** Why an attempt ended. Only `done` and `partial` contribute to the result. After `partial`, another leg goes on. */
 export type TaskEndReason =
-  'done' | 'error' | 'missing-block' | 'throttled' | 'lost' | 'out-of-memory' | 'out-of-time' | 'cancelled';
+  'done' | 'partial' | 'error' | 'missing-block' | 'throttled' | 'lost' | 'out-of-memory' | 'out-of-time' | 'cancelled';
 
 /** An attempt has ended. */
 export interface TaskEndEvent extends TaskStartEvent {

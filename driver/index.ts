@@ -6,8 +6,10 @@ export { type Singleton, singleton } from '../core/lifetimes/singleton.js';
 export { TaskContext } from '../core/lifetimes/task-context.js';
 export type { Partition } from '../core/partition.js';
 export type { CsvType, SkippedRecord, SkippedRecords } from '../core/protocol/files.js';
+export type { SkippedRow, SkippedRows } from '../core/protocol/rows.js';
 export type { TaskMetrics } from '../core/protocol/task.js';
 export { HashPartitioner, type Partitioner } from '../core/routing.js';
+export type { RowPlace } from '../core/row-place.js';
 export { type SerializableHooks, serializable } from '../core/sharing/serializable.js';
 export { transient } from '../core/sharing/transient.js';
 export type {
@@ -45,7 +47,7 @@ export type { Partitioning } from './lineage/partitioning.js';
 export type { ContextOptions, Prices } from './options.js';
 export { Context } from './rdd/context.js';
 export { type Partitions, RangePartitioner } from './rdd/partitioners.js';
-export { type FileRDD, RDD } from './rdd/rdd.js';
+export { type FileRDD, RDD, type SkippingRDD } from './rdd/rdd.js';
 export type {
   ActionOptions,
   CallbackOptions,
@@ -54,6 +56,7 @@ export type {
   Pair,
   PartitionsOptions,
   PipeOptions,
+  SkipOptions,
   Stats,
 } from './rdd/types.js';
 export type { DStream } from './streaming/dstream.js';

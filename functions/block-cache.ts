@@ -1,9 +1,10 @@
 import createDebug from 'debug';
 import { asMissing, BlockReader, sizeOf } from '../core/blocks.js';
 import { digestWith } from '../core/codec/frame.js';
-import { decodeFrames } from '../core/codec/index.js';
-import type { StoredBlock } from '../core/protocol/work.js';
+import { type BytesRead, decodeFrames } from '../core/codec/index.js';
+import type { StoredBlock, Written } from '../core/protocol/work.js';
 import { Recent } from '../core/recent.js';
+import type { Cut } from './legs/leg.js';
 import { onShortage, roomOf, shortagesSoFar, transfersFor } from './memory/heap.js';
 import type { Workspace } from './memory/workspace.js';
 import { framesOf } from './output/frames.js';
@@ -44,49 +45,62 @@ export function dropCache(id: string): void {
   for (const { url, cacheId } of kept.values()) if (cacheId === id) kept.delete(url);
 }
 
-/** Computes a partition whole, into the store and, if it fits, into memory. */
-export async function storePartition(space: Workspace, cacheId: string, rows: Rows) {
+/** Computes a partition into the store and, if it fits, into memory. Gives the blocks of all legs. */
+export async function storePartition(space: Workspace, cacheId: string, rows: Rows, written: Written) {
   const block = { url: `${space.task.outputUrl}/cache-${blocksWritten++}`, start: 0, end: 0 };
   const writer = space.task.store.create(block.url, transfersFor(space.task).write);
   let chunks: Uint8Array[] | undefined = [];
-  let digest = 0;
+  let { digest = 0 } = written;
+  const end: { cut?: Cut } = {};
   const shortages = shortagesSoFar();
   try {
-    for await (const frame of framesOf(rows, space)) {
+    for await (const frame of framesOf(rows, space, written, end)) {
       block.end += frame.length;
       digest = digestWith(digest, frame);
       if (shortagesSoFar() > shortages || !makeRoom(space, block.end)) chunks = undefined;
       chunks?.push(frame);
       await writer.write(frame);
     }
-    await writer.close();
+    await (end.cut && block.end === 0 ? writer.abort() : writer.close());
   } catch (error) {
     await writer.abort().catch(() => {});
     throw error;
   }
+  if (!end.cut || block.end > 0) written.blocks.push(block);
   if (chunks && makeRoom(space, block.end)) keep(cacheId, block, chunks);
+  written.digest = digest;
+  if (end.cut) throw end.cut;
   space.task.metrics.cacheMisses++;
   debug('stored block %s (%d bytes)', block.url, block.end);
-  return { block, digest };
+  return { blocks: written.blocks as StoredBlock[], digest };
 }
 
 /** `isNew` says that this task has just stored the block, so finding it is no hit. */
-export async function* readPartition(space: Workspace, cacheId: string, block: StoredBlock, isNew = false) {
-  const { metrics, store } = space.task;
-  let chunks = kept.get(block.url)?.chunks;
+export async function* readPartition(
+  space: Workspace,
+  { cacheId, blocks }: { cacheId: string; blocks: StoredBlock[] },
+  read: BytesRead,
+  isNew: boolean,
+) {
   if (!isNew) {
-    metrics[chunks ? 'cacheMemoryHits' : 'cacheStoreHits']++;
-    debug('found block %s in %s', block.url, chunks ? 'memory' : 'the store');
+    const isKept = blocks.every(({ url }) => kept.get(url));
+    space.task.metrics[isKept ? 'cacheMemoryHits' : 'cacheStoreHits']++;
+    debug('found block %s in %s', blocks[0].url, isKept ? 'memory' : 'the store');
   }
+  for (const block of blocks) yield* readBlock(space, cacheId, block, read);
+}
+
+async function* readBlock(space: Workspace, cacheId: string, block: StoredBlock, read: BytesRead) {
+  let chunks = kept.get(block.url)?.chunks;
   if (!chunks) {
-    const reader = new BlockReader(store, [block]);
-    if (!makeRoom(space, sizeOf(block))) return yield* reader.batches(space.classes);
+    const reader = new BlockReader(space.task.store, [block]);
+    if (!makeRoom(space, sizeOf(block))) return yield* reader.batches(space.classes, undefined, read);
     chunks = [];
     for await (const chunk of reader.chunks()) chunks.push(chunk);
     keep(cacheId, block, chunks);
   }
   try {
-    yield* decodeFrames(chunks, space.classes);
+    yield* decodeFrames(chunks, space.classes, undefined, read);
   } catch (error) {
     kept.delete(block.url);
     throw asMissing(error, block);

@@ -12,6 +12,7 @@ import {
   type Reply,
   unpackParcel,
 } from '../core/protocol/invocation.js';
+import { wholeNoteUrl } from '../core/protocol/legs.js';
 import type { TaskMessage, WorkMetrics } from '../core/protocol/task.js';
 import { MIB } from '../core/sizes.js';
 import { createStore } from '../core/store/index.js';
@@ -22,8 +23,11 @@ import { Disk } from './container/disk.js';
 import { applyEnv } from './container/env.js';
 import { TaskLeftovers } from './container/leftovers.js';
 import { peakRssBytes } from './container/peak-memory.js';
+import { forgetWaits } from './container/stuck.js';
 import { Supervisor } from './container/supervisor.js';
 import { TaskTimers } from './container/timers.js';
+import { limitOf } from './container/timing.js';
+import { watchTask } from './container/watchdog-link.js';
 import { runWork } from './run-work.js';
 
 const debug = createDebug('lambda-rdd:container');
@@ -34,7 +38,7 @@ const REPLY_MS = 500;
 /** Nothing is read from Lambda's own context, which emulators get wrong. */
 interface HandlerContext {
   /** A local executor has a line to its driver. On Lambda, the store and the reply stand in for it. */
-  driver?: { stop: AbortController; print(output: ConsoleText): void };
+  driver?: { stop: AbortController; isInvited: boolean; print(output: ConsoleText): void };
 }
 
 const executorId = randomUUID().slice(0, 13);
@@ -52,8 +56,9 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   const startedMs = performance.now();
   const requestsBefore = { ...store.requests };
   const stop = driver?.stop ?? new AbortController();
-  const outputUrl = `${event.runUrl}/out/${executorId}-${invocations}`;
+  const outputUrl = `${event.outUrl}/${executorId}-${invocations}`;
   const control = driver ? undefined : new ControlWatch(event, outputUrl, store, stop);
+  const endWatch = watchTask(control?.task);
   const variables = applyEnv(event.env);
   const output: ConsoleText[] = [];
   const endCapture = captureConsole(event.debug, supervisor, driver?.print ?? (line => output.push(line)));
@@ -68,6 +73,12 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     sentFilesDir: disk.sentFilesDir,
     memoryBytes: event.memoryMb * MIB,
     signal: stop.signal,
+    timing: {
+      ...limitOf(event, startUpMs),
+      isInvited: () => (driver ?? control)?.isInvited === true,
+      // Without it the error only lacks its reason.
+      explain: why => store.put(wholeNoteUrl(event.runUrl, event.attemptId), Buffer.from(why)).catch(() => {}),
+    },
     metrics: counted,
     leftovers,
     notices: new Set(),
@@ -76,6 +87,8 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   debug('%s starts a task %s', executorId, cold ? 'cold' : 'warm');
 
   let outcome = await runTask(event, env, stop, !driver);
+  endWatch();
+  forgetWaits();
   const wrote = store.requests.writes > requestsBefore.writes;
   if (await control?.end(wrote)) outcome = { kind: 'cancelled' };
   // The driver may have deleted the run already. If this fails, the bucket's lifecycle rule is left.

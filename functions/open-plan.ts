@@ -1,20 +1,34 @@
-import { BlockReader, type BlockSource, sizeOf } from '../core/blocks.js';
-import { encodeValue } from '../core/codec/index.js';
+import type { BlockSource } from '../core/blocks.js';
+import { decodeValue, encodeValue } from '../core/codec/index.js';
 import { NotSerializableError } from '../core/errors.js';
 import type { Code } from '../core/protocol/code.js';
-import type { Accumulated, CacheReport, CacheSlot, Plan } from '../core/protocol/work.js';
-import { readPartition, storePartition } from './block-cache.js';
+import type { Accumulated, CacheReport, CacheSlot, Plan, Written } from '../core/protocol/work.js';
+import { storePartition } from './block-cache.js';
 import { ClassVariables } from './closure/class-variables.js';
 import { revive } from './closure/revive.js';
-import { readFiles } from './files/index.js';
+import { Cut, CutRefused } from './legs/leg.js';
 import type { Workspace } from './memory/workspace.js';
+import { NO_ROWS, openSource, type SourcePlan } from './open-source.js';
+import { Carry } from './operators/carry.js';
+import { callsUser } from './operators/combine.js';
 import { applyOperator } from './operators/index.js';
+import { type ApplyPlan, Remainder, STATELESS } from './rest-of-plan.js';
 import { Rows } from './rows/rows.js';
 
 /** No operator has more captured values. */
 const MAX_VALUES = 3;
 /** Asking for a batch is a call through every operator above, so a long chain is broken after this many. */
 const MAX_DEPTH = 64;
+
+/** Where in a plan an operator is. */
+interface Setting {
+  /** The captured values of the segment that it belongs to, and their code unless it is the stage's. */
+  roots: unknown[];
+  code?: Code;
+  depth: number;
+  /** Whether cutting its sources short is of any use. */
+  mayStop: boolean;
+}
 
 async function* onFreshStack(rows: Rows): AsyncGenerator<unknown[]> {
   await undefined;
@@ -36,85 +50,130 @@ async function withOwnCode(code: Code | undefined, open: (roots: unknown[]) => P
 }
 
 export function encodeAccumulated({ task, classes }: Workspace): Accumulated {
-  return task.accumulated.size > 0 ? encodeValue(task.accumulated, classes) : undefined;
+  return Array.from(task.accumulated, ([id, added]) => [id, encodeValue(added, classes)]);
+}
+
+export function decodeAccumulated({ classes }: Workspace, accumulated: Accumulated = []): Map<string, unknown> {
+  return new Map(accumulated.map(([id, added]) => [id, decodeValue(added, classes)]));
+}
+
+/** An operator that holds all of an input would only have to read it again. So that is cut only for a callback's sake. */
+function mayStopBelow({ operator }: ApplyPlan, input: number, above: boolean): boolean {
+  switch (operator.op) {
+    case 'row':
+    case 'guessKey':
+    case 'updateState':
+      return true;
+    case 'combine':
+      return callsUser(operator.combiner) || (operator.phase === 'map' && above);
+    case 'join':
+      return above && input === (operator.build === 'left' ? 1 : 0);
+    case 'cartesian':
+      return input === 0;
+    default:
+      return above && !['sort', 'cogroup', 'glom'].includes(operator.op);
+  }
 }
 
 /** Turns a plan into rows. The partitions that it must cache are computed here; all else waits to be read. */
 export class PlanOpener {
-  readonly cached: CacheReport[] = [];
-
   constructor(
     private readonly space: Workspace,
     private readonly blockStore: BlockSource,
+    /** Those of earlier legs, to which it adds. */
+    readonly cached: CacheReport[],
   ) {}
 
-  async open(plan: Plan, roots: unknown[], depth = 0): Promise<Rows> {
-    if (depth === MAX_DEPTH) {
-      const rows = await Promise.resolve().then(() => this.open(plan, roots));
-      return new Rows(onFreshStack(rows), rows.ownership);
-    }
-    const { space } = this;
-    const { metrics } = space.task;
-    switch (plan.kind) {
-      case 'range':
-        metrics.rowsRead += plan.range.count;
-        return new Rows([plan.range], 'own');
-      case 'files':
-        return this.#counted(readFiles(plan.read, space.classes));
-      case 'blocks':
-        for (const block of plan.blocks) metrics.shuffleReadBytes += plan.shuffled ? sizeOf(block) : 0;
-        return this.#counted(new BlockReader(this.blockStore, plan.blocks).batches(space.classes));
-      case 'cached':
-        return this.#counted(readPartition(space, plan.cacheId, plan.block));
-      case 'segment':
-        return this.#openSegment(plan, depth);
-      case 'apply': {
-        const inputs: Rows[] = [];
-        for (const parent of plan.parents) inputs.push(await this.open(parent, roots, depth + 1));
-        const apply = async (own: unknown[]) => {
-          const values = own.slice(plan.slot, plan.slot + MAX_VALUES);
-          return applyOperator({ space, inputs, values, index: plan.index }, plan.operator);
-        };
-        return plan.code ? withOwnCode(plan.code, apply) : apply(roots);
-      }
-    }
+  open(remainder: Remainder, roots: unknown[]): Promise<Rows> {
+    return this.#open(remainder, { roots, depth: 0, mayStop: true });
   }
 
-  async #openSegment({ code, parent, store }: Extract<Plan, { kind: 'segment' }>, depth: number): Promise<Rows> {
-    const report = store && (this.#reportOf(store) ?? (await this.#store(store, code, parent)));
-    if (report?.block) return new Rows(readPartition(this.space, report.cacheId, report.block, true), 'own');
-    return withOwnCode(code, roots => this.open(parent, roots, depth + 1));
+  async #open(remainder: Remainder, setting: Setting): Promise<Rows> {
+    if (setting.depth === MAX_DEPTH) {
+      const rows = await Promise.resolve().then(() => this.#open(remainder, { ...setting, depth: 0 }));
+      return new Rows(onFreshStack(rows), rows.ownership);
+    }
+    const { plan } = remainder;
+    const below = { ...setting, depth: setting.depth + 1 };
+    if (plan.kind === 'apply') return this.#openOperator(remainder, plan, below);
+    if (plan.kind === 'segment') return this.#openSegment(remainder, plan, below);
+    return this.#openSource(remainder, plan, setting);
+  }
+
+  #openSource(remainder: Remainder, plan: SourcePlan, how: { mayStop: boolean; isNew?: boolean }): Rows {
+    const { rows, rest } = openSource(this.space, this.blockStore, plan, how);
+    remainder.rest = rest;
+    return rows;
+  }
+
+  async #openOperator(remainder: Remainder, plan: ApplyPlan, setting: Setting): Promise<Rows> {
+    const { space } = this;
+    const parents = plan.parents.map(parent => new Remainder(parent));
+    const table = plan.table && openSource(space, this.blockStore, plan.table, { mayStop: false }).rows;
+    const carry = new Carry(space, plan.state, table);
+    remainder.rest = writer => writer.restOfOperator(plan, parents, carry, setting.code);
+    const inputs: Rows[] = [];
+    for (const [at, parent] of parents.entries())
+      inputs.push(await this.#open(parent, { ...setting, mayStop: mayStopBelow(plan, at, setting.mayStop) }));
+    const apply = async (own: unknown[]) => {
+      const values = own.slice(plan.slot, plan.slot + MAX_VALUES);
+      return applyOperator({ space, inputs, values, index: plan.index, carry }, plan.operator);
+    };
+    const rows = await (plan.code ? withOwnCode(plan.code, apply) : apply(setting.roots));
+    if (STATELESS.has(plan.operator.op)) return rows;
+    // Many give rows even for an empty input, and must not do so again.
+    return rows.onEnd(() => {
+      remainder.rest = () => NO_ROWS;
+    });
+  }
+
+  async #openSegment(remainder: Remainder, plan: Extract<Plan, { kind: 'segment' }>, setting: Setting): Promise<Rows> {
+    const { code, store } = plan;
+    const parent = new Remainder(plan.parent);
+    const written = plan.written ?? { blocks: [] };
+    const open = (roots: unknown[], mayStop: boolean) => this.#open(parent, { ...setting, roots, code, mayStop });
+    remainder.rest = async writer => ({ ...plan, parent: await writer.restOf(parent), written });
+    const known = store && this.#reportOf(store);
+    const report = store && (known ?? (await this.#store(store, code, written, open)));
+    if (!report?.blocks) {
+      // The rows must be computed again from their start, which an earlier leg has left behind.
+      if (report && !known && plan.written) throw new CutRefused("the rows under a split can't be serialized");
+      return withOwnCode(code, roots => open(roots, setting.mayStop));
+    }
+    const { cacheId, blocks } = report;
+    return this.#openSource(remainder, { kind: 'cached', cacheId, blocks }, { mayStop: setting.mayStop, isNew: true });
   }
 
   #reportOf({ cacheId, index }: CacheSlot): CacheReport | undefined {
     return this.cached.find(other => other.cacheId === cacheId && other.index === index);
   }
 
-  async #store({ cacheId, index, isOptional }: CacheSlot, code: Code | undefined, parent: Plan): Promise<CacheReport> {
+  async #store(
+    { cacheId, index, isOptional }: CacheSlot,
+    code: Code | undefined,
+    written: Written,
+    open: (roots: unknown[], mayStop: boolean) => Promise<Rows>,
+  ): Promise<CacheReport> {
     const { space } = this;
     const outer = space.task.accumulated;
-    space.task.accumulated = new Map();
-    const stored = await new ClassVariables().during(async () =>
-      storePartition(space, cacheId, await this.open(parent, await rootsOf(code))).catch(error => {
-        if (!isOptional || !(error instanceof NotSerializableError)) throw error;
-        space.task.accumulated.clear();
-        return { digest: 0 };
-      }),
-    );
-    const report = { cacheId, index, ...stored, accumulated: encodeAccumulated(space) };
-    space.task.accumulated = outer;
-    this.cached.push(report);
-    return report;
-  }
-
-  #counted(batches: AsyncIterable<unknown[]>): Rows {
-    const { metrics } = this.space.task;
-    async function* counted(): AsyncGenerator<unknown[]> {
-      for await (const batch of batches) {
-        metrics.rowsRead += batch.length;
-        yield batch;
-      }
+    try {
+      const stored = await new ClassVariables().during(async () => {
+        const roots = await rootsOf(code);
+        space.task.accumulated = decodeAccumulated(space, written.accumulated);
+        return storePartition(space, cacheId, await open(roots, true), written).catch(error => {
+          if (!isOptional || !(error instanceof NotSerializableError)) throw error;
+          space.task.accumulated.clear();
+          return { digest: 0 };
+        });
+      });
+      const report = { cacheId, index, ...stored, accumulated: encodeAccumulated(space) };
+      this.cached.push(report);
+      return report;
+    } catch (error) {
+      if (error instanceof Cut) written.accumulated = encodeAccumulated(space);
+      throw error;
+    } finally {
+      space.task.accumulated = outer;
     }
-    return new Rows(counted(), 'own');
   }
 }

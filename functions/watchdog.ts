@@ -1,30 +1,48 @@
-// A thread that asks whether a task is still wanted when the main thread is too busy to. Without it, a callback
-// in an endless loop would be billed until the function's timeout, whatever its driver did.
+// A thread that acts when the main one is too busy to. It rings the bell that has a loop look at the time. On Lambda it
+// also asks whether the task is still wanted, or a callback in an endless loop would be billed until the timeout.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
 import { CONTROL_POLL_MS, STOP_GRACE_MS } from '../core/protocol/invocation.js';
 import { createStore } from '../core/store/index.js';
-import { CELLS, isUnwanted, type WatchedTask } from './container/control.js';
+import { askDriver, CELLS, type ControlledTask, type WatchedTask } from './container/control.js';
 
 /** A main thread that is free has polled by then. */
 const CHECK_MS = CONTROL_POLL_MS + 250;
+/** How long a loop may keep the event loop from timers, downloads and a request to stop. */
+const RING_MS = 10;
 
 const cells = workerData as Int32Array;
 const store = createStore();
 let timer: NodeJS.Timeout | undefined;
+let ringing: NodeJS.Timeout | undefined;
 
-parentPort?.on('message', watch);
+const isRunning = (serial: number) => Atomics.load(cells, CELLS.task) === serial;
 
-function watch(task: WatchedTask): void {
-  const isRunning = () => Atomics.load(cells, CELLS.task) === task.serial;
-  if (!isRunning()) return;
+parentPort?.on('message', ({ serial, control }: WatchedTask) => {
+  if (!isRunning(serial)) return;
+  ring(serial);
+  if (control) watch(serial, control);
+});
+
+function ring(serial: number): void {
+  let rings = 0;
+  clearInterval(ringing);
+  ringing = setInterval(() => {
+    if (!isRunning(serial)) return clearInterval(ringing);
+    Atomics.store(cells, CELLS.bell, 1);
+    if (++rings % (1000 / RING_MS) === 0) parentPort?.postMessage(serial);
+  }, RING_MS);
+}
+
+function watch(serial: number, task: ControlledTask): void {
+  if (!isRunning(serial)) return;
   const polls = Atomics.load(cells, CELLS.polls);
   clearTimeout(timer);
   timer = setTimeout(async () => {
-    if (!isRunning() || Atomics.load(cells, CELLS.polls) !== polls) return watch(task);
+    if (!isRunning(serial) || Atomics.load(cells, CELLS.polls) !== polls) return watch(serial, task);
     Atomics.add(cells, CELLS.watchdogReads, 1);
-    if (!(await isUnwanted(store, task))) return watch(task);
+    if (!(await askDriver(store, task)).isUnwanted) return watch(serial, task);
     await Promise.allSettled([sleep(STOP_GRACE_MS), store.deleteFolder(task.outputUrl)]);
-    if (isRunning()) process.kill(process.pid, 'SIGKILL');
+    if (isRunning(serial)) process.kill(process.pid, 'SIGKILL');
   }, CHECK_MS);
 }

@@ -7,7 +7,7 @@ const ORDER = {
   '.': ['core', 'functions', 'driver', 'infra'],
   core: ['aws', 'store', 'sharing', 'codec', 'protocol', 'keys', 'lifetimes', 'formats'],
   'core/formats': ['text', 'json', 'csv', 'parquet'],
-  functions: ['container', 'modules', 'closure', 'memory', 'files', 'rows', 'operators', 'output'],
+  functions: ['container', 'modules', 'closure', 'memory', 'legs', 'files', 'rows', 'operators', 'output'],
   driver: [
     ...['backends', 'cluster', 'display', 'files'],
     ...['syntax', 'closure', 'bundle', 'shipping'],

@@ -35,11 +35,17 @@ export function decodeRows(bytes: Uint8Array, classes: ClassTable): unknown[] {
   return rows;
 }
 
+/** The size of the frames that have been decoded so far. */
+export interface BytesRead {
+  sizeBytes: number;
+}
+
 /** Decodes frames as their bytes arrive, however they are cut: a batch for each frame, when it is asked for. */
 export async function* decodeFrames(
   chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
   classes: ClassTable,
   watch?: HeapWatch,
+  read?: BytesRead,
 ): AsyncIterable<unknown[]> {
   // The start of a frame that runs on into the next chunk. Only such frames are copied.
   let pieces: Buffer[] = [];
@@ -59,6 +65,7 @@ export async function* decodeFrames(
       if (heldBytes < neededBytes) continue;
       pieces = [];
       heldBytes = 0;
+      if (read) read.sizeBytes += neededBytes;
       yield decodeFrame(openFrame(held, 0), classes, watch);
     }
   }

@@ -1,8 +1,8 @@
 import type { ClassTable } from '../codec/index.js';
 import type { ReadFormat, SkippedRecords, WriteFormat } from '../protocol/files.js';
-import type { ByteRange } from '../store/store.js';
 import { compress } from './compression.js';
-import type { InputFile } from './input-file.js';
+import type { FileSpan } from './file-span.js';
+import type { FileBatch, InputFile, Split } from './input-file.js';
 import { jsonText } from './json/json-text.js';
 import { jsonParser } from './json/parse-json.js';
 import { readObjects, writeObjects } from './object-file.js';
@@ -15,10 +15,10 @@ import { readBinary, readWholeText } from './whole-files.js';
 /** The rows of one split, in batches. Bad records are counted in `skipped`; without it, the first is an error. */
 export async function readSplit(
   file: InputFile,
-  split: ByteRange,
+  split: Split,
   format: ReadFormat,
   { classes, skipped }: { classes: ClassTable; skipped: SkippedRecords | undefined },
-): Promise<AsyncIterable<unknown[]>> {
+): Promise<AsyncIterable<FileBatch>> {
   switch (format.kind) {
     case 'text':
       return withTextFile(file, split, format, text => readLines(text, skipped));
@@ -39,11 +39,12 @@ export async function readSplit(
   }
 }
 
-/** The bytes of one whole file. */
+/** The bytes of a file, or of one span of it. */
 export async function encodeFile(
   rows: AsyncIterable<Iterable<unknown>>,
   format: WriteFormat,
   classes: ClassTable,
+  span: FileSpan,
 ): Promise<AsyncIterable<Uint8Array>> {
   switch (format.kind) {
     case 'text':
@@ -51,10 +52,10 @@ export async function encodeFile(
     case 'json':
       return compress(writeLines(rows, jsonText), format.compression);
     case 'csv':
-      return compress((await import('./csv/write-csv.js')).writeCsv(rows, format), format.compression);
+      return compress((await import('./csv/write-csv.js')).writeCsv(rows, format, span), format.compression);
     case 'parquet':
-      return (await import('./parquet/write-parquet.js')).writeParquet(rows, format);
+      return (await import('./parquet/write-parquet.js')).writeParquet(rows, format, span);
     case 'object':
-      return writeObjects(rows, classes, format);
+      return writeObjects(rows, classes, format, span);
   }
 }

@@ -1,4 +1,6 @@
 import { LambdaRddError } from '../errors.js';
+import type { Bookmark } from '../protocol/files.js';
+import type { RowPlace } from '../row-place.js';
 import { KIB, MIB } from '../sizes.js';
 import type { ByteRange } from '../store/store.js';
 
@@ -9,6 +11,20 @@ export interface InputFile {
   sizeBytes: number;
   get(range: ByteRange): Promise<Uint8Array>;
   stream(range: ByteRange): AsyncIterable<Uint8Array>;
+  /** Hears that the split has no rows, since the file can't be cut there. */
+  uncut?(): void;
+}
+
+/** The part of a file to read, and where in it an earlier leg stopped. */
+export type Split = ByteRange & { from?: Bookmark };
+
+/** Some rows of a file. */
+export interface FileBatch {
+  rows: unknown[];
+  /** Valid only until the next batch is asked for. */
+  placeOf(index: number): RowPlace;
+  /** Where the rows after these start. Missing if there are none. */
+  next?: Bookmark;
 }
 
 const OVERRUN_BYTES = 16 * KIB;

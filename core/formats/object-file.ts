@@ -7,9 +7,9 @@ import { type ClassTable, decodeFrames, FRAME_BYTES, RowWriter } from '../codec/
 import { hasCode } from '../errors.js';
 import type { Compression } from '../protocol/files.js';
 import { KIB } from '../sizes.js';
-import type { ByteRange } from '../store/store.js';
 import { blockCompressor, decompress } from './compression.js';
-import { type InputFile, unreadable } from './input-file.js';
+import type { FileSpan } from './file-span.js';
+import { type FileBatch, type InputFile, type Split, unreadable } from './input-file.js';
 import { unwritable } from './unwritable.js';
 
 const MAGIC = Buffer.from('\x89LRDDOBJ', 'latin1');
@@ -30,8 +30,10 @@ export async function* writeObjects(
   batches: AsyncIterable<Iterable<unknown>>,
   classes: ClassTable,
   settings: { compression?: Compression; checkpoint?: boolean },
+  span: FileSpan,
 ): AsyncGenerator<Uint8Array> {
-  const index: Index = { compression: settings.compression, classes: [], blockSizes: [] };
+  span.state ??= { compression: settings.compression, classes: [], blockSizes: [] } satisfies Index;
+  const index = span.state as Index;
   const idOf = (prototype: object) => {
     const id = classes.idOf(prototype);
     if (id === undefined || index.classes.some(known => known.id === id)) return id;
@@ -50,7 +52,7 @@ export async function* writeObjects(
     return bytes;
   };
 
-  yield Buffer.from(MAGIC);
+  if (span.isFirst) yield Buffer.from(MAGIC);
   for await (const rows of batches) {
     for (const row of rows) {
       writer.write(row);
@@ -58,6 +60,7 @@ export async function* writeObjects(
     }
   }
   if (writer.rowCount > 0) yield block();
+  if (span.isCut) return;
   const indexBytes = Buffer.from(JSON.stringify(index));
   const numbers = Buffer.alloc(12);
   numbers.writeUInt32LE(indexBytes.length, 0);
@@ -69,20 +72,27 @@ export async function* writeObjects(
 /** The rows of the blocks that start in `split`. Without `classIds`, the file's own ids are looked up. */
 export async function* readObjects(
   file: InputFile,
-  split: ByteRange,
+  split: Split,
   classes: ClassTable,
   classIds: [name: string, id: string][] | undefined,
-): AsyncGenerator<unknown[]> {
+): AsyncGenerator<FileBatch> {
   const index = await readIndex(file);
   const table = classIds ? byName(file.name, index, classes, new Map(classIds)) : classes;
   const starts = [MAGIC.length];
   for (const size of index.blockSizes) starts.push(starts[starts.length - 1] + size);
-  const [start, end] = [split.start, split.end].map(at => starts.find(each => each >= at) ?? starts[starts.length - 1]);
+  const [start, end] = [split.from?.byteOffset ?? split.start, split.end].map(
+    at => starts.find(each => each >= at) ?? starts[starts.length - 1],
+  );
   if (start === end) return;
   // Both gzip and zstd take a run of blocks as one stream.
   const stored = file.stream({ start, end });
   try {
-    yield* decodeFrames(index.compression ? decompress(stored, index.compression, file.name) : stored, table);
+    let block = starts.indexOf(start);
+    const frames = index.compression ? decompress(stored, index.compression, file.name) : stored;
+    for await (const rows of decodeFrames(frames, table)) {
+      const place = { path: file.name, byteOffset: starts[block++] };
+      yield { rows, placeOf: () => place, next: { byteOffset: starts[block], before: 0 } };
+    }
   } catch (error) {
     if (!hasCode(error, 'CORRUPT_DATA')) throw error;
     throw unreadable(file.name, error.message, error);

@@ -1,6 +1,6 @@
 import { asBuffer } from '../codec/frame.js';
 import type { SkippedRecords } from '../protocol/files.js';
-import { type InputFile, unreadable } from './input-file.js';
+import { type FileBatch, type InputFile, unreadable } from './input-file.js';
 import { BadRecords } from './text/bad-records.js';
 import { invalidTextReason } from './text/encoding.js';
 import { endOf, lineBlocks, splitLines } from './text/line-blocks.js';
@@ -11,7 +11,11 @@ function tooLarge(name: string, maxRecordBytes: number) {
   return unreadable(name, `it is larger than ${maxRecordBytes} bytes, and would be one row. ${remedy}`);
 }
 
-export async function* readWholeText(file: TextFile, skipped: SkippedRecords | undefined): AsyncGenerator<unknown[]> {
+function wholeFile(path: string, content: unknown): FileBatch {
+  return { rows: [[path, content]], placeOf: () => ({ path }) };
+}
+
+export async function* readWholeText(file: TextFile, skipped: SkippedRecords | undefined): AsyncGenerator<FileBatch> {
   let text = '';
   for await (const block of lineBlocks(file, { start: 0, end: file.split.end })) {
     if (endOf(block) > file.maxRecordBytes) throw tooLarge(file.name, file.maxRecordBytes);
@@ -24,10 +28,10 @@ export async function* readWholeText(file: TextFile, skipped: SkippedRecords | u
     }
     text += block.text;
   }
-  yield [[file.name, text]];
+  yield wholeFile(file.name, text);
 }
 
-export async function* readBinary(file: InputFile, maxRecordBytes: number): AsyncGenerator<unknown[]> {
+export async function* readBinary(file: InputFile, maxRecordBytes: number): AsyncGenerator<FileBatch> {
   if (file.sizeBytes > maxRecordBytes) throw tooLarge(file.name, maxRecordBytes);
-  yield [[file.name, asBuffer(await file.get({ start: 0, end: file.sizeBytes }))]];
+  yield wholeFile(file.name, asBuffer(await file.get({ start: 0, end: file.sizeBytes })));
 }

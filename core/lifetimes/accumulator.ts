@@ -1,8 +1,10 @@
 import { typeName } from '../class-name.js';
 import { markUnserializable } from '../codec/unserializable.js';
 import { LambdaRddError } from '../errors.js';
-import { currentTask } from '../task-scope.js';
+import { Recent } from '../recent.js';
+import { currentTask, type TaskScope } from '../task-scope.js';
 import { copierOf, synchronous } from '../values.js';
+import { uniqueId } from './unique-id.js';
 
 /** How a custom accumulator grows. Either function may change its first argument and return it. */
 export interface AccumulatorFunctions<Value, Item = Value> {
@@ -37,6 +39,17 @@ const BUILT_IN: Record<'sum' | 'collection', AccumulatorFunctions<unknown, unkno
   collection: { add: (total: unknown[], item) => append(total, [item]), merge: append },
 };
 
+/** A share lists what it adds to a sum, since fractions that are added in another order give another total. */
+function addAddend(addends: number[], item: number): number[] {
+  const last = addends.length - 1;
+  const sum = addNumber(addends[last], item);
+  if (typeof item === 'bigint' || [addends[last], item, sum].every(Number.isSafeInteger)) addends[last] = sum;
+  else addends.push(item);
+  return addends;
+}
+
+/** An executor's latest copy of each. */
+const copies = new Recent<Accumulator>(1000);
 const onDriver = new Map<string, WeakRef<Accumulator<unknown>>>();
 const forget = new FinalizationRegistry<string>(id => onDriver.delete(id));
 
@@ -58,7 +71,7 @@ export class Accumulator<Value = unknown, Item = Value> {
 
   /** @internal */
   static create<Value, Item>(zero: unknown, growth: Growth): Accumulator<Value, Item> {
-    const accumulator = new Accumulator<Value, Item>({ id: crypto.randomUUID(), zero, growth });
+    const accumulator = new Accumulator<Value, Item>({ id: uniqueId(), zero, growth });
     accumulator.reset();
     onDriver.set(accumulator.id, new WeakRef(accumulator));
     forget.register(accumulator, accumulator.id);
@@ -67,7 +80,22 @@ export class Accumulator<Value = unknown, Item = Value> {
 
   /** @internal */
   static fromWire(state: unknown): Accumulator {
-    return new Accumulator(state as AccumulatorState);
+    const accumulator = new Accumulator<unknown, unknown>(state as AccumulatorState);
+    return copies.set(accumulator.id, accumulator);
+  }
+
+  /** @internal Counts what a share of the running partition added, as if this task had. Its code must be revived. */
+  static takeIn(id: string, part: unknown): void {
+    const task = currentTask() as TaskScope;
+    const accumulator = copies.get(id);
+    if (!accumulator) throw new Error('A share added to an accumulator that its partition lacks');
+    const total = task.accumulated.get(id);
+    if (accumulator.#state.growth === 'sum') for (const addend of part as unknown[]) accumulator.#addIn(task, addend);
+    else
+      task.accumulated.set(
+        id,
+        total === undefined ? part : checked(accumulator.#functions.merge(total, part), 'merge'),
+      );
   }
 
   /** @internal Merges what a partition added into the driver's accumulator, if anyone can still read it. */
@@ -97,8 +125,7 @@ export class Accumulator<Value = unknown, Item = Value> {
     const task = currentTask();
     // What a failed task left running must not count for the next one.
     if (this.#signal?.aborted && task?.leftovers.areRunning()) return;
-    const added = task?.accumulated;
-    added?.set(this.id, checked(this.#functions.add(added.get(this.id) ?? this.#startOfTask(), item), 'add'));
+    if (task) this.#addIn(task, item);
   }
 
   /** The total so far. Only the driver can read it. */
@@ -114,6 +141,13 @@ export class Accumulator<Value = unknown, Item = Value> {
   reset(): void {
     if (currentTask()) throw new LambdaRddError('INVALID_USE', 'An accumulator can be reset only on the driver.');
     this.#total = { value: this.#zero() };
+  }
+
+  #addIn({ accumulated, isShare }: TaskScope, item: unknown): void {
+    const total = accumulated.get(this.id);
+    if (isShare && this.#state.growth === 'sum')
+      accumulated.set(this.id, addAddend((total ?? [this.#startOfTask()]) as number[], item as number));
+    else accumulated.set(this.id, checked(this.#functions.add(total ?? this.#startOfTask(), item), 'add'));
   }
 
   #startOfTask(): unknown {

@@ -48,6 +48,10 @@ export class LazyHandle {
 
 markUnserializable(LazyHandle, 'handle', 'a lazy value');
 
+export function hasLazyValues(task: TaskScope): boolean {
+  return instancesByTask.has(task);
+}
+
 function instancesOf(task: TaskScope): Instances {
   let instances = instancesByTask.get(task);
   if (!instances) {

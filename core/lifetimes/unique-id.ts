@@ -8,3 +8,7 @@ export function uniqueId(): string {
   processId ??= randomUUID();
   return `${processId}:${count++}`;
 }
+
+export function isUniqueId(text: string): boolean {
+  return processId !== undefined && text.startsWith(processId);
+}

@@ -11,6 +11,14 @@ export interface FilePiece {
   sizeBytes: number;
   start: number;
   end: number;
+  /** Where an earlier leg stopped. */
+  from?: Bookmark;
+}
+
+/** The place of a record: its first byte, and how many lines, or rows of a Parquet file, come before it. */
+export interface Bookmark {
+  byteOffset: number;
+  before: number;
 }
 
 export interface TextSettings {
@@ -58,8 +66,10 @@ export type ReadFormat =
 export interface FileRead {
   format: ReadFormat;
   pieces: FilePiece[];
-  /** With `onError: 'skip'`: the accumulator, a map from partitions to their `SkippedRecords`, and this one's key. */
-  skip?: { accumulatorId: string; partition: number };
+  /** With `onError: 'skip'`: whose report the bad records go in. */
+  skip?: { id: string; index: number };
+  /** Whether the user asked for this number of partitions, and so should hear if one gets no rows. */
+  isAskedFor?: boolean;
 }
 
 /** A record that `onError: 'skip'` left out. */

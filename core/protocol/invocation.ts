@@ -5,7 +5,7 @@ import type { Store } from '../store/store.js';
 import type { Notice, TaskEnd, TaskMetrics } from './task.js';
 
 /** Raise it with every change to what a driver and an executor send each other. */
-export const PROTOCOL_VERSION = 2;
+export const PROTOCOL_VERSION = 3;
 
 /** As base64 this leaves room for the rest of a message within Lambda's 6 MiB. */
 const MAX_INLINE_BYTES = 4 * MIB;
@@ -29,7 +29,11 @@ export interface Invocation {
   attemptId: number;
   /** By the driver's clock. */
   sentMs: number;
+  /** The function's own limit, which counts from the handler's start, and the driver's, which counts from `sentMs`. */
+  timeoutMs: { function?: number; driver?: number };
   runUrl: string;
+  /** The folder below which each invocation writes its output. */
+  outUrl: string;
   memoryMb: number;
   env: Record<string, string>;
   /** The driver's DEBUG variable, when it names this library. */
@@ -68,6 +72,8 @@ export interface Reply {
 export interface RunControl {
   /** The attempts whose results the driver no longer wants. */
   unwanted: number[];
+  /** Those that may offer their slow rows to idle executors. */
+  invited: number[];
 }
 
 export function controlUrl(runUrl: string): string {

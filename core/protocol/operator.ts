@@ -23,7 +23,7 @@ export type Evidence = 'count' | 'keys' | 'rows' | 'order';
  */
 export type Operator =
   // [callback]
-  | { op: 'row'; method: RowMethod; concurrency: number }
+  | { op: 'row'; method: RowMethod; id: string }
   // [key or comparator]: keyBy with a function that may turn out to be a comparator
   | { op: 'guessKey' }
   // [key or comparator]: refuses sorted pairs if it did
@@ -53,7 +53,7 @@ export type Operator =
   | { op: 'lookup'; key: Uint8Array; layout?: { kind: 'hash' | 'custom'; partitions: number } }
   | { op: 'between'; keys: Uint8Array }
   | { op: 'estimate'; precision: number }
-  | { op: 'witness'; id: number; of: Evidence }
+  | { op: 'witness'; id: string; of: Evidence }
   // [callback]
   | { op: 'partitions'; withIndex: boolean; discard: boolean }
   | { op: 'concat' }

@@ -1,5 +1,7 @@
+import type { RowPlace } from '../row-place.js';
 import type { RequestCounts } from '../store/store.js';
-import type { PartitionResult, Work } from './work.js';
+import type { LegEnd } from './legs.js';
+import type { Work } from './work.js';
 
 /** What one attempt of a task is sent. Its work is usually one partition, or several small ones. */
 export interface TaskMessage {
@@ -53,14 +55,16 @@ export interface TaskMetrics extends WorkMetrics {
 
 /** How a task ended, when its executor lived to say. */
 export type TaskEnd =
-  | { kind: 'done'; results: PartitionResult[] }
+  /** In the order of its partitions. It ends at the first that has no result, or when its time is nearly up. */
+  | { kind: 'done'; results: LegEnd[] }
   /** A shuffle or cache block is gone or damaged, so the driver must make it again. */
   | { kind: 'missing-block'; url: string }
-  | { kind: 'error'; partitionId: number; error: ErrorData };
+  | { kind: 'error'; partitionId: number; error: ErrorData; row?: RowPlace & { text?: string } };
 
 /**
  * Something that an executor has otherwise than its driver may expect. `state` is a value of a module or a class;
  * `file`, `module` and `variable` were looked for and not found. A module comes after its importer and a line break.
  * A `folder` was listed, and comes with its number of entries. A `field` of an error couldn't be sent whole.
+ * An `uncut` file has given nothing to a partition, since it can't be cut there.
  */
-export type Notice = `${'state' | 'file' | 'folder' | 'module' | 'variable' | 'field'}:${string}`;
+export type Notice = `${'state' | 'file' | 'folder' | 'module' | 'variable' | 'field' | 'uncut'}:${string}`;

@@ -1,7 +1,8 @@
 import type { Thresholds } from '../sizes.js';
 import type { Code } from './code.js';
-import type { FileRead, FileWrite, WrittenPart } from './files.js';
+import type { FilePiece, FileRead, FileWrite, TextSettings, WrittenPart } from './files.js';
 import type { Operator } from './operator.js';
+import type { RowOptions, SkipReport } from './rows.js';
 
 export interface StoredBlock {
   url: string;
@@ -27,16 +28,59 @@ export interface CacheSlot {
   isOptional: boolean;
 }
 
-/** How to compute one partition: a tree with the sources at its leaves. Uses of one cached partition share its plan. */
+/** Rows that one leg has left for another, each in a pair with its place. */
+export interface CarriedPlan {
+  kind: 'carried';
+  blocks: Block[];
+  /** How many rows to leave out at the start, and then how many to give. */
+  skip?: number;
+  take?: number;
+  /** An operator held them, and must have them all back before it can be cut again. */
+  isHeld?: boolean;
+  /** What the shares that computed them added to accumulators, in order. */
+  added?: Accumulated[];
+}
+
+/** What earlier legs have made of an output or a cached partition. */
+export interface Written {
+  blocks: Block[];
+  /** The rows of the unfinished frame, so that the frames end where they would have with no cut. */
+  open?: Uint8Array;
+  digest?: number;
+  /** The same two for a shuffle. */
+  outputs?: MapOutput[];
+  openOutput?: MapOutput;
+  /** What a file's format, or a route, needs to go on. */
+  state?: unknown;
+  /** All of a file's bytes are written, and only have to be joined. */
+  isComplete?: boolean;
+  accumulated?: Accumulated;
+}
+
+/**
+ * How to compute one partition: a tree with the sources at its leaves. Uses of one cached partition share its plan.
+ * A source has given `rowsBefore` rows in earlier legs.
+ */
 export type Plan =
-  | { kind: 'range'; range: NumberRange }
+  | { kind: 'range'; range: NumberRange; rowsBefore?: number }
   | { kind: 'files'; read: FileRead }
-  | { kind: 'blocks'; blocks: Block[]; shuffled: boolean }
-  | { kind: 'cached'; cacheId: string; block: StoredBlock }
+  | { kind: 'blocks'; blocks: Block[]; shuffled: boolean; rowsBefore?: number }
+  | { kind: 'cached'; cacheId: string; blocks: StoredBlock[] }
+  | CarriedPlan
   /** A cached RDD's own lineage, with its own code. With `store`, the rows are kept for later tasks. */
-  | { kind: 'segment'; code?: Code; parent: Plan; store?: CacheSlot }
+  | { kind: 'segment'; code?: Code; parent: Plan; store?: CacheSlot; written?: Written }
   /** The operator's captured values start at `slot` among the roots of the enclosing code, or of its own. */
-  | { kind: 'apply'; operator: Operator; parents: Plan[]; index: number; slot: number; code?: Code };
+  | {
+      kind: 'apply';
+      operator: Operator;
+      parents: Plan[];
+      index: number;
+      slot: number;
+      code?: Code;
+      /** From its last leg: an encoded value, and the rows of its table. */
+      state?: Uint8Array;
+      table?: CarriedPlan;
+    };
 
 /** How a map task picks each row's partition. A partitioner or comparator is the first root of `code`, or of the stage's. */
 export type Route =
@@ -52,12 +96,28 @@ export type Output =
   | { kind: 'shuffle'; route: Route; partitions: number; inlineBytes: number }
   /** The middle level of a wide shuffle. The plan's bytes are `sizes[i]` for `partitions[i]`, in turn. */
   | { kind: 'regroup'; partitions: Uint32Array; sizes: Float64Array }
-  | { kind: 'files'; write: FileWrite };
+  | { kind: 'files'; write: FileWrite }
+  /** A share's rows, for the leg that follows it. */
+  | { kind: 'carried' };
 
 export interface PartitionWork {
   partitionId: number;
   plan: Plan;
   output: Output;
+  /** From earlier legs. */
+  written?: Written;
+  soFar?: ByProducts;
+}
+
+/** What the driver allows a leg. */
+export interface LegRules {
+  /** Why it must not be cut. */
+  wholeBecause?: string;
+  /** It may offer its slow rows to others once it has run this long, if it has been told that some are idle. */
+  shareAfterMs?: number;
+  isInvited?: boolean;
+  /** An earlier attempt was cut too late. */
+  isCautious?: boolean;
 }
 
 export interface Work {
@@ -68,6 +128,9 @@ export interface Work {
   drops: { id: string; notice: string }[];
   /** Those that differ from the usual ones. */
   thresholds: Partial<Thresholds>;
+  /** By the id of the operator. One that isn't listed has none. */
+  rowOptions: Map<string, RowOptions>;
+  rules: LegRules;
   partitions: PartitionWork[];
 }
 
@@ -77,21 +140,22 @@ export interface MapOutput {
   partitions: Uint32Array;
   /** Where each listed partition ends, from the start of the block. */
   ends: Float64Array;
-  /** Differs when a second run of the task gives other bytes. */
-  digest: number;
 }
 
+/** Each leg adds a block, or an output. `digest` differs when a second run of the task gives other bytes. */
 export type OutputResult =
-  { kind: 'rows'; block: Block } | { kind: 'shuffle'; output: MapOutput } | { kind: 'files'; part: WrittenPart };
+  | { kind: 'rows'; blocks: Block[] }
+  | { kind: 'shuffle'; outputs: MapOutput[]; digest: number }
+  | { kind: 'files'; part: WrittenPart };
 
-/** An encoded `Map` from accumulator id to what was added. Missing when nothing was. */
-export type Accumulated = Uint8Array | undefined;
+/** What was added to each accumulator, encoded. */
+export type Accumulated = [id: string, added: Uint8Array][];
 
 export interface CacheReport {
   cacheId: string;
   index: number;
   /** Missing if the rows could not be encoded. */
-  block?: StoredBlock;
+  blocks?: StoredBlock[];
   /** Differs when a second run gives other bytes. */
   digest: number;
   /** Kept apart from the task's own, so that it counts once however often the block is made. */
@@ -100,19 +164,26 @@ export interface CacheReport {
 
 /** What a `witness` saw of a whole partition. */
 export interface Fingerprint {
-  id: number;
+  id: string;
   index: number;
   value: string;
 }
 
-export interface PartitionResult {
-  partitionId: number;
-  output: OutputResult;
+/** What computing a partition gives besides its output. */
+export interface ByProducts {
   /** The classes that anything encoded here may name. */
   classIds: string[];
   accumulated: Accumulated;
-  /** Whether a callback or a command left some of its input unread. */
-  stoppedEarly: boolean;
   cached: CacheReport[];
   fingerprints: Fingerprint[];
+  skipped: SkipReport[];
+  /** The files of text that it reads from the middle, in case a later leg must count their lines for an error. */
+  midFiles?: { piece: FilePiece; settings: TextSettings }[];
+}
+
+export interface PartitionResult extends ByProducts {
+  partitionId: number;
+  output: OutputResult;
+  /** Whether a callback or a command left some of its input unread. */
+  stoppedEarly: boolean;
 }

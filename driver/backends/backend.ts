@@ -1,4 +1,4 @@
-import type { ConsoleText } from '../../core/protocol/invocation.js';
+import type { ConsoleText, Invocation } from '../../core/protocol/invocation.js';
 import type { Notice, TaskEnd, TaskMessage, TaskMetrics } from '../../core/protocol/task.js';
 
 /** Where a context keeps things in the store. */
@@ -35,11 +35,17 @@ export interface OpenBackend {
   tariff?: Tariff;
 }
 
-/** Why an attempt gave no `TaskEnd`. A `throttled` one never began. `advice` is for when it keeps happening. */
+/**
+ * Why an attempt gave no `TaskEnd`. A `throttled` one never began. `advice` is for when it keeps happening. For time and
+ * memory it is only the clause that says how to get more, since the rest depends on the task.
+ */
 export interface Mishap {
   kind: 'throttled' | 'lost' | 'out-of-memory' | 'out-of-time' | 'cancelled';
   message: string;
   advice?: string;
+  memoryBytes?: number;
+  /** Why its executor could not cut it. */
+  wholeBecause?: string;
 }
 
 export interface AttemptReport {
@@ -50,10 +56,15 @@ export interface AttemptReport {
   notices?: Notice[];
 }
 
+/** A task, and the folder for its output. */
+export type TaskOrder = TaskMessage & Pick<Invocation, 'outUrl'>;
+
 export interface Attempt {
   /** Settles in bounded time. It rejects only for what no retry can mend. */
   report: Promise<AttemptReport>;
   cancel(): void;
+  /** Tells it that executors are idle. */
+  invite(): void;
 }
 
 /** Runs a task somewhere. */
@@ -62,7 +73,7 @@ export interface Backend {
   prepare(tasks: number): void;
   /** Called once before any task, and again only if it failed. */
   open(): Promise<OpenBackend>;
-  start(task: TaskMessage, print: (output: ConsoleText) => void): Attempt;
+  start(task: TaskOrder, print: (output: ConsoleText) => void): Attempt;
   /** Ends every attempt as soon as it can, and resolves when no executor will write any more. */
   halt(): Promise<void>;
   /** Deletes what the run stored. Called after `halt()`. */
@@ -78,7 +89,7 @@ export function outOfTime(timeoutMs: number): Mishap {
   return {
     kind: 'out-of-time',
     message: `The task ran out of time after ${timeoutMs / 1000} s`,
-    advice: 'Use more partitions, or raise the option taskTimeoutMs.',
+    advice: 'raise the option taskTimeoutMs',
   };
 }
 

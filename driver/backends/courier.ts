@@ -8,16 +8,17 @@ import {
   type Reply,
   unpackParcel,
 } from '../../core/protocol/invocation.js';
-import type { TaskMessage } from '../../core/protocol/task.js';
-import type { PartitionResult } from '../../core/protocol/work.js';
+import { byProductsOf, type LegEnd, wholeNoteUrl } from '../../core/protocol/legs.js';
+import { MIB } from '../../core/sizes.js';
 import type { Store } from '../../core/store/store.js';
-import { type AttemptReport, CANCELLED } from './backend.js';
+import { type AttemptReport, CANCELLED, type TaskOrder } from './backend.js';
 import { Secrets } from './secrets.js';
 
 interface CourierOptions {
   store: Store;
   runUrl: string;
   memoryMb: number;
+  timeoutMs: Invocation['timeoutMs'];
   env: Record<string, string>;
   /** Whether messages travel as JSON. */
   json: boolean;
@@ -39,16 +40,16 @@ export class Courier {
     this.#secrets = new Secrets(options.env);
   }
 
-  async deliver(task: TaskMessage, print: Print, send: Send): Promise<AttemptReport> {
-    const { store, runUrl, memoryMb, env, json } = this.#options;
+  async deliver({ outUrl, ...task }: TaskOrder, print: Print, send: Send): Promise<AttemptReport> {
+    const { store, runUrl, memoryMb, timeoutMs, env, json } = this.#options;
     const attemptId = ++this.#lastAttemptId;
     const debug = /lambda-rdd|(^|[\s,])\*/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
     const payload = await packParcel(task, { json, store, overflowUrl: `${runUrl}/tasks/${attemptId}` });
     const printSafely: Print = output => print({ ...output, text: this.#secrets.conceal(output.text) });
     try {
-      const header = { protocol: PROTOCOL_VERSION, attemptId, sentMs: Date.now() };
-      const answer = await send({ ...header, runUrl, memoryMb, env, debug, task: payload }, printSafely);
-      if ('end' in answer) return answer;
+      const header = { protocol: PROTOCOL_VERSION, attemptId, sentMs: Date.now(), timeoutMs };
+      const answer = await send({ ...header, runUrl, outUrl, memoryMb, env, debug, task: payload }, printSafely);
+      if ('end' in answer) return this.#explained(answer, attemptId);
       for (const output of answer.output) printSafely(output);
       const { metrics, billedMs, notices } = answer;
       return { end: await this.#endOf(answer), metrics, billedMs, notices };
@@ -57,12 +58,28 @@ export class Courier {
     }
   }
 
+  async #explained(report: AttemptReport, attemptId: number): Promise<AttemptReport> {
+    const { store, runUrl, memoryMb } = this.#options;
+    const { end } = report;
+    if (end.kind === 'out-of-memory') end.memoryBytes = memoryMb * MIB;
+    if (end.kind === 'out-of-time') {
+      const note = await store.get(wholeNoteUrl(runUrl, attemptId)).catch(() => undefined);
+      end.wholeBecause = note && Buffer.from(note).toString();
+    }
+    return report;
+  }
+
   async #endOf({ outcome }: Reply): Promise<AttemptReport['end']> {
     if (outcome.kind === 'cancelled') return CANCELLED;
-    if (outcome.kind === 'error') return { ...outcome, error: this.#secrets.concealInError(outcome.error) };
+    if (outcome.kind === 'error') {
+      if (outcome.row?.text) outcome.row.text = this.#secrets.conceal(outcome.row.text);
+      return { ...outcome, error: this.#secrets.concealInError(outcome.error) };
+    }
     if (outcome.kind !== 'done') return outcome;
     try {
-      return { kind: 'done', results: (await unpackParcel(outcome.results, this.#options.store)) as PartitionResult[] };
+      const results = (await unpackParcel(outcome.results, this.#options.store)) as LegEnd[];
+      for (const end of results) this.#secrets.concealInSkips(byProductsOf(end)?.skipped);
+      return { kind: 'done', results };
     } catch (error) {
       if (!hasCode(error, 'NOT_FOUND', 'CORRUPT_DATA', 'STORAGE_FAILED')) throw error;
       return { kind: 'lost', message: `The task's result could not be read: ${error.message}` };

@@ -1,3 +1,4 @@
+import type { SkipReport } from '../../core/protocol/rows.js';
 import type { ErrorData } from '../../core/protocol/task.js';
 
 /** Shorter values, such as `true` or `prod`, are no secrets, and hiding them would garble other text. */
@@ -15,6 +16,11 @@ export class Secrets {
 
   conceal(text: string): string {
     return this.#longestFirst.reduce((rest, [name, value]) => rest.replaceAll(value, () => `[env ${name}]`), text);
+  }
+
+  concealInSkips(reports: readonly SkipReport[] = []): void {
+    for (const sample of reports.flatMap(report => report.samples))
+      Object.assign(sample, { reason: this.conceal(sample.reason), text: this.conceal(sample.text) });
   }
 
   concealInError(error: ErrorData): ErrorData {

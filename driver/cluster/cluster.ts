@@ -42,6 +42,7 @@ export class Cluster {
   readonly #cleanUps = new Set<() => unknown>();
   #backend: Backend | undefined;
   #opening: Promise<Folders> | undefined;
+  #outUrl = '';
   #destination: Destination | undefined;
   #stopping: Promise<void> | undefined;
   #interrupted = false;
@@ -110,7 +111,10 @@ export class Cluster {
   }
 
   startAttempt(task: Omit<TaskMessage, 'codeUrl'>, print: (output: ConsoleText) => void): Attempt {
-    return this.#ensureBackend().start({ ...task, codeUrl: this.#destination?.codeUrl ?? '' }, print);
+    return this.#ensureBackend().start(
+      { ...task, codeUrl: this.#destination?.codeUrl ?? '', outUrl: this.#outUrl },
+      print,
+    );
   }
 
   /** Charges a job with the requests that the driver itself has made since the last call. */
@@ -150,6 +154,7 @@ export class Cluster {
     const { folders, destination, tariff } = await this.#ensureBackend().open();
     this.#prices.tariff = tariff;
     this.#destination = destination;
+    this.#outUrl = `${folders.runUrl}/out`;
     return folders;
   }
 

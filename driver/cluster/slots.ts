@@ -28,6 +28,11 @@ export class Slots {
     return this.#taken;
   }
 
+  /** How many claims would be served at once. */
+  get idle(): number {
+    return Math.max(0, this.#limit - this.#taken);
+  }
+
   /** Whether a claim would be served at once. */
   get spare(): boolean {
     return this.#taken < this.#limit;

@@ -1,5 +1,6 @@
-import { randomUUID } from 'node:crypto';
+import { storedUrls } from '../../core/blocks.js';
 import { LambdaRddError } from '../../core/errors.js';
+import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { CacheReport, Plan, StoredBlock } from '../../core/protocol/work.js';
 import { inParallel } from '../in-parallel.js';
 import type { Cache } from '../lineage/recipe.js';
@@ -14,9 +15,9 @@ import { Turns } from './turns.js';
 
 /** The cached partitions of an RDD. The first task that needs one stores it; a lost one is computed again. */
 export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
-  readonly id = randomUUID().slice(0, 13);
+  readonly id = uniqueId();
   readonly claims = new Map<number, Promise<void>>();
-  readonly blocks = new Map<number, StoredBlock>();
+  readonly blocks = new Map<number, StoredBlock[]>();
   /** After `unpersist()`, jobs that began earlier compute its partitions without storing them. */
   isReleased = false;
   readonly ledger = new Ledger();
@@ -91,17 +92,17 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
 
   /** How to read a partition, if it is there. */
   plan(index: number, needs: Needs): Plan | undefined {
-    const block = this.blocks.get(index);
-    if (!block) return undefined;
+    const blocks = this.blocks.get(index);
+    if (!blocks) return undefined;
     needs.owners.add(this);
     needs.addClasses(this.#classIds);
     needs.isFixed = true;
-    return { kind: 'cached', cacheId: this.id, block };
+    return { kind: 'cached', cacheId: this.id, blocks };
   }
 
-  keep({ index, block, digest }: CacheReport, classIds: readonly string[]): void {
+  keep({ index, blocks, digest }: CacheReport, classIds: readonly string[]): void {
     const { site } = this.boundary.node;
-    if (!block) {
+    if (!blocks) {
       this.isReleased = true;
       const message =
         `The rows under ${site} can't be serialized, so each split computes them anew. If their order can vary, the ` +
@@ -112,12 +113,12 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
     const differs = (this.#digests.get(index) ?? digest) !== digest;
     this.#hasResult = true;
     if (this.isReleased || (this.blocks.has(index) && !differs)) {
-      void this.engine.discard([block.url]);
+      void this.engine.discard(storedUrls(blocks));
       return;
     }
-    this.blocks.set(index, block);
+    this.blocks.set(index, blocks);
     this.#digests.set(index, digest);
-    this.#urls.add(block.url);
+    for (const { url } of blocks) this.#urls.add(url);
     for (const id of classIds) this.#classIds.add(id);
     if (!differs) return;
     const cause = `A cached block of ${site} was lost, and its rows came out otherwise`;
@@ -127,9 +128,10 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
   }
 
   recover(url: string): void {
-    if (!this.#urls.delete(url)) return;
-    for (const [index, block] of this.blocks) if (block.url === url) this.blocks.delete(index);
-    void this.engine.discard([url]);
+    if (!this.#urls.has(url)) return;
+    const [index, blocks = []] = [...this.blocks].find(([, own]) => storedUrls(own).includes(url)) ?? [];
+    this.blocks.delete(index as number);
+    void this.engine.discard([url, ...storedUrls(blocks)].filter(each => this.#urls.delete(each)));
   }
 
   override async release(): Promise<void> {
@@ -148,7 +150,7 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
 
   /** Nothing holds rows of the old run just now, so this is when its other lost blocks can be replaced for free. */
   async #forgetLost(): Promise<void> {
-    await inParallel([...this.blocks.values()], 32, async ({ url }) => {
+    await inParallel([...this.blocks.values()].flat(), 32, async ({ url }) => {
       if (!(await this.engine.cluster.store.head(url))) this.recover(url);
     });
     for (const index of this.#digests.keys()) if (!this.blocks.has(index)) this.#digests.delete(index);

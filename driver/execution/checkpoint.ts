@@ -10,7 +10,7 @@ import { KeptForGood } from './kept.js';
 import { keptOf } from './kept-of.js';
 import { Results } from './results.js';
 
-type Saved = { classIds: string[] } & ({ blocks: Block[] } | { reads: FileRead[] });
+type Saved = { classIds: string[] } & ({ blocks: Block[][] } | { reads: FileRead[] });
 
 /** All rows of a checkpointed RDD, in object files or in blocks. */
 export class KeptCheckpoint extends KeptForGood<Checkpoint, Saved> implements BlockOwner {
@@ -22,11 +22,11 @@ export class KeptCheckpoint extends KeptForGood<Checkpoint, Saved> implements Bl
     needs.addClasses(saved.classIds);
     needs.isFixed = true;
     if ('reads' in saved) return { kind: 'files', read: saved.reads[index] };
-    return { kind: 'blocks', blocks: [saved.blocks[index]], shuffled: false };
+    return { kind: 'blocks', blocks: saved.blocks[index], shuffled: false };
   }
 
   recover(url: string): void {
-    if (!('blocks' in this.result) || !storedUrls(this.result.blocks).includes(url)) return;
+    if (!('blocks' in this.result) || !storedUrls(this.result.blocks.flat()).includes(url)) return;
     throw new LambdaRddError(
       'NOT_FOUND',
       `The rows that ${this.boundary.site} kept are gone (${url}), and their lineage was cut, so they can't be ` +
@@ -49,7 +49,7 @@ export class KeptCheckpoint extends KeptForGood<Checkpoint, Saved> implements Bl
 
   async #saveBlocks(results: Results): Promise<Saved> {
     const saved = await results.store();
-    for (const url of storedUrls(saved.blocks)) this.#urls.add(url);
+    for (const url of storedUrls(saved.blocks.flat())) this.#urls.add(url);
     return saved;
   }
 

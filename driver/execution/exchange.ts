@@ -9,19 +9,23 @@ import { outputOf, Stage, type StageSpec } from '../scheduler/stage.js';
 import { Ledger } from '../scheduler/tally.js';
 import { Turns } from './turns.js';
 
+const urlsOf = (outputs: MapOutput[]) => storedUrls(outputs.map(({ block }) => block));
+
 /**
  * The outputs of a stage of map tasks. A lost output stays listed until its task has run again, so a plan can
  * always be made: a task that reads it reports the loss, and is planned anew.
  */
 export class Exchange implements BlockOwner {
-  readonly outputs: MapOutput[] = [];
+  /** For each task, one from each of its legs. */
+  readonly outputs: MapOutput[][] = [];
+  readonly #digests: number[] = [];
   readonly classIds = new Set<string>();
   readonly #wanted: Set<number>;
   readonly #suspects = new Set<string>();
   readonly #urls: Set<string>;
   readonly #ledger = new Ledger();
   readonly #turns = new Turns();
-  #byPartition: Map<number, number[]> | undefined;
+  #byPartition: Map<number, (MapOutput | number)[]> | undefined;
 
   constructor(
     private readonly engine: Engine,
@@ -50,7 +54,7 @@ export class Exchange implements BlockOwner {
   }
 
   async recover(url: string, job: Job): Promise<void> {
-    if (this.#indexesAt(url).some(index => !this.#wanted.has(index))) this.#suspects.add(url);
+    if (this.#indexesAt(new Set([url])).some(index => !this.#wanted.has(index))) this.#suspects.add(url);
     await this.fill(job);
   }
 
@@ -60,19 +64,21 @@ export class Exchange implements BlockOwner {
     const places = this.#byPartition.get(partition) ?? [];
     const blocks: Block[] = [];
     for (let i = 0; i < places.length; i += 2) {
-      const { block, ends } = this.outputs[places[i]];
-      blocks.push(sliceBlock(block, ends[places[i + 1] - 1] ?? 0, ends[places[i + 1]]));
+      const [{ block, ends }, at] = [places[i] as MapOutput, places[i + 1] as number];
+      blocks.push(sliceBlock(block, ends[at - 1] ?? 0, ends[at]));
     }
     return blocks;
   }
 
   /** How many requests it takes to read every partition. */
   get storedRanges(): number {
-    return this.outputs.reduce((sum, { block, partitions }) => sum + (isStored(block) ? partitions.length : 0), 0);
+    return this.outputs
+      .flat()
+      .reduce((sum, { block, partitions }) => sum + (isStored(block) ? partitions.length : 0), 0);
   }
 
   get sizeBytes(): number {
-    return this.outputs.reduce((sum, { block }) => sum + sizeOf(block), 0);
+    return this.outputs.flat().reduce((sum, { block }) => sum + sizeOf(block), 0);
   }
 
   /** Has every task run again. */
@@ -86,45 +92,45 @@ export class Exchange implements BlockOwner {
     return this.engine.discardAll(this.#urls);
   }
 
-  /** For each partition, pairs of a map task and a position in its output. */
-  #index(): Map<number, number[]> {
-    const byPartition = new Map<number, number[]>();
-    for (const [index, { partitions }] of this.outputs.entries()) {
+  /** For each partition, pairs of an output and a position in it. */
+  #index(): Map<number, (MapOutput | number)[]> {
+    const byPartition = new Map<number, (MapOutput | number)[]>();
+    for (const output of this.outputs.flat()) {
+      const { partitions } = output;
       for (let at = 0; at < partitions.length; at++) {
         const places = byPartition.get(partitions[at]);
-        if (places) places.push(index, at);
-        else byPartition.set(partitions[at], [index, at]);
+        if (places) places.push(output, at);
+        else byPartition.set(partitions[at], [output, at]);
       }
     }
     return byPartition;
   }
 
-  #indexesAt(url: string): number[] {
-    return this.outputs.flatMap(({ block }, index) => (isStored(block) && block.url === url ? [index] : []));
+  #indexesAt(urls: ReadonlySet<string>): number[] {
+    return this.outputs.flatMap((own, index) => (urlsOf(own).some(url => urls.has(url)) ? [index] : []));
   }
 
   /** Blocks seldom vanish alone, and finding each through a failed task would take a round for each. */
   async #findLost(): Promise<void> {
     const lost = new Set(this.#suspects);
-    await inParallel(storedUrls(this.outputs.map(output => output.block)), 32, async url => {
+    await inParallel(urlsOf(this.outputs.flat()), 32, async url => {
       if (!lost.has(url) && !(this.#urls.has(url) && (await this.engine.cluster.store.head(url)))) lost.add(url);
     });
     for (const url of this.#suspects) lost.add(url);
     this.#suspects.clear();
-    this.outputs.forEach(({ block }, index) => {
-      if (isStored(block) && lost.has(block.url)) this.#wanted.add(index);
-    });
+    for (const index of this.#indexesAt(lost)) this.#wanted.add(index);
     void this.engine.discard([...lost].filter(url => this.#urls.delete(url)));
   }
 
   #accept(results: PartitionResult[]): void {
     let changed = false;
     for (const result of results) {
-      const { output } = outputOf(result, 'shuffle');
-      changed ||= (this.outputs[result.partitionId] ?? output).digest !== output.digest;
-      this.outputs[result.partitionId] = output;
+      const { outputs, digest } = outputOf(result, 'shuffle');
+      changed ||= (this.#digests[result.partitionId] ?? digest) !== digest;
+      this.#digests[result.partitionId] = digest;
+      this.outputs[result.partitionId] = outputs;
       this.#wanted.delete(result.partitionId);
-      for (const url of storedUrls([output.block])) this.#urls.add(url);
+      for (const url of urlsOf(outputs)) this.#urls.add(url);
       for (const id of result.classIds) this.classIds.add(id);
     }
     this.#byPartition = undefined;

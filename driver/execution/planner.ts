@@ -48,6 +48,7 @@ export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' 
 /** The plan for one partition of a node in a prepared segment. What it depends on is noted in `needs`. */
 export function planPartition(segment: Segment, node: Node, index: number, needs: Needs): Plan {
   segment.snapshot?.checkUsable();
+  needs.mayShare = !node.count.isNamed;
   for (const { id } of segment.accumulatorsAt(0, segment.ownRoots)) needs.feeders.push({ accumulatorId: id, index });
   return new Planner(segment.engine, needs).plan(segment, node, index);
 }
@@ -106,6 +107,7 @@ class Planner {
         const { plan, classIds } = recipe.source.partition(index);
         needs.addClasses(classIds);
         needs.isFixed = true;
+        if (recipe.source.skips) needs.skips.set(recipe.source.skips.id, recipe.source.skips);
         return plan;
       }
       case 'boundary':
@@ -119,6 +121,10 @@ class Planner {
         needs.addClasses(classIds);
         const inputs = parents.map(parent => of(parent));
         const own = typeof operator === 'function' ? operator(index) : operator;
+        if (own.op === 'row' && recipe.calls) {
+          needs.calls.set(own.id, recipe.calls);
+          if (recipe.calls.skips) needs.skips.set(own.id, recipe.calls.skips);
+        }
         if (!earlier) return apply(own, inputs);
         return { kind: 'apply', operator: own, parents: inputs, index, slot: 0, code: earlier.code };
       }

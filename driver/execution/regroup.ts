@@ -28,7 +28,7 @@ export function regrouped(engine: Engine, site: CallSite, first: Exchange, parti
       const blocks: Block[] = [];
       const targets: number[] = [];
       const sizes: number[] = [];
-      for (const { block, partitions: listed, ends } of first.outputs.slice(firstMap, firstMap + groupSize)) {
+      for (const { block, partitions: listed, ends } of first.outputs.slice(firstMap, firstMap + groupSize).flat()) {
         const isInBand = (partition: number) => Math.floor(partition / bandSize) === band;
         const from = listed.findIndex(isInBand);
         if (from < 0) continue;

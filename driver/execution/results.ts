@@ -1,4 +1,4 @@
-import { BlockReader, isStored, MissingBlockError, resultTooLarge, sizeOf, storedUrls } from '../../core/blocks.js';
+import { BlockReader, MissingBlockError, resultTooLarge, sizeOf, storedUrls } from '../../core/blocks.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Evidence, Operator } from '../../core/protocol/operator.js';
 import type { Block, Output, PartitionResult, Plan } from '../../core/protocol/work.js';
@@ -31,6 +31,7 @@ export interface ResultOptions {
   speculate?: boolean;
 }
 
+const blocksOf = (result: PartitionResult) => outputOf(result, 'rows').blocks;
 const classIdsOf = (results: PartitionResult[]) => [...new Set(results.flatMap(result => result.classIds))];
 
 /** The rows of a captured segment. Each method runs a stage that computes them, and ends it in its own way. */
@@ -88,21 +89,20 @@ export class Results {
       { ...options, tail: tail && (() => tail) },
     );
     const partials: PartitionResult[] = [];
-    const blocksOf = () => partials.map(result => outputOf(result, 'rows').block);
     const run = (partitionIds: number[]) =>
       stage.runTask(partitionIds, results => {
         for (const result of results) partials[result.partitionId] = result;
       });
     const owner: BlockOwner = {
       recover: url =>
-        job.all(blocksOf().flatMap((block, id) => (isStored(block) && block.url === url ? [run([id])] : []))),
+        job.all(partials.flatMap((result, id) => (storedUrls(blocksOf(result)).includes(url) ? [run([id])] : []))),
     };
     const work: StageSpec['work'] = (index, needs) => {
       if (index !== last) return spec.work(index, needs);
       needs.owners.add(owner);
       needs.addClasses(classIdsOf(partials));
       const input: Plan =
-        last === 0 ? spec.work(0, needs).plan : { kind: 'blocks', blocks: blocksOf(), shuffled: false };
+        last === 0 ? spec.work(0, needs).plan : { kind: 'blocks', blocks: partials.flatMap(blocksOf), shuffled: false };
       const code = segment.earlier?.code;
       return {
         plan: { kind: 'apply', operator: merge, parents: [input], index, slot: 0, code },
@@ -120,7 +120,7 @@ export class Results {
       return rows;
     } finally {
       stage.end();
-      void job.engine.discard(storedUrls(blocksOf()));
+      void job.engine.discard(storedUrls(partials.flatMap(blocksOf)));
     }
   }
 
@@ -166,11 +166,11 @@ export class Results {
   }
 
   /** Leaves each partition's rows in a block, for later tasks. */
-  async store(): Promise<{ blocks: Block[]; classIds: string[] }> {
+  async store(): Promise<{ blocks: Block[][]; classIds: string[] }> {
     await this.prepared();
     const inlineBytes = this.job.engine.settings.thresholds.keptInlineBytes;
     const results = await this.#runAll({ kind: 'rows', inlineBytes, limitBytes: Infinity });
-    return { blocks: results.map(result => outputOf(result, 'rows').block), classIds: classIdsOf(results) };
+    return { blocks: results.map(blocksOf), classIds: classIdsOf(results) };
   }
 
   /** Runs a few tasks ahead of the reader. Their rows wait in the store, so the driver holds little. */
@@ -185,7 +185,7 @@ export class Results {
     const start = async (partitionIds: number[]) => {
       let blocks: Block[] = [];
       const running = stage.runTask(partitionIds, results => {
-        blocks = results.map(result => outputOf(result, 'rows').block);
+        blocks = results.flatMap(blocksOf);
       });
       await running.catch(error => job.fail(error));
       return blocks;
@@ -197,7 +197,7 @@ export class Results {
         }
         const blocks = await ahead[0];
         job.signal.throwIfAborted();
-        for (const block of blocks) yield* this.#read(block, new DriverRoom());
+        for (const block of blocks) yield* this.#read([block], new DriverRoom());
         void job.engine.discard(storedUrls(blocks));
       }
     } catch (error) {
@@ -231,16 +231,16 @@ export class Results {
   /** Decodes the rows of each result, if they are within the limits. */
   async #receive<T>(results: PartitionResult[], room: DriverRoom): Promise<T[][]> {
     const { job } = this;
-    const blocks = results.map(result => outputOf(result, 'rows').block);
+    const blocks = results.flatMap(blocksOf);
     const sizeBytes = sumOf(blocks.map(sizeOf));
     const limitBytes = job.engine.settings.maxResultBytes;
     job.resultBytes += sizeBytes;
     try {
       if (job.resultBytes > limitBytes) throw resultTooLarge(limitBytes);
       const all: T[][] = [];
-      for (const block of blocks) {
+      for (const result of results) {
         const batches: unknown[][] = [];
-        for await (const batch of this.#read(block, room)) {
+        for await (const batch of this.#read(blocksOf(result), room)) {
           job.signal.throwIfAborted();
           room.addRows(batch.length);
           batches.push(batch);
@@ -256,10 +256,10 @@ export class Results {
     }
   }
 
-  #read(block: Block, room: DriverRoom): AsyncIterable<unknown[]> {
+  #read(blocks: Block[], room: DriverRoom): AsyncIterable<unknown[]> {
     const { cluster, shipper } = this.job.engine;
-    room.expect(sizeOf(block));
-    return new BlockReader(cluster.store, [block]).batches(shipper.classes, room.check);
+    room.expect(sumOf(blocks.map(sizeOf)));
+    return new BlockReader(cluster.store, blocks).batches(shipper.classes, room.check);
   }
 
   #spec(output: Output, { tail, classIds = [], counts = true, speculate = true }: ResultOptions): StageSpec {
@@ -267,6 +267,7 @@ export class Results {
     return {
       ...stageOf(segment, this.method),
       speculate,
+      stopsEarly: tail?.(0).op === 'limit',
       ledger: counts ? this.job.ledgerOf(segment) : undefined,
       work(index, needs) {
         needs.addClasses(classIds);

@@ -1,4 +1,5 @@
 import type { Accumulator } from '../../core/lifetimes/accumulator.js';
+import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { Code } from '../../core/protocol/code.js';
 import type { Evidence, Operator } from '../../core/protocol/operator.js';
 import type { Engine } from '../engine.js';
@@ -16,7 +17,7 @@ export type Member = { cache: Cache } | { recipe: Recipe; slot: number; earlier?
 
 /** The first run of each partition of a node that one answer reads more than once. */
 export interface Runs {
-  id: number;
+  id: string;
   of: Evidence;
   fingerprints: Map<number, string>;
 }
@@ -34,8 +35,6 @@ interface SegmentOptions {
 
 /** Each covers those before it. */
 const STRICTNESS: Evidence[] = ['count', 'keys', 'rows', 'order'];
-
-let nextRunsId = 0;
 
 /**
  * The nodes from `node` back to the nearest boundaries, with the values that their callbacks had at one moment. A task
@@ -110,7 +109,7 @@ export class Segment {
     if (!member || 'cache' in member || parentsOf(member.recipe).length === 0) return;
     const known = this.runs.get(node)?.of;
     if (known && STRICTNESS.indexOf(known) >= STRICTNESS.indexOf(of)) return;
-    this.runs.set(node, { id: nextRunsId++, of, fingerprints: new Map() });
+    this.runs.set(node, { id: uniqueId(), of, fingerprints: new Map() });
   }
 
   /** The nearest members from which both of two members are computed. */

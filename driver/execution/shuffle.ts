@@ -1,7 +1,7 @@
 import { sizeOf } from '../../core/blocks.js';
 import type { Plan, Route } from '../../core/protocol/work.js';
 import { ALL_INLINE_BYTES } from '../../core/sizes.js';
-import { sliceStart } from '../arrays.js';
+import { sliceStart, sumOf } from '../arrays.js';
 import type { Shuffle } from '../lineage/recipe.js';
 import type { Job } from '../scheduler/job.js';
 import type { Needs } from '../scheduler/needs.js';
@@ -14,6 +14,9 @@ import { prepareSegment } from './prepare.js';
 import { redoReadersOf } from './redo.js';
 import { regrouped } from './regroup.js';
 import { Segment } from './segment.js';
+
+/** A partition is skewed if it has this many times its share, or most of the whole. */
+const SKEW_FACTOR = 4;
 
 /** The output of a shuffle's map tasks. Later jobs reuse it. */
 export class KeptShuffle extends Kept<Shuffle> {
@@ -73,7 +76,11 @@ export class KeptShuffle extends Kept<Shuffle> {
     needs.owners.add(this.#last);
     needs.addClasses(this.#first.classIds);
     needs.isFixed ||= typeof routing === 'string' || routing.isChosen;
-    for (const block of blocks) needs.shuffledBytes += sizeOf(block);
+    const sizeBytes = sumOf(blocks.map(sizeOf));
+    needs.shuffledBytes += sizeBytes;
+    const { value: partitions } = this.boundary.count;
+    if (typeof routing !== 'string' && partitions > 1)
+      needs.skews.push(() => sizeBytes > Math.min(SKEW_FACTOR / partitions, 0.75) * this.sizeBytes);
     return { kind: 'blocks', blocks, shuffled: true };
   }
 

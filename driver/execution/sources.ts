@@ -2,12 +2,13 @@ import { encodeRows } from '../../core/codec/index.js';
 import { sliceStart, upTo } from '../arrays.js';
 import type { CallSite } from '../call-site.js';
 import type { Encoded, Engine } from '../engine.js';
-import { Count } from '../lineage/count.js';
+import type { Count } from '../lineage/count.js';
 import { Node } from '../lineage/node.js';
 import type { Source } from '../lineage/recipe.js';
 
 /** The rows are copied at the first action, and the array's items are then let go. */
-export function rowsSource(engine: Engine, site: CallSite, rows: unknown[], partitions: number): Node {
+export function rowsSource(engine: Engine, site: CallSite, rows: unknown[], count: Count): Node {
+  const partitions = count.value;
   let slices: Encoded[] | undefined;
   const source: Source = {
     capture() {
@@ -21,14 +22,15 @@ export function rowsSource(engine: Engine, site: CallSite, rows: unknown[], part
       return { plan: { kind: 'blocks', blocks: [{ bytes }], shuffled: false }, classIds };
     },
   };
-  return new Node(site, Count.of(partitions), { kind: 'source', source });
+  return new Node(site, count, { kind: 'source', source });
 }
 
 export function rangeSource(
   site: CallSite,
   { start, step, length }: { start: number; step: number; length: number },
-  partitions: number,
+  slices: Count,
 ): Node {
+  const partitions = slices.value;
   const source: Source = {
     partition(index) {
       const first = sliceStart(index, partitions, length);
@@ -36,5 +38,5 @@ export function rangeSource(
       return { plan: { kind: 'range', range: { start, step, first, count } }, classIds: [] };
     },
   };
-  return new Node(site, Count.of(partitions), { kind: 'source', source });
+  return new Node(site, slices, { kind: 'source', source });
 }

@@ -7,5 +7,6 @@ export interface FileHost {
   remote: boolean;
   defaultParallelism: number;
   folders(): Promise<{ runUrl: string; inputsUrl: string }>;
+  warn(code: string, message: string): void;
   onStop(cleanUp: () => Promise<void>): () => void;
 }

@@ -1,11 +1,12 @@
 import { LambdaRddError } from '../../core/errors.js';
 import type { FilePiece, FileRead, ReadFormat } from '../../core/protocol/files.js';
 import { isS3Url, type ObjectInfo } from '../../core/store/store.js';
+import { counted } from '../display/units.js';
 import { inParallel } from '../in-parallel.js';
 import type { FileHost } from './host.js';
 import { listFiles } from './list-files.js';
 import { childOf, type FilePath, resolvePath } from './paths.js';
-import { splitFiles } from './split.js';
+import { isCompressedName, splitFiles } from './split.js';
 import { hashOfFile, uploadOnce } from './upload.js';
 
 /** A file, a folder, a glob, or a list of them. */
@@ -27,6 +28,8 @@ export class FileInput {
   /** The reader, such as `textFile`. */
   readonly name: string;
   readonly skipsBadRecords: boolean;
+  /** Whether the user has named the number of partitions. */
+  readonly isCounted: boolean;
   readonly #urls: string[];
   readonly #format: ReadFormat;
   readonly #partitions: InputOptions['partitions'];
@@ -44,6 +47,7 @@ export class FileInput {
     // A copy, since the caller may change its options before the first job.
     this.#format = structuredClone(format);
     this.#partitions = options.partitions;
+    this.isCounted = typeof options.partitions === 'number';
   }
 
   plan(host: FileHost): Promise<InputPlan> {
@@ -56,7 +60,7 @@ export class FileInput {
 
   /** Keeps no listing, and reads no local file for its hash. */
   async countPartitions(host: FileHost): Promise<number> {
-    return (await (this.#plan ?? this.#makePlan({ ...host, remote: false }))).partitions.length;
+    return (await (this.#plan ?? this.#makePlan({ ...host, remote: false, warn: () => {} }))).partitions.length;
   }
 
   /** Uploads local input for remote executors. */
@@ -83,7 +87,21 @@ export class FileInput {
       partitions === 'one-per-file'
         ? pieces.map(piece => [piece])
         : splitFiles(pieces, { splittable, partitions, defaultParallelism: host.defaultParallelism });
-    return { partitions: splits.map(each => ({ format, pieces: each })), sourceUrls: files.map(file => file.url) };
+    const isAskedFor = typeof partitions === 'number';
+    if (isAskedFor && splits.length < partitions && files.length > 0) {
+      const compressed = pieces.find(piece => isCompressedName(piece.name));
+      const why = !splittable
+        ? 'each file is one row'
+        : compressed
+          ? `${compressed.name} is compressed, and can't be cut`
+          : 'the input is too small';
+      const message = `${this.name}() has ${counted(splits.length, 'partition')}, not the ${partitions} that were asked for, since ${why}. For more, call repartition(${partitions}).`;
+      host.warn('FEWER_PARTITIONS', message);
+    }
+    return {
+      partitions: splits.map(each => ({ format, pieces: each, isAskedFor })),
+      sourceUrls: files.map(file => file.url),
+    };
   }
 
   async #locate(host: FileHost, file: ObjectInfo): Promise<FilePiece> {

@@ -14,6 +14,8 @@ const TYPICAL_COMPRESSION_RATIO = 4;
 /** Only a hint: a compressed file under another name is still read whole, by its first split. */
 const COMPRESSED_NAME = /\.(gz|gzip|zst|zstd)$/i;
 
+export const isCompressedName = (name: string) => COMPRESSED_NAME.test(name);
+
 export interface SplitOptions {
   /** Whether the format can be read from the middle of a file. */
   splittable: boolean;

@@ -11,31 +11,38 @@ type Load = (previews?: Previews) => Promise<number>;
 export class Count {
   /** Set only if it was known from the start, so that the plan doesn't depend on which jobs have run. */
   readonly known: number | undefined;
+  /** Whether the user has named it, or one that it comes from. */
+  readonly isNamed: boolean;
   readonly #load: Load;
   /** The counts that this is the largest of. */
   #maxOf: readonly Count[] = [this];
   #value: number | undefined;
   #loading: Promise<number> | undefined;
 
-  private constructor(known: number | undefined, load: Load) {
+  private constructor(known: number | undefined, load: Load, isNamed: boolean) {
     this.known = known;
+    this.isNamed = isNamed;
     this.#value = known;
     this.#load = load;
   }
 
-  static of(value: number): Count {
-    return new Count(value, async () => value);
+  static of(value: number, isNamed = true): Count {
+    return new Count(value, async () => value, isNamed);
   }
 
-  static later(load: Load): Count {
-    return new Count(undefined, load);
+  static later(load: Load, isNamed: boolean): Count {
+    return new Count(undefined, load, isNamed);
   }
 
-  static from(parts: readonly Count[], compute: (values: number[]) => number): Count {
-    if (parts.every(part => part.known !== undefined)) return Count.of(compute(parts.map(part => part.value)));
-    return Count.later(async previews =>
-      compute(await Promise.all(parts.map(part => (previews ? part.preview(previews) : part.resolve())))),
-    );
+  static from(
+    parts: readonly Count[],
+    compute: (values: number[]) => number,
+    isNamed = parts.some(part => part.isNamed),
+  ): Count {
+    if (parts.every(part => part.known !== undefined)) return Count.of(compute(parts.map(part => part.value)), isNamed);
+    const load: Load = async previews =>
+      compute(await Promise.all(parts.map(part => (previews ? part.preview(previews) : part.resolve()))));
+    return Count.later(load, isNamed);
   }
 
   /** The largest of the counts, and at least 1. */

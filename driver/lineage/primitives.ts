@@ -15,7 +15,7 @@ export const LEFT_ONLY: JoinKind = { pairs: false, keepLeft: true, keepRight: fa
 
 type Narrow = Extract<Recipe, { kind: 'narrow' }>;
 
-interface NarrowOptions extends Partial<Pick<Narrow, 'values' | 'shared' | 'classIds' | 'isEmpty'>> {
+interface NarrowOptions extends Partial<Pick<Narrow, 'values' | 'shared' | 'classIds' | 'isEmpty' | 'calls'>> {
   /** Whether every key stays in its partition. */
   keepsKeys?: boolean;
   caveats?: LayoutCaveats;
@@ -139,7 +139,7 @@ export function unioned(site: CallSite, parents: readonly Node[]): Node {
 }
 
 export function coalesced(parent: Node, site: CallSite, partitions: number): Node {
-  const count = Count.from([parent.count], ([own]) => Math.min(own, partitions));
+  const count = Count.from([parent.count], ([own]) => Math.min(own, partitions), true);
   return new Node(site, count, { kind: 'coalesce', parents: [parent] });
 }
 

@@ -2,6 +2,7 @@ import type { Evidence, JoinKind, Operator } from '../../core/protocol/operator.
 import type { Plan } from '../../core/protocol/work.js';
 import type { CallSite } from '../call-site.js';
 import type { FileInput } from '../files/index.js';
+import type { CallSettings, Skips } from './calls.js';
 import type { Count } from './count.js';
 import type { Node } from './node.js';
 import type { Partitioning } from './partitioning.js';
@@ -20,6 +21,7 @@ export type Recipe =
       shared?: SharedValues;
       /** The classes that data inside the operator names. */
       classIds: readonly string[];
+      calls?: CallSettings;
       /** Whether a partition is known to give no rows, once the stages before it have run. */
       isEmpty?(index: number): boolean;
     }
@@ -54,6 +56,7 @@ export interface SharedValues {
 /** Rows that come from outside the lineage: an array, a range or files. */
 export interface Source {
   input?: FileInput;
+  skips?: Skips;
   /** Runs when an action is called, before anything can change. */
   capture?(): void;
   /** Runs before any task. */

@@ -117,8 +117,8 @@ export abstract class RDDActions<T> {
   /** Calls `callback` for each row, on the executors. A task that is retried calls it again. */
   async foreach(callback: (row: T) => unknown, options: ActionOptions & CallbackOptions = {}): Promise<void> {
     const site = new CallSite('foreach');
-    const { concurrency, ...rest } = options;
-    await forEffects(this, site, rowStep(this, site, 'map', callback, { concurrency }), rest);
+    const { signal, ...own } = options;
+    await forEffects(this, site, rowStep(this, site, 'map', callback, own), { signal });
   }
 
   /** Calls `callback` for each partition, on the executors. A task that is retried calls it again. */

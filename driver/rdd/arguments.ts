@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
 import { inspect } from 'node:util';
 import type { CallSite } from '../call-site.js';
-import { checkOptions, invalid, type Rule, SIGNAL, wholeNumber } from '../check-options.js';
+import { checkOptions, invalid, oneOf, type Rule, SIGNAL, wholeNumber } from '../check-options.js';
+import { type CallSettings, Skips } from '../lineage/calls.js';
 import { MAX_PARTITIONS } from '../lineage/count.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
 
@@ -32,9 +33,22 @@ export function seedOf(site: CallSite, seed: number | undefined): number {
   return check(site, 'seed', seed, { expected: 'a whole number', accepts: Number.isSafeInteger });
 }
 
-export function concurrencyOf({ method }: CallSite, options: CallbackOptions = {}): number {
-  checkOptions(method, options, { concurrency: wholeNumber(1) });
-  return options.concurrency ?? 1;
+const CALLBACK_RULES: Record<keyof CallbackOptions, Rule> = {
+  concurrency: wholeNumber(1),
+  retries: wholeNumber(0),
+  ratePerSecond: between(0.001, 1_000_000),
+  onError: oneOf('fail', 'skip'),
+  maxSkipped: wholeNumber(0),
+};
+
+/** Nothing if no option is given. `id` is the operator's. */
+export function callSettingsOf(site: CallSite, id: string, options: CallbackOptions = {}): CallSettings | undefined {
+  checkOptions(site.method, options, CALLBACK_RULES);
+  const { concurrency = 1, retries = 0, ratePerSecond, onError, maxSkipped } = options;
+  if (maxSkipped !== undefined && onError !== 'skip')
+    throw invalid(`The option maxSkipped of ${site.method}() needs onError: 'skip'.`);
+  const skips = onError === 'skip' ? new Skips(site, 'rows', maxSkipped, id) : undefined;
+  return Object.keys(options).length > 0 ? { concurrency, retries, ratePerSecond, skips } : undefined;
 }
 
 export function signalOf({ method }: CallSite, options: ActionOptions = {}): AbortSignal | undefined {

@@ -31,6 +31,7 @@ import {
   wholeTextInput,
 } from '../files/index.js';
 import { resolvePath } from '../files/paths.js';
+import { Count } from '../lineage/count.js';
 import { unioned } from '../lineage/primitives.js';
 import { type ContextOptions, resolveOptions } from '../options.js';
 import { Reporter } from '../report/reporter.js';
@@ -215,9 +216,9 @@ export class Context implements AsyncDisposable {
     return Object.defineProperty(new RDD<T>(this, node), 'skipped', { get: skipped }) as FileRDD<T>;
   }
 
-  #slices(site: CallSite, rows: number, partitions: number | undefined): number {
-    if (partitions === undefined) return Math.min(rows, this.defaultParallelism);
-    return check(site, 'number of partitions', partitions, PARTITIONS);
+  #slices(site: CallSite, rows: number, partitions: number | undefined): Count {
+    if (partitions === undefined) return Count.of(Math.min(rows, this.defaultParallelism), false);
+    return Count.of(check(site, 'number of partitions', partitions, PARTITIONS));
   }
 }
 

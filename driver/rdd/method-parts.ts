@@ -1,5 +1,6 @@
 import { LambdaRddError } from '../../core/errors.js';
 import { KeyIndex } from '../../core/keys/index.js';
+import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { Operator, RowMethod } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
 import { concatenate } from '../arrays.js';
@@ -10,7 +11,7 @@ import { runJob } from '../execution/run-job.js';
 import type { Node } from '../lineage/node.js';
 import { Partitioning } from '../lineage/partitioning.js';
 import { combined, narrow } from '../lineage/primitives.js';
-import { callbacks, check, concurrencyOf, signalOf, wantsIndex } from './arguments.js';
+import { callbacks, callSettingsOf, check, signalOf, wantsIndex } from './arguments.js';
 import type { Context } from './context.js';
 import { RDD } from './rdd.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
@@ -24,7 +25,9 @@ export interface Self {
 }
 
 export function derive<U>({ context }: Self, node: Node): RDD<U> {
-  return new RDD(context, node);
+  const rdd = new RDD<U>(context, node);
+  const skips = node.recipe.kind === 'narrow' && node.recipe.calls?.skips;
+  return skips ? Object.defineProperty(rdd, 'skipped', { get: () => skips.total }) : rdd;
 }
 
 /** The node of an RDD that was passed as an argument. */
@@ -39,14 +42,16 @@ export function step({ node }: Self, site: CallSite, operator: Operator, keepsKe
 }
 
 export function rowStep(self: Self, site: CallSite, method: RowMethod, callback: unknown, options?: CallbackOptions) {
-  const operator: Operator = { op: 'row', method, concurrency: concurrencyOf(site, options) };
+  const id = uniqueId();
+  const calls = callSettingsOf(site, id, options);
+  self.context.engine.hasRates ||= calls?.ratePerSecond !== undefined;
   const keepsKeys = method === 'filter' || method === 'mapValues' || method === 'flatMapValues';
   const values = callbacks(site, callback);
   if (wantsIndex(callback as () => unknown)) {
     const message = `The callback of ${site} takes an index, but gets the row alone. Call zipWithIndex() first.`;
     self.context.engine.warnOnce('CALLBACK_TAKES_INDEX', message);
   }
-  return narrow([self.node], site, operator, { values, keepsKeys });
+  return narrow([self.node], site, { op: 'row', method, id }, { values, keepsKeys, calls });
 }
 
 /** Runs an action on the RDD, or on a `node` that was built on it. */

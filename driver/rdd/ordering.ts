@@ -1,3 +1,4 @@
+import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { OrderKind } from '../../core/protocol/operator.js';
 import type { CallSite } from '../call-site.js';
 import type { Rule } from '../check-options.js';
@@ -35,6 +36,6 @@ export function orderOf(site: CallSite, ordering: unknown): Order {
 export function keyedFor({ by, fn }: Order, rows: Node, site: CallSite): Node | undefined {
   if (by === 'guessed key') return narrow([rows], site, { op: 'guessKey' }, { values: [fn] });
   return by === 'key'
-    ? narrow([rows], site, { op: 'row', method: 'keyBy', concurrency: 1 }, { values: [fn] })
+    ? narrow([rows], site, { op: 'row', method: 'keyBy', id: uniqueId() }, { values: [fn] })
     : undefined;
 }

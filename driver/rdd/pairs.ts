@@ -15,8 +15,19 @@ import { sampledExactly } from '../lineage/two-passes.js';
 import { between, callbacks, check, seedOf } from './arguments.js';
 import { countKeys, derive, FOR_MAP, mapOf, nodeOf, rowStep, run, type Self, step } from './method-parts.js';
 import { type Partitions, partitioningOf, rangesOf } from './partitioners.js';
-import { RDD } from './rdd.js';
-import type { ActionOptions, Awaitable, CallbackOptions, Many, Merge, Numbers, Pair, Row, Widened } from './types.js';
+import { RDD, type SkippingRDD } from './rdd.js';
+import type {
+  ActionOptions,
+  Awaitable,
+  CallbackOptions,
+  Many,
+  Merge,
+  Numbers,
+  Pair,
+  Row,
+  SkipOptions,
+  Widened,
+} from './types.js';
 
 /** The receiver of a pair method. */
 type Pairs<K, V> = RDD<Pair<K, V>>;
@@ -39,12 +50,32 @@ export abstract class PairMethods {
   mapValues<K, V, U extends Row>(
     this: Pairs<K, V>,
     callback: (value: V) => Awaitable<U>,
+    options: SkipOptions,
+  ): SkippingRDD<[K, U]>;
+  mapValues<K, V, U extends Row>(
+    this: Pairs<K, V>,
+    callback: (value: V) => Awaitable<U>,
+    options?: CallbackOptions,
+  ): RDD<[K, U]>;
+  mapValues<K, V, U extends Row>(
+    this: Pairs<K, V>,
+    callback: (value: V) => Awaitable<U>,
     options?: CallbackOptions,
   ): RDD<[K, U]> {
     return derive(this, rowStep(this, new CallSite('mapValues'), 'mapValues', callback, options));
   }
 
   /** Replaces each value by any number of values, each with the same key. */
+  flatMapValues<K, V, U extends Row>(
+    this: Pairs<K, V>,
+    callback: (value: V) => Many<U>,
+    options: SkipOptions,
+  ): SkippingRDD<[K, U]>;
+  flatMapValues<K, V, U extends Row>(
+    this: Pairs<K, V>,
+    callback: (value: V) => Many<U>,
+    options?: CallbackOptions,
+  ): RDD<[K, U]>;
   flatMapValues<K, V, U extends Row>(
     this: Pairs<K, V>,
     callback: (value: V) => Many<U>,

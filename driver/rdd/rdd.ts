@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { markDriverOnly } from '../../core/codec/unserializable.js';
 import type { SkippedRecords } from '../../core/protocol/files.js';
+import type { SkippedRows } from '../../core/protocol/rows.js';
 import { CallSite } from '../call-site.js';
 import { noteRddBuilt } from '../closure/homes/driver-code.js';
 import { keptOf } from '../execution/kept-of.js';
@@ -151,4 +152,10 @@ markDriverOnly(RDD);
 export interface FileRDD<T> extends RDD<T> {
   /** What `onError: 'skip'` has left out so far. A record counts once, however many actions read it. */
   readonly skipped: SkippedRecords;
+}
+
+/** The RDD of a row callback with `onError: 'skip'`. */
+export interface SkippingRDD<T> extends RDD<T> {
+  /** What has been left out so far. A row counts once, however many actions compute it. */
+  readonly skipped: SkippedRows;
 }

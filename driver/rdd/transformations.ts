@@ -24,7 +24,7 @@ import type { Context } from './context.js';
 import { derive, nodeOf, rowStep, type Self, step } from './method-parts.js';
 import { keyedFor, orderOf } from './ordering.js';
 import { type Partitions, partitioningOf, rangesOf } from './partitioners.js';
-import type { RDD } from './rdd.js';
+import type { RDD, SkippingRDD } from './rdd.js';
 import type {
   Awaitable,
   CallbackOptions,
@@ -33,6 +33,7 @@ import type {
   PartitionsOptions,
   PipeOptions,
   Row,
+  SkipOptions,
 } from './types.js';
 
 const isText = (value: unknown) => typeof value === 'string';
@@ -61,16 +62,22 @@ export abstract class Transformations<T> {
   declare readonly context: Context;
 
   /** Replaces each row. */
+  map<U extends Row>(callback: (row: T) => Awaitable<U>, options: SkipOptions): SkippingRDD<U>;
+  map<U extends Row>(callback: (row: T) => Awaitable<U>, options?: CallbackOptions): RDD<U>;
   map<U extends Row>(callback: (row: T) => Awaitable<U>, options?: CallbackOptions): RDD<U> {
     return derive(this, rowStep(this, new CallSite('map'), 'map', callback, options));
   }
 
   /** Replaces each row by any number of rows: an array, a generator, or any other iterable. */
+  flatMap<U extends Row>(callback: (row: T) => Many<U>, options: SkipOptions): SkippingRDD<U>;
+  flatMap<U extends Row>(callback: (row: T) => Many<U>, options?: CallbackOptions): RDD<U>;
   flatMap<U extends Row>(callback: (row: T) => Many<U>, options?: CallbackOptions): RDD<U> {
     return derive(this, rowStep(this, new CallSite('flatMap'), 'flatMap', callback, options));
   }
 
   /** Keeps the rows for which the callback is truthy. */
+  filter<S extends T>(callback: (row: T) => row is S, options: SkipOptions): SkippingRDD<S>;
+  filter(callback: (row: T) => unknown, options: SkipOptions): SkippingRDD<T>;
   filter<S extends T>(callback: (row: T) => row is S, options?: CallbackOptions): RDD<S>;
   filter(callback: (row: T) => unknown, options?: CallbackOptions): RDD<T>;
   filter(callback: (row: T) => unknown, options?: CallbackOptions): RDD<T> {
@@ -78,6 +85,8 @@ export abstract class Transformations<T> {
   }
 
   /** Makes each row the value of a pair. */
+  keyBy<K extends Row>(callback: (row: T) => Awaitable<K>, options: SkipOptions): SkippingRDD<[K, T]>;
+  keyBy<K extends Row>(callback: (row: T) => Awaitable<K>, options?: CallbackOptions): RDD<[K, T]>;
   keyBy<K extends Row>(callback: (row: T) => Awaitable<K>, options?: CallbackOptions): RDD<[K, T]> {
     return derive(this, rowStep(this, new CallSite('keyBy'), 'keyBy', callback, options));
   }

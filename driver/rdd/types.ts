@@ -42,7 +42,18 @@ export interface ActionOptions {
 export interface CallbackOptions {
   /** How many calls of an async callback may overlap within a task. Rows keep their order. Default: 1. */
   concurrency?: number;
+  /** How many more times it is called for a row if it throws, after a pause that doubles each time. Default: 0. */
+  retries?: number;
+  /** The most calls a second, retries included, over all tasks together. Default: no limit. */
+  ratePerSecond?: number;
+  /** With `'skip'`, a row is left out if its last call throws. Default: `'fail'`. */
+  onError?: 'fail' | 'skip';
+  /** With `onError: 'skip'`, a job fails if it would leave out more rows. Default: no limit. */
+  maxSkipped?: number;
 }
+
+/** The options of a row callback that may leave rows out. */
+export type SkipOptions = CallbackOptions & { onError: 'skip' };
 
 /** The options of `mapPartitions`. */
 export interface PartitionsOptions {

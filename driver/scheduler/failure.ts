@@ -1,5 +1,6 @@
 import { type ErrorCode, type FailedTask, NotSerializableError, TaskFailedError } from '../../core/errors.js';
 import type { ErrorData, TaskEnd } from '../../core/protocol/task.js';
+import { placeText } from '../../core/row-place.js';
 import type { Mishap } from '../backends/backend.js';
 
 /** How an attempt went wrong. */
@@ -38,7 +39,10 @@ export function finalError(
   const partitionId = failure.kind === 'error' ? failure.partitionId : task.partitionId;
   const failed = { ...task, partitionId };
   const tries = task.attempts > 1 ? `, after ${task.attempts} attempts` : '';
-  const place = `in partition ${partitionId} of stage ${task.stageId} (${task.stageName})${tries}`;
+  const { text, ...from } = (failure.kind === 'error' && failure.row) || {};
+  const shown = text ? ` (${text.replace(/\s+/g, ' ')})` : '';
+  const row = failure.kind === 'error' && failure.row ? `, at the row from ${placeText(from)}${shown}` : '';
+  const place = `in partition ${partitionId} of stage ${task.stageId} (${task.stageName})${row}${tries}`;
   if (failure.kind !== 'error') {
     const advice = failure.advice ? `\n  ${failure.advice}` : '';
     return new TaskFailedError(MISHAP_CODES[failure.kind], `${failure.message}\n  ${place}${advice}`, failed);
@@ -46,9 +50,10 @@ export function finalError(
   const { library, code, path, message } = failure.error;
   if (library && code === 'NOT_SERIALIZABLE') return new NotSerializableError(`${message}\n  ${place}`, path ?? '');
   const cause = reviveError(failure.error, mapStack);
-  const error = library
+  const error: TaskFailedError = library
     ? new TaskFailedError(code as ErrorCode, `${message}\n  ${place}`, failed, cause)
     : new TaskFailedError('TASK_FAILED', `Task failed ${place}: ${summaryOf(failure)}`, failed, cause);
+  if (failure.row) error.row = from;
   // The driver's own frames would show only the scheduler.
   const frames = cause.stack?.match(/^\s+at .*$/gm) ?? [];
   error.stack = [`${error.name}: ${error.message}`, ...frames].join('\n');

@@ -5,6 +5,7 @@ import type { Meter } from '../cluster/meter.js';
 import type { Engine } from '../engine.js';
 import type { Cost, JobStartEvent } from '../events.js';
 import { Budget } from './budget.js';
+import { SkippedInJob } from './skipped.js';
 import { Ledger, Tally } from './tally.js';
 import type { AcceptedEnd, Task } from './task.js';
 
@@ -19,6 +20,7 @@ export class Job {
   readonly jobId: number;
   readonly meter: Meter;
   readonly tally: Tally;
+  readonly skipped = new SkippedInJob();
   /** What the tasks have sent to the driver so far. */
   resultBytes = 0;
   /** Resolves when the classes of rows have been captured for this job. */
@@ -162,6 +164,7 @@ export class Job {
     if (this.#tasks.size > 0) this.abort(jobEnded());
     this.engine.cluster.jobEnded(this);
     this.#budget?.close();
+    if (error === undefined) this.skipped.warn(this.engine);
     const failure = error === undefined || error instanceof Error ? error : new Error(String(error));
     this.engine.emit('jobEnd', { jobId: this.jobId, error: failure, cost: this.cost(), timeMs: Date.now() });
   }

@@ -1,4 +1,5 @@
 import type { CacheReport, Fingerprint } from '../../core/protocol/work.js';
+import type { CallSettings, Skips } from '../lineage/calls.js';
 import type { Job } from './job.js';
 import type { Feeder, Ledger } from './tally.js';
 
@@ -24,12 +25,21 @@ export class Needs {
   /** The cached partitions that the task will compute. */
   readonly toCache: { cache: CacheTarget; index: number }[] = [];
   /** Who hears of each fingerprint, by its id. */
-  readonly witnesses = new Map<number, (fingerprint: Fingerprint) => void>();
+  readonly witnesses = new Map<string, (fingerprint: Fingerprint) => void>();
+  /** The settings of its row callbacks, and who counts what is skipped, both by id. */
+  readonly calls = new Map<string, CallSettings>();
+  readonly skips = new Map<string, Skips>();
+  /** For each shuffle that it reads, whether it gets far more than other partitions. */
+  readonly skews: (() => boolean)[] = [];
   feeders: Feeder[] = [];
+  /** Whether the user has named no number of partitions for it. */
+  mayShare = false;
   /** The shuffled bytes that it reads. */
   shuffledBytes = 0;
   /** Whether it must have a task to itself: it reads more than shuffles whose number of partitions was left to us. */
   isFixed = false;
+
+  constructor(readonly partitionId: number) {}
 
   addClasses(ids: Iterable<string>): void {
     for (const id of ids) this.classIds.add(id);

@@ -1,12 +1,14 @@
 import { MissingBlockError } from '../../core/blocks.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Code } from '../../core/protocol/code.js';
-import type { Output, OutputResult, PartitionResult, Plan, Work } from '../../core/protocol/work.js';
+import type { Output, OutputResult, PartitionResult, Plan } from '../../core/protocol/work.js';
+import type { Skips } from '../lineage/calls.js';
+import { Invitations } from './invitations.js';
 import type { Job } from './job.js';
+import { type LegSetting, Legs, type PlannedPartition } from './legs.js';
 import { Needs } from './needs.js';
 import { Stragglers } from './stragglers.js';
 import type { Contribution, Ledger } from './tally.js';
-import { Task } from './task.js';
 
 const MAX_PARTITIONS_PER_TASK = 64;
 /** One task gives up after finding this many blocks gone, since something must be deleting them. */
@@ -20,6 +22,8 @@ export interface StageSpec {
   code?: Code;
   /** Whether a task may run twice at once, which one that is run for its effects may not. */
   speculate: boolean;
+  /** Whether a task may stop at any row, so that those after it mustn't be computed by others. */
+  stopsEarly?: boolean;
   /** Whether its tasks may have to compute cached partitions. */
   fillsCaches?(): boolean;
   work(partitionId: number, needs: Needs): { plan: Plan; output: Output };
@@ -34,7 +38,8 @@ export type Accept = (results: PartitionResult[]) => Promise<void> | void;
 export class Stage {
   /** The partitions of each task. */
   readonly tasks: number[][];
-  readonly #stragglers: Stragglers;
+  readonly #setting: LegSetting;
+  #unfinished: number;
   readonly #contributions: Contribution[] = [];
 
   constructor(
@@ -48,7 +53,18 @@ export class Stage {
     const { cluster, settings, emit } = job.engine;
     this.tasks = this.#groupIntoTasks(partitionIds);
     const tasks = this.tasks.length + laterTasks;
-    this.#stragglers = new Stragglers(cluster.slots, tasks, speculate ? settings.speculateAfterMs : Infinity);
+    const stragglers = new Stragglers(cluster.slots, tasks, speculate ? settings.speculateAfterMs : Infinity);
+    this.#unfinished = this.tasks.length;
+    this.#setting = {
+      job,
+      stageId,
+      name,
+      code: spec.code,
+      mayShare: speculate && !spec.stopsEarly,
+      stragglers,
+      invitations: new Invitations(cluster, stragglers),
+      isNarrow: () => this.#unfinished < cluster.concurrency,
+    };
     if (!job.signal.aborted) cluster.expectTasks(this.tasks.length);
     emit('stageStart', { jobId: job.jobId, stageId, name, parentIds, tasks, timeMs: Date.now() });
   }
@@ -66,16 +82,17 @@ export class Stage {
   /** A task that finds a block gone has the block's owner make it again, and is then planned anew. */
   async runTask(partitionIds: number[], accept: Accept): Promise<void> {
     for (let recoveries = 0; ; recoveries++) {
-      const needs: Needs[] = [];
-      const url = await this.#tryTask(partitionIds, needs, recoveries, accept);
-      if (url === undefined) return;
+      const partitions = partitionIds.map(id => this.#planned(id));
+      const url = await this.#tryTask(partitions, recoveries, accept);
+      if (url === undefined) return void this.#unfinished--;
       if (recoveries === MAX_RECOVERIES) {
         throw new LambdaRddError(
           'STORAGE_FAILED',
           `Blocks of this run keep vanishing, most lately ${url}. Check that nothing else deletes from that place.`,
         );
       }
-      for (const owner of new Set(needs.flatMap(each => [...each.owners]))) await owner.recover(url, this.job);
+      for (const owner of new Set(partitions.flatMap(({ needs }) => [...needs.owners])))
+        await owner.recover(url, this.job);
     }
   }
 
@@ -86,23 +103,19 @@ export class Stage {
   }
 
   /** Returns the URL of the block that it found missing, if any. */
-  async #tryTask(partitionIds: number[], needs: Needs[], firstAttempt: number, accept: Accept) {
+  async #tryTask(partitions: PlannedPartition[], firstAttempt: number, accept: Accept) {
     const { job, spec } = this;
-    const build = () => this.#build(partitionIds, needs);
-    const unclaim = await this.#claimCaches(build, needs);
+    const unclaim = await this.#claimCaches(partitions);
     try {
-      const { stageId, name: stageName } = spec;
-      const task = new Task(job, { stageId, stageName, partitionId: partitionIds[0], firstAttempt, build });
-      const end = await this.#stragglers.watch(task, job.run(task));
-      if (end.kind === 'missing-block') return end.url;
-      await job.engine.learnClasses(end.results.flatMap(result => result.classIds));
+      const results = await new Legs(this.#setting, firstAttempt).run(partitions);
       // The job may have started over meanwhile, and then these are rows of the run that it has dropped.
       job.signal.throwIfAborted();
-      for (const [at, result] of end.results.entries()) this.#noteByProducts(result, needs[at]);
+      for (const [at, result] of results.entries()) this.#noteByProducts(result, partitions[at].needs);
       job.signal.throwIfAborted();
-      await accept(end.results);
-      for (const [at, { partitionId, accumulated, stoppedEarly }] of end.results.entries()) {
-        this.#enter(spec.ledger, partitionId, { partitionId, accumulated, feeders: needs[at].feeders, stoppedEarly });
+      await accept(results);
+      for (const [at, { partitionId, accumulated, stoppedEarly }] of results.entries()) {
+        const { feeders } = partitions[at].needs;
+        this.#enter(spec.ledger, partitionId, { partitionId, accumulated, feeders, stoppedEarly });
       }
     } catch (error) {
       if (error instanceof MissingBlockError) return error.url;
@@ -113,29 +126,27 @@ export class Stage {
   }
 
   /** An earlier attempt may be the one that answers, so `needs` keep what any attempt depended on. */
-  #build(partitionIds: number[], needs: Needs[]): Work {
-    const { engine } = this.job;
-    const partitions = partitionIds.map((partitionId, at) => {
-      needs[at] ??= new Needs();
-      needs[at].feeders = [];
-      return { partitionId, ...this.spec.work(partitionId, needs[at]) };
-    });
-    return {
-      code: this.spec.code,
-      classCodes: engine.classCodes(needs.flatMap(each => [...each.classIds])),
-      drops: engine.drops,
-      thresholds: engine.settings.changedThresholds,
-      partitions,
+  #planned(partitionId: number): PlannedPartition {
+    const planned: PlannedPartition = {
+      partitionId,
+      needs: new Needs(partitionId),
+      plan: () => {
+        planned.needs.feeders = [];
+        return { partitionId, ...this.spec.work(partitionId, planned.needs) };
+      },
     };
+    return planned;
   }
 
   /** Waits while another task computes a cached partition that this one needs, so that it is computed once. */
-  async #claimCaches(build: () => Work, needs: Needs[]): Promise<() => void> {
+  async #claimCaches(partitions: PlannedPartition[]): Promise<() => void> {
     if (!this.spec.fillsCaches?.()) return () => {};
     for (;;) {
-      needs.length = 0;
-      build();
-      const wanted = needs.flatMap(each => each.toCache);
+      for (const partition of partitions) {
+        partition.needs = new Needs(partition.partitionId);
+        partition.plan();
+      }
+      const wanted = partitions.flatMap(({ needs }) => needs.toCache);
       const taken = wanted.map(({ cache, index }) => cache.claims.get(index)).find(claim => claim);
       if (taken) {
         await this.job.unlessAborted(taken);
@@ -153,7 +164,7 @@ export class Stage {
     }
   }
 
-  #noteByProducts({ partitionId, cached, fingerprints, classIds }: PartitionResult, needs: Needs): void {
+  #noteByProducts({ partitionId, cached, fingerprints, skipped, classIds }: PartitionResult, needs: Needs): void {
     for (const fingerprint of fingerprints) needs.witnesses.get(fingerprint.id)?.(fingerprint);
     for (const report of cached) {
       const { cache } = needs.toCache.find(target => target.cache.id === report.cacheId) ?? {};
@@ -166,6 +177,7 @@ export class Stage {
       });
       cache.keep(report, classIds);
     }
+    for (const report of skipped) this.job.skipped.note(needs.skips.get(report.id) as Skips, report);
   }
 
   #enter(ledger: Ledger | undefined, index: number, contribution: Contribution): void {
@@ -183,7 +195,7 @@ export class Stage {
     const tasks: number[][] = [];
     let taskBytes = Infinity;
     for (const id of partitionIds) {
-      const needs = new Needs();
+      const needs = new Needs(id);
       this.spec.work(id, needs);
       if (needs.isFixed) return partitionIds.map(each => [each]);
       taskBytes += needs.shuffledBytes;

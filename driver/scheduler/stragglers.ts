@@ -1,3 +1,4 @@
+import { isResult } from '../../core/protocol/legs.js';
 import type { Slots } from '../cluster/slots.js';
 import type { AcceptedEnd, Task } from './task.js';
 
@@ -19,12 +20,17 @@ export class Stragglers {
     private readonly afterMs: number,
   ) {}
 
+  /** How long a task must have run to be far behind those that are done. */
+  get lateMs(): number {
+    return STRAGGLER_FACTOR * (this.#durationsMs.sort((a, b) => a - b)[this.#durationsMs.length >> 1] ?? Infinity);
+  }
+
   /** Passes on how the task ends. */
   async watch(task: Task, ending: Promise<AcceptedEnd>): Promise<AcceptedEnd> {
     this.#open.add(task);
     try {
       const end = await ending;
-      if (end.kind === 'done') this.#durationsMs.push(Date.now() - task.startedMs);
+      if (end.kind === 'done' && end.results.every(isResult)) this.#durationsMs.push(Date.now() - task.startedMs);
       return end;
     } finally {
       this.#open.delete(task);
@@ -45,8 +51,7 @@ export class Stragglers {
   #copy(): void {
     const { slots } = this;
     if (!slots.spare) return;
-    const medianMs = this.#durationsMs.sort((a, b) => a - b)[this.#durationsMs.length >> 1] ?? 0;
-    const startedBeforeMs = Date.now() - Math.max(this.afterMs, STRAGGLER_FACTOR * medianMs);
+    const startedBeforeMs = Date.now() - Math.max(this.afterMs, this.lateMs);
     for (const task of this.#open) {
       if (slots.spare && task.copyable && task.startedMs < startedBeforeMs) task.speculate();
     }

@@ -47,7 +47,7 @@ const fed = new WeakMap<Node, Set<number>>();
 const waiting = new Set<Tally>();
 
 function empty(contribution: Contribution): void {
-  contribution.accumulated = undefined;
+  contribution.accumulated = [];
   contribution.feeders = [];
 }
 
@@ -90,9 +90,8 @@ export class Tally {
       empty(contribution);
       const repeated = repeats.get(contribution) as Set<string>;
       this.#noteComputed(feeders.filter(feeder => !repeated.has(feeder.accumulatorId)));
-      if (!accumulated) continue;
-      const parts = decodeValue(accumulated, this.engine.shipper.classes) as Map<string, unknown>;
-      for (const [id, part] of parts) if (!repeated.has(id)) Accumulator.mergeInto(id, part);
+      for (const [id, part] of accumulated)
+        if (!repeated.has(id)) Accumulator.mergeInto(id, decodeValue(part, this.engine.shipper.classes));
     }
   }
 

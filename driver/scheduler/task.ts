@@ -1,8 +1,9 @@
 import createDebug from 'debug';
 import type { ConsoleText } from '../../core/protocol/invocation.js';
-import type { TaskEnd } from '../../core/protocol/task.js';
+import type { LegEnd } from '../../core/protocol/legs.js';
+import type { TaskEnd, TaskMetrics } from '../../core/protocol/task.js';
 import type { Work } from '../../core/protocol/work.js';
-import type { Attempt, AttemptReport } from '../backends/backend.js';
+import type { Attempt, AttemptReport, Mishap } from '../backends/backend.js';
 import type { TaskEndEvent, TaskStartEvent } from '../events.js';
 import { type Failure, finalError, summaryOf, toleranceFor } from './failure.js';
 import type { Job } from './job.js';
@@ -16,20 +17,30 @@ export interface TaskSpec {
   partitionId: number;
   /** The number of the first attempt, for a task that has run before. */
   firstAttempt: number;
-  /** Called for each attempt, once it has a slot. */
-  build(): Work;
+  /** Counts the invocations that have been planned for its partitions, from 0. */
+  leg: number;
+  /** Called for each attempt, once it has a slot. It `isCautious` after one that ran out of time. */
+  build(attempt: { isCopy: boolean; isCautious: boolean }): Work;
+  /** Whether nothing is left to do after these. */
+  completes(ends: LegEnd[]): boolean;
+  advise(mishap: Mishap): string;
 }
 
 export type AcceptedEnd = Extract<TaskEnd, { kind: 'done' | 'missing-block' }>;
 
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 5000;
+const MAX_PAUSE_MS = 30_000;
 
-/** One task, from its wait for a slot until one of its attempts is accepted or it has failed for good. */
+/** One leg of a task, from its wait for a slot until one of its attempts is accepted or it has failed for good. */
 export class Task {
   readonly result: Promise<AcceptedEnd>;
   /** When the latest attempt began. */
   startedMs = 0;
+  /** Whether the latest attempt has been told that executors are idle. */
+  isInvited = false;
+  /** Of the latest attempt that answered. */
+  metrics: TaskMetrics | undefined;
   readonly #job: Job;
   readonly #spec: TaskSpec;
   readonly #attempts = new Set<Attempt>();
@@ -66,6 +77,11 @@ export class Task {
     this.#job.engine.cluster.slots.claim(() => this.copyable && this.#launch(true), false);
   }
 
+  invite(): void {
+    this.isInvited = true;
+    for (const attempt of this.#attempts) attempt.invite();
+  }
+
   fail(reason: unknown): void {
     this.abandon();
     this.#rejected = true;
@@ -82,11 +98,14 @@ export class Task {
   #launch(speculative: boolean): boolean {
     if (this.#settled || !this.#job.admits(() => speculative || this.enqueue(true))) return false;
     const { jobId, engine, meter } = this.#job;
-    const { stageId, partitionId } = this.#spec;
-    const event = { jobId, stageId, partitionId, attempt: this.#nextAttempt++, speculative, timeMs: Date.now() };
+    const { stageId, partitionId, leg } = this.#spec;
+    const start = { jobId, stageId, partitionId, attempt: this.#nextAttempt++, speculative, timeMs: Date.now() };
+    const event = leg > 0 ? { ...start, leg } : start;
     let attempt: Attempt;
     try {
-      attempt = engine.cluster.startAttempt({ stageId, attempt: event.attempt, work: this.#spec.build() }, output =>
+      const work = this.#spec.build({ isCopy: speculative, isCautious: this.#failures.includes('out-of-time') });
+      if (!speculative) this.isInvited = work.rules.isInvited === true;
+      attempt = engine.cluster.startAttempt({ stageId, attempt: event.attempt, work }, output =>
         this.#print(event, output),
       );
     } catch (error) {
@@ -111,7 +130,9 @@ export class Task {
     const accepted = end.kind === 'done' || end.kind === 'missing-block';
     this.#attempts.delete(attempt);
     this.#job.meter.attemptEnded(start.timeMs, report);
-    const reason = !wanted ? 'cancelled' : end.kind === 'cancelled' ? 'lost' : end.kind;
+    this.metrics = metrics;
+    const kind = end.kind === 'done' && !this.#spec.completes(end.results) ? 'partial' : end.kind;
+    const reason = !wanted ? 'cancelled' : kind === 'cancelled' ? 'lost' : kind;
     const thrown = end.kind === 'error' && { error: { name: end.error.name, code: end.error.code } };
     this.#announce(start, { reason, metrics, ...(wanted && !accepted && { message: summaryOf(end), ...thrown }) });
     this.#job.engine.shipper.heed(report.notices ?? []);
@@ -148,7 +169,7 @@ export class Task {
     if (this.#nextAttempt === start.attempt + 1) this.#nextAttempt--;
     if (start.speculative) this.#copied = false;
     if (this.#job.engine.cluster.throttling.isEndless()) this.#giveUp(failure);
-    else this.#retry(true);
+    else this.#retry(this.#backoffMs());
   }
 
   #failed(failure: Failure): void {
@@ -159,22 +180,30 @@ export class Task {
     const refusal = failure.kind === 'error' && this.#job.engine.shipper.refusalFor(failure.error);
     if (refusal) this.fail(refusal);
     else if (tolerance === 1 || (spent && this.#attempts.size === 0)) this.#giveUp(failure);
-    else this.#retry(failure.kind === 'lost');
+    else if (failure.kind === 'error') {
+      // What a callback calls may be overloaded, and need some seconds.
+      const ceilingMs = Math.min(MAX_PAUSE_MS, this.#job.engine.settings.thresholds.retryMs * 2 ** (alike - 1));
+      this.#retry(ceilingMs * (1 - Math.random() / 4));
+    } else this.#retry(failure.kind === 'lost' ? this.#backoffMs() : 0);
+  }
+
+  #backoffMs(): number {
+    return (Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** this.#setbacks++) * (1 + Math.random())) / 2;
   }
 
   /** While another copy runs, that copy is the retry. */
-  #retry(backOff: boolean): void {
+  #retry(afterMs: number): void {
     if (this.#attempts.size > 0) return;
-    if (backOff) {
-      const ceilingMs = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** this.#setbacks++);
-      this.#backoff = setTimeout(() => this.enqueue(true), (ceilingMs * (1 + Math.random())) / 2);
-    } else this.enqueue(true);
+    if (afterMs > 0) this.#backoff = setTimeout(() => this.enqueue(true), afterMs);
+    else this.enqueue(true);
   }
 
   #giveUp(failure: Failure): void {
     const { stageId, stageName, partitionId } = this.#spec;
     const task = { stageId, stageName, partitionId, attempts: this.#failures.length };
-    this.fail(finalError(failure, task, stack => this.#job.engine.shipper.mapStack(stack)));
+    const isOutgrown = failure.kind === 'out-of-time' || failure.kind === 'out-of-memory';
+    const advised = isOutgrown ? { ...failure, advice: this.#spec.advise(failure) } : failure;
+    this.fail(finalError(advised, task, stack => this.#job.engine.shipper.mapStack(stack)));
   }
 
   #announce(start: TaskStartEvent, end: Pick<TaskEndEvent, 'reason' | 'message' | 'error' | 'metrics'>): void {

@@ -3,6 +3,7 @@ import { encodeValue } from '../../core/codec/index.js';
 import { hasCode, LambdaRddError } from '../../core/errors.js';
 import type { Code, Payload, Program } from '../../core/protocol/code.js';
 import { declaredClasses } from '../../core/sharing/declared-classes.js';
+import { sumOf } from '../arrays.js';
 import type { Bundle, Bundler } from '../bundle/bundler.js';
 import type { CallSite } from '../call-site.js';
 import type { StoredBroadcast } from '../closure/capture/handles.js';
@@ -20,6 +21,8 @@ import { TaskCode } from './task-code.js';
 
 /** Turns a draft into what rides in a task: its own program, and those that repeat what the driver has set up for it. */
 export class Packer {
+  /** The size of each program, with those of its broadcasts. */
+  readonly sizes = new WeakMap<Payload, number>();
   readonly #warnOfSetUp = (message: string) => this.warnings.warn('DRIVER_STATE_NOT_SENT', message);
 
   constructor(
@@ -67,7 +70,13 @@ export class Packer {
       moduleVariables: isMain ? moduleVariables(projectModules, graph.templates) : [],
     };
     const code = new TaskCode(this.bundler, bundle, graph.templates);
-    return { payload: await this.payloads.of(encodeValue(program)), code };
+    const bytes = encodeValue(program);
+    const payload = await this.payloads.of(bytes);
+    this.sizes.set(
+      payload,
+      bytes.length + sumOf(shippedBroadcasts.map(({ code }) => this.sizes.get(code.program) ?? 0)),
+    );
+    return { payload, code };
   }
 
   /** The targets of the effects follow those of the modules. */

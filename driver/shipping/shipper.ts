@@ -143,6 +143,11 @@ export class Shipper {
     return this.#changeable;
   }
 
+  /** What each task must decode for this code, broadcasts included. */
+  sizeOf(code: Code | undefined): number {
+    return (code && this.#packer.sizes.get(code.program)) ?? 0;
+  }
+
   heed(notices: readonly Notice[]): void {
     this.#warnings.ofNotices(notices);
   }

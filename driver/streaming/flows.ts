@@ -48,7 +48,7 @@ export function stateFlow(parent: Flow, site: CallSite, update: unknown, chosen:
       const rdd = batch.rdds.get(parent);
       if (!rdd) return undefined;
       const { context, node: rows } = rdd;
-      layout ??= new Partitioning({ kind: 'hash' }, Count.of(context.defaultParallelism), false);
+      layout ??= new Partitioning({ kind: 'hash' }, Count.of(context.defaultParallelism, false), false);
       const sides = [partitioned(rows, site, layout), ...(state ? [state] : [])];
       const groups = narrow(sides, site, { op: 'cogroup' }, { keepsKeys: true });
       const next = narrow([groups], site, { op: 'updateState' }, { values: [update], keepsKeys: true });

@@ -15,8 +15,9 @@ import {
 } from '../../core/protocol/code.js';
 import { type Hooks, hooksForPrototype, restoreInstance, type SavedInstance } from '../../core/sharing/serializable.js';
 import { transient } from '../../core/sharing/transient.js';
-import { currentTask } from '../../core/task-scope.js';
+import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import { driverOnly } from '../driver-only.js';
+import { CapturedState } from './captured-state.js';
 import { setClassVariable } from './class-variables.js';
 import type { Container } from './container.js';
 import { declareHooks, declareTransient, decorate, patch } from './declarations.js';
@@ -64,6 +65,11 @@ export class Builder {
       if (path) currentTask()?.notices.add(`state:the static field '${path}'`);
     }
     return this.program.roots.map(slot => this.#whole(slot));
+  }
+
+  /** From now on, a change to what was built is state that the task keeps. */
+  watch(task: TaskScope): void {
+    CapturedState.watch(task, this.program, this.#values, this.#functions);
   }
 
   /** The value, with all that it reaches filled, as far as a cycle allows. */

@@ -17,6 +17,11 @@ export function setClassVariable(set: Setter, value: unknown): void {
   currentValues().set(set, value);
 }
 
+/** What it was last given by the library. */
+export function classVariableOf(set: Setter): unknown {
+  return currentValues().get(set);
+}
+
 /** The class variables of a parent's capture, which hold only while that parent is being computed. */
 export class ClassVariables {
   #own = new Map<Setter, unknown>();

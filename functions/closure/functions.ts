@@ -1,7 +1,8 @@
 import { compileFunction } from 'node:vm';
 import { CLOSURE_SCRIPT, type FunctionNode, type Template } from '../../core/protocol/code.js';
 
-export type Setter = (value: unknown) => void;
+/** Gives the value that it has replaced. */
+export type Setter = (value: unknown) => unknown;
 
 /** Each call gives a new set of variables, and the means to make the function that uses them. */
 export type CompiledTemplate = () => [setters: Setter[], maker: { make(): object }];

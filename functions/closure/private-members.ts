@@ -69,6 +69,11 @@ export function setPrivateFields(Class: object, object: object, names: readonly 
   (set as (object: object, values: unknown[]) => void)(object, values);
 }
 
+export function privateFieldsOf(Class: object, object: object, names: readonly string[]): unknown[] {
+  const get = evaluateInside(Class, `object => [${names.map(name => `object.${name}`)}]`);
+  return (get as (object: object) => unknown[])(object);
+}
+
 export function staticPrivateField(Class: object, name: string): unknown {
   return (evaluateInside(Class, `Class => Class.${name}`) as (Class: object) => unknown)(Class);
 }

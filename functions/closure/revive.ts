@@ -27,7 +27,7 @@ export async function revive({ program, declarations, decorators = [] }: Code): 
     decorated.set(payload.hash, true);
   }
   if (declarations) await build(await programOf(declarations, task), task);
-  return build(await programOf(program, task), task);
+  return build(await programOf(program, task), task, true);
 }
 
 async function programOf(payload: Payload, task: TaskScope): Promise<Program> {
@@ -42,7 +42,7 @@ async function bytesOf(payload: Payload, task: TaskScope): Promise<Uint8Array> {
   return 'bytes' in payload ? payload.bytes : fetchChecked(task, payload.url, payload.hash);
 }
 
-async function build(program: Program, task: TaskScope): Promise<unknown[]> {
+async function build(program: Program, task: TaskScope, isWatched = false): Promise<unknown[]> {
   const container = containerOf(task);
   usePacks(program.packs, task);
   watchVariables(program.withheld);
@@ -61,7 +61,10 @@ async function build(program: Program, task: TaskScope): Promise<unknown[]> {
     await mirror.provide(filesOfBroadcast.get(broadcast) as SentFiles, task);
     broadcasts.set(id, broadcast);
   }
-  return new Builder(program, container, broadcasts).build();
+  const builder = new Builder(program, container, broadcasts);
+  const roots = builder.build();
+  if (isWatched) builder.watch(task);
+  return roots;
 }
 
 /** Its program isn't kept: the value is built only once. */

@@ -1,45 +1,44 @@
-import type { ClassTable } from '../../core/codec/index.js';
-import { encodeFile, readSplit } from '../../core/formats/index.js';
-import type { FileRead, FileWrite, SkippedRecords, WrittenPart } from '../../core/protocol/files.js';
-import { currentTask, type TaskScope } from '../../core/task-scope.js';
-import { transfersFor } from '../memory/heap.js';
+import { readSplit } from '../../core/formats/index.js';
+import type { FileBatch } from '../../core/formats/input-file.js';
+import { lineAt } from '../../core/formats/text/bad-records.js';
+import { withTextFile } from '../../core/formats/text/text-file.js';
+import type { FilePiece, FileRead, SkippedRecords } from '../../core/protocol/files.js';
+import type { SkipReport } from '../../core/protocol/rows.js';
+import type { RowPlace } from '../../core/row-place.js';
+import type { Workspace } from '../memory/workspace.js';
 import { openPieces } from './open-pieces.js';
 
-/** The rows of one partition, in batches. The caller may stop early. */
-export async function* readFiles(read: FileRead, classes: ClassTable): AsyncGenerator<unknown[]> {
-  const task = currentTask() as TaskScope;
-  let skipped: SkippedRecords | undefined;
-  if (read.skip) {
-    const { accumulatorId, partition } = read.skip;
-    const byPartition = (task.accumulated.get(accumulatorId) as Map<number, SkippedRecords> | undefined) ?? new Map();
-    skipped = { count: 0, samples: [] };
-    task.accumulated.set(accumulatorId, byPartition.set(partition, skipped));
-  }
-  for await (const [file, piece] of openPieces(read.pieces, task)) {
-    yield* await readSplit(file, piece, read.format, { classes, skipped });
+/** The rows of one partition, in batches, each with the pieces that are then unread. The caller may stop early. */
+export async function* readFiles(
+  space: Workspace,
+  { format, pieces, skip, isAskedFor }: FileRead,
+): AsyncGenerator<FileBatch & { unread(): FilePiece[] }> {
+  const { task, classes } = space;
+  const skipped: (SkipReport & SkippedRecords) | undefined = skip && { ...skip, count: 0, samples: [] };
+  if (skipped) space.skipped.push(skipped);
+  let opened = 0;
+  for await (const [file, piece] of openPieces(pieces, task)) {
+    const later = ++opened;
+    if (isAskedFor && pieces.length === 1) file.uncut = () => task.notices.add(`uncut:${piece.name}`);
+    if (piece.start > 0 && !piece.from && (format.kind === 'text' || format.kind === 'json' || format.kind === 'csv'))
+      space.midFiles.push({ piece, settings: format });
+    for await (const batch of await readSplit(file, piece, format, { classes, skipped })) {
+      const from = batch.next;
+      yield { ...batch, unread: () => [...(from ? [{ ...piece, from }] : []), ...pieces.slice(later)] };
+    }
   }
 }
 
-/** Writes the partition into this attempt's own folder. The driver moves the accepted attempt's file into place. */
-export async function writePart(
-  write: FileWrite,
-  rows: AsyncIterable<Iterable<unknown>>,
-  classes: ClassTable,
-): Promise<WrittenPart> {
-  const task = currentTask() as TaskScope;
-  const { store, outputUrl, partitionId } = task;
-  const url = `${outputUrl}/part-${partitionId}`;
-  const writer = store.create(url, transfersFor(task).write);
-  let sizeBytes = 0;
-  try {
-    for await (const chunk of await encodeFile(rows, write.format, classes)) {
-      sizeBytes += chunk.length;
-      await writer.write(chunk);
-    }
-    await writer.close();
-  } catch (error) {
-    await writer.abort();
-    throw error;
+/** A partition that starts in the middle of a file doesn't know its lines' numbers, so they are counted for an error. */
+export async function withLine<Place extends RowPlace>({ task, midFiles }: Workspace, place: Place): Promise<Place> {
+  const { path, line, byteOffset } = place;
+  const known = midFiles.find(({ piece }) => piece.name === path);
+  if (!known || line !== undefined || byteOffset === undefined) return place;
+  for await (const [file, piece] of openPieces([known.piece], task)) {
+    const counts = withTextFile(file, piece, known.settings, async function* (text) {
+      yield await lineAt(text, byteOffset);
+    });
+    for await (const line of counts) return { ...place, line };
   }
-  return { url, sizeBytes };
+  return place;
 }

@@ -38,6 +38,15 @@ export class MemoryShare {
     this.#stride = rowsBetweenLooks(pool.task);
   }
 
+  /** Its count of rows, which the next leg takes over in order to spill at the same ones. */
+  get count(): number[] {
+    return [this.#rows, this.#nextEstimate];
+  }
+
+  set count(count: number[]) {
+    [this.#rows, this.#nextEstimate] = count;
+  }
+
   /** Counts a row, and says whether it is time to call `exceeds`. */
   isDue(): boolean {
     return ++this.#rows >= this.#nextEstimate || (this.#rows >= this.#nextLook && this.#isShort());

@@ -25,7 +25,7 @@ export class SpillFile {
       if ((cause as NodeJS.ErrnoException).code !== 'ENOSPC') throw cause;
       throw new LambdaRddError(
         'OUT_OF_MEMORY',
-        "A partition outgrew both the executor's memory and its disk. Use more partitions, or deploy with a larger /tmp.",
+        "A partition outgrew both the executor's memory and its disk. Deploy with a larger /tmp or, unless most of its rows share one key, use more partitions.",
         { cause },
       );
     }
@@ -55,6 +55,8 @@ export class SpilledRows {
   readonly file: SpillFile;
   /** What a reader holds at once, at most. One large row makes a large frame. */
   largestFrameBytes = 0;
+  /** How many rows each frame has. */
+  readonly counts: number[] = [];
   readonly #frames: ByteRange[] = [];
   readonly #writer: RowWriter;
   readonly #frameBytes: number;
@@ -75,20 +77,29 @@ export class SpilledRows {
     if (this.#writer.sizeBytes >= this.#frameBytes) this.flush();
   }
 
+  get frameSizes(): number[] {
+    return this.#frames.map(({ start, end }) => end - start);
+  }
+
   flush(): void {
     if (this.#writer.rowCount === 0) return;
     this.largestFrameBytes = Math.max(this.largestFrameBytes, this.#writer.sizeBytes);
+    this.counts.push(this.#writer.rowCount);
     this.#frames.push(this.file.append(this.#writer.finish()));
     // Spilling is synchronous, and leaves much garbage.
     isMemoryShort(this.space.task);
   }
 
-  *batches(): Generator<unknown[]> {
+  *frames(): Generator<Uint8Array> {
     this.flush();
     for (const frame of this.#frames) {
       isMemoryShort(this.space.task);
-      yield decodeRows(this.file.read(frame), this.space.classes);
+      yield this.file.read(frame);
     }
+  }
+
+  *batches(): Generator<unknown[]> {
+    for (const frame of this.frames()) yield decodeRows(frame, this.space.classes);
   }
 }
 

@@ -1,4 +1,5 @@
-import type { Fingerprint } from '../../core/protocol/work.js';
+import type { RowOptions, SkipReport } from '../../core/protocol/rows.js';
+import type { ByProducts, Fingerprint } from '../../core/protocol/work.js';
 import type { TaskScope } from '../../core/task-scope.js';
 import type { ClassRecorder } from '../../core/values.js';
 import type { MemoryPool } from './pool.js';
@@ -11,4 +12,8 @@ export interface Workspace {
   /** The inputs that a callback or a command has not read to their end. */
   unreadInputs: number;
   fingerprints: Fingerprint[];
+  /** This leg's own. */
+  skipped: SkipReport[];
+  midFiles: NonNullable<ByProducts['midFiles']>;
+  rowOptions: ReadonlyMap<string, RowOptions>;
 }

@@ -5,11 +5,12 @@ import { addToSketch, mergeSketches } from '../../core/sketch.js';
 import { copierOf, synchronous } from '../../core/values.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
-import { SpilledBuckets } from '../memory/spill.js';
+import { SpilledBuckets, type SpilledRows } from '../memory/spill.js';
 import type { Workspace } from '../memory/workspace.js';
 import type { CalledSink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
 import type { Callback, Operators } from './call.js';
+import type { Carry } from './carry.js';
 
 /** Past this many splits, what remains is a few huge keys that no split would part. */
 const MAX_DEPTH = 3;
@@ -19,6 +20,8 @@ interface Combiner {
   add(combined: unknown, value: unknown): unknown;
   merge(combined: unknown, other: unknown): unknown;
 }
+
+export const callsUser = (kind: CombinerKind) => ['reduce', 'aggregate', 'combine'].includes(kind);
 
 const same = (value: unknown) => value;
 
@@ -146,6 +149,31 @@ class CombineTable implements CalledSink {
     );
   }
 
+  /** Takes over what the leg before has held, and has it held again if this one is cut. What was spilled comes first. */
+  async goOn(carry: Carry, spills?: { buckets(): SpilledRows[]; write(key: unknown, value: unknown): void }) {
+    const saved = carry.saved<{ spilled: number; count: number[] }>();
+    let left = saved?.spilled ?? 0;
+    for await (const batch of carry.table?.batches() ?? []) {
+      for (const [key, value] of batch as [unknown, unknown][]) {
+        if (left-- > 0) spills?.write(key, value);
+        else this.combined[this.index.add(key)] = value;
+      }
+    }
+    if (saved) this.share.count = saved.count;
+    carry.onCut(() => {
+      const state = { spilled: 0, count: this.share.count };
+      for (const bucket of spills?.buckets() ?? []) {
+        for (const batch of bucket.batches()) {
+          state.spilled += batch.length;
+          carry.hold('table', batch);
+        }
+        bucket.file.delete();
+      }
+      for (const batch of this.empty()) carry.hold('table', batch);
+      return state;
+    });
+  }
+
   *empty(): Generator<[unknown, unknown][]> {
     const { index, combined, batchRows } = this;
     this.index = new KeyIndex();
@@ -158,24 +186,40 @@ class CombineTable implements CalledSink {
 }
 
 /** Before a shuffle a key may come out more than once, so a full table is simply passed on. */
-async function* combinePartly(space: Workspace, rows: Rows, combiner: Combiner): AsyncGenerator<unknown[]> {
+async function* combinePartly(
+  space: Workspace,
+  rows: Rows,
+  combiner: Combiner,
+  carry: Carry,
+): AsyncGenerator<unknown[]> {
   const table = new CombineTable(space, combiner, rows.isOwn);
+  await table.goOn(carry);
   for await (const _ of rows.pump(table)) yield* table.empty();
   yield* table.empty();
 }
 
-async function* combineWholly(space: Workspace, rows: Rows, combiner: Combiner, depth = 0): AsyncGenerator<unknown[]> {
+async function* combineWholly(
+  space: Workspace,
+  rows: Rows,
+  combiner: Combiner,
+  carry?: Carry,
+  depth = 0,
+): AsyncGenerator<unknown[]> {
   const table = new CombineTable(space, combiner, rows.isOwn);
   let spilled: SpilledBuckets | undefined;
-  function spill(): void {
+  function write(key: unknown, value: unknown): void {
     spilled ??= new SpilledBuckets(space, depth);
-    for (const batch of table.empty()) for (const [key, value] of batch) spilled.write(key, value);
+    spilled.write(key, value);
   }
+  function spill(): void {
+    for (const batch of table.empty()) for (const [key, value] of batch) write(key, value);
+  }
+  if (carry) await table.goOn(carry, { write, buckets: () => spilled?.buckets ?? [] });
   for await (const _ of rows.pump(table)) if (depth < MAX_DEPTH) spill();
   if (!spilled) return yield* table.empty();
   spill();
   for (const bucket of spilled.buckets) {
-    yield* combineWholly(space, new Rows(bucket.batches(), 'own'), merging(combiner), depth + 1);
+    yield* combineWholly(space, new Rows(bucket.batches(), 'own'), merging(combiner), undefined, depth + 1);
     bucket.file.delete();
   }
 }
@@ -190,12 +234,13 @@ async function* tagged(inputs: Rows[]): AsyncGenerator<Iterable<unknown>> {
 
 /** The operators that bring the values of each key together. */
 export const combineOperators: Operators<'combine' | 'cogroup'> = {
-  combine({ inputs: [rows], values, space }, { combiner: kind, phase, keeps }) {
+  combine({ inputs: [input], values, space, carry }, { combiner: kind, phase, keeps }) {
+    const rows = callsUser(kind) ? carry.gated(input) : input;
     const plain = phase === 'reduce' ? merging(combinerOf(kind, values)) : combinerOf(kind, values);
     const combiner = rows.isOwn ? plain : guarded(plain, kind, keeps);
-    const combined = (phase === 'map' ? combinePartly : combineWholly)(space, rows, combiner);
-    return new Rows(combined, ['reduce', 'aggregate', 'combine'].includes(kind) ? 'lent' : 'own');
+    const combined = (phase === 'map' ? combinePartly : combineWholly)(space, rows, combiner, carry);
+    return new Rows(combined, callsUser(kind) ? 'lent' : 'own');
   },
-  cogroup: ({ inputs, space }) =>
-    new Rows(combineWholly(space, new Rows(tagged(inputs), 'own'), cogrouper(inputs.length)), 'own'),
+  cogroup: ({ inputs, space, carry }) =>
+    new Rows(combineWholly(space, new Rows(tagged(inputs), 'own'), cogrouper(inputs.length), carry), 'own'),
 };

@@ -5,9 +5,8 @@ import { asPair } from '../../core/values.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledBuckets, type SpilledRows } from '../memory/spill.js';
-import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
-import type { Operators } from './call.js';
+import type { Call, Operators } from './call.js';
 
 const SAMPLE_STRIDE = 17;
 
@@ -39,6 +38,8 @@ class JoinTable {
   /** It stays short while keys are unique, which spares each probe a visit. */
   readonly later: (unknown[] | undefined)[] = [];
   holdsObjects = false;
+  /** For each key, whether the other side has had it, where that matters. */
+  matched: Uint8Array | undefined;
   #laterRows = 0;
   #laterBytes = 0;
 
@@ -127,7 +128,8 @@ async function* probePass(table: JoinTable, probe: Batches, sides: Sides, isLast
 
 async function* matches(table: JoinTable, probe: Batches, sides: Sides, isLast: boolean, earlier?: Matches) {
   const { index, first, later } = table;
-  const matched = new Uint8Array(sides.keepBuild ? first.length : 0);
+  table.matched ??= new Uint8Array(sides.keepBuild ? first.length : 0);
+  const { matched } = table;
   let position = 0;
   let out: unknown[] = [];
 
@@ -193,16 +195,27 @@ async function* joinBucket(newTable: () => JoinTable, bucket: Record<'left' | 'r
   right.file.delete();
 }
 
-async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSide: 'left' | 'right') {
+async function* joined({ space, inputs, carry }: Call, kind: JoinKind, buildSide: 'left' | 'right') {
   const [build, probe] = (buildSide === 'left' ? inputs : inputs.toReversed()).map(rows => rows.ownedPairs());
   const share = new MemoryShare(space.memory, true);
   const newTable = () => new JoinTable(share, space.task.thresholds.batchRows);
   let table = newTable();
-  let built: SpilledBuckets | undefined;
+  // The leg before may have begun to probe, and then this one must join in the same way.
+  const before = carry.saved<{ hasSpilled: boolean; matched?: Uint8Array }>();
+  let built = before?.hasSpilled ? new SpilledBuckets(space, 0) : undefined;
+  let probed: SpilledBuckets | undefined;
+  table.matched = before?.matched;
+  carry.onCut(() => {
+    const buildAt = buildSide === 'left' ? 0 : 1;
+    carry.hold(buildAt, table.pairs());
+    for (const [at, side] of (buildAt === 0 ? [built, probed] : [probed, built]).entries())
+      for (const bucket of side?.buckets ?? []) for (const batch of bucket.batches()) carry.hold(at, batch);
+    return { hasSpilled: built !== undefined, matched: table.matched };
+  });
   for await (const run of build.runs()) {
     for (const row of run) {
       if (built) built.write(...asPair(row));
-      else if (table.add(row)) {
+      else if (table.add(row) && !table.matched) {
         built = new SpilledBuckets(space, 0);
         for (const pair of table.pairs()) built.write(...pair);
         table = newTable();
@@ -210,7 +223,7 @@ async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSi
     }
   }
   if (built) {
-    const probed = new SpilledBuckets(space, 0);
+    probed = new SpilledBuckets(space, 0);
     for await (const run of probe.runs()) for (const row of run) probed.write(...asPair(row));
     const [left, right] = buildSide === 'left' ? [built, probed] : [probed, built];
     for (const [at, rows] of left.buckets.entries()) {
@@ -224,5 +237,5 @@ async function* joined(space: Workspace, inputs: Rows[], kind: JoinKind, buildSi
 
 /** A hash join. When the build side outgrows memory, both sides are split by key on disk. */
 export const joinOperators: Operators<'join'> = {
-  join: ({ inputs, space }, { kind, build }) => new Rows(joined(space, inputs, kind, build), 'own'),
+  join: (call, { kind, build }) => new Rows(joined(call, kind, build), 'own'),
 };

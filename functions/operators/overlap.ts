@@ -1,6 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { STOP_GRACE_MS } from '../../core/protocol/invocation.js';
-import type { TaskScope } from '../../core/task-scope.js';
+import type { RowOptions } from '../../core/protocol/rows.js';
+import type { RowPlace } from '../../core/row-place.js';
+import { settling } from '../container/stuck.js';
+import type { Gate, RowLocator } from '../legs/gate.js';
+import { Cut, currentLeg } from '../legs/leg.js';
+import { Pacer } from '../rows/pacer.js';
+import { blame, placed } from '../rows/places.js';
 import { Rows } from '../rows/rows.js';
 import { callStep, rowsOfResult, type Step } from '../rows/step.js';
 
@@ -9,26 +15,40 @@ const WAITING_PER_CALL = 8;
 /** How long the first call waits for more rows, which may be behind a call that has stalled. */
 const PATIENCE_MS = 500;
 
-interface OverlappedCall {
-  row: unknown;
-  result?: unknown;
-  settled: boolean;
+class OverlappedCall implements RowLocator {
+  result: unknown;
+  settled = false;
+
+  constructor(
+    readonly row: unknown,
+    private readonly from: RowPlace | undefined,
+  ) {}
+
+  place(): RowPlace | undefined {
+    return this.from;
+  }
 }
 
 /** Runs up to `concurrency` calls of an async row callback at once, and keeps the order of the rows. */
-export function overlapped(task: TaskScope, rows: Rows, step: Step, concurrency: number): Rows {
-  const input = rows.batches(PATIENCE_MS);
-  return new Rows(settledCalls(task, input, step, concurrency), 'lent').step('flatMap', call =>
-    rowsOfResult(step.method, (call as OverlappedCall).row, (call as OverlappedCall).result),
-  );
+export function overlapped(rows: Rows, step: Step, options: RowOptions, gate: Gate): Rows {
+  const rowsOf = (call: OverlappedCall) => rowsOfResult(step.method, call.row, call.result, call);
+  return new Rows(settledCalls(rows, step, options, gate), 'lent').step('flatMap', rowsOf);
 }
 
-async function* settledCalls(task: TaskScope, input: AsyncGenerator<unknown[]>, step: Step, concurrency: number) {
+async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowOptions, gate: Gate) {
+  const leg = currentLeg();
+  const pacer = pace && Pacer.of(pace);
+  // Rows are read ahead, so their places are taken as they pass.
+  const coming: (RowPlace | undefined)[] = [];
+  const input = rows.locating('filter', (_, locator) => coming.push(locator.place())).batches(PATIENCE_MS);
+  let places = coming;
+  let cut: Cut | undefined;
   const calls: OverlappedCall[] = [];
   let batch: unknown[] = [];
   let at = 0;
   let inputIs: 'idle' | 'being read' | 'spent' = 'idle';
   let running = 0;
+  let hasStarted = false;
   let failure: { error: unknown } | undefined;
   let wake = () => {};
   const anyEnd = () =>
@@ -48,20 +68,33 @@ async function* settledCalls(task: TaskScope, input: AsyncGenerator<unknown[]>, 
 
   async function read(): Promise<void> {
     inputIs = 'being read';
-    const next = await input.next();
-    [batch, at, inputIs] = next.done ? [[], 0, 'spent'] : [next.value, 0, 'idle'];
+    const next = await input.next().catch(error => {
+      if (!(error instanceof Cut)) throw error;
+      cut = error;
+    });
+    [batch, at, inputIs] = !next || next.done ? [[], 0, 'spent'] : [next.value, 0, 'idle'];
+    places = coming.splice(0, batch.length);
   }
 
-  async function start(row: unknown): Promise<void> {
-    const call: OverlappedCall = { row, settled: false };
+  async function start(call: OverlappedCall): Promise<void> {
+    // The first is always made, so that each leg gets further.
+    const isFirst = !hasStarted;
+    hasStarted = true;
+    if (!isFirst && !gate.admits(call.row, call)) return;
+    const startMs = performance.now();
     calls.push(call);
     running++;
     try {
-      call.result = await callStep(step, row);
+      call.result = await settling(callStep(step, call.row));
       call.settled = true;
+    } catch (error) {
+      blame(error, call.place(), call);
+      throw error;
     } finally {
       running--;
     }
+    leg.took(performance.now() - startMs);
+    leg.look();
   }
 
   async function finish(): Promise<void> {
@@ -73,17 +106,25 @@ async function* settledCalls(task: TaskScope, input: AsyncGenerator<unknown[]>, 
     while (calls.length > 0 || (inputIs as string) !== 'spent') {
       if (failure) throw failure.error;
       const hasRoom = running < concurrency && calls.length < concurrency * WAITING_PER_CALL;
-      if (hasRoom && at < batch.length) void run(() => start(batch[at++]));
-      else if (calls[0]?.settled) {
+      leg.enters(gate);
+      if (hasRoom && at < batch.length && !(pacer && calls[0]?.settled)) {
+        // A row that waited for its turn inside the call couldn't be left for the next leg.
+        if (pacer && !gate.isClosed) await pacer.ready();
+        void run(() => start(new OverlappedCall(batch[at], places[at++])));
+      } else if (calls[0]?.settled) {
         const waiting = calls.findIndex(call => !call.settled);
-        yield calls.splice(0, waiting < 0 ? calls.length : waiting);
+        const ended = calls.splice(0, waiting < 0 ? calls.length : waiting);
+        yield placed(ended, { placeOf: index => ended[index].place(), hidesRows: true });
       } else if (hasRoom && inputIs === 'idle') void run(read);
       else await anyEnd();
     }
+    if (failure) throw failure.error;
+    if (cut) throw cut;
+    gate.end();
   } finally {
     // A call can't be stopped, and one that outlived its task would act during the next. So its container goes too.
     const timer = new AbortController();
-    const stalled = sleep(STOP_GRACE_MS, undefined, { signal: timer.signal }).then(() => task.leftovers.retire());
+    const stalled = sleep(STOP_GRACE_MS, undefined, { signal: timer.signal }).then(() => leg.task.leftovers.retire());
     await Promise.race([finish(), stalled]).finally(() => timer.abort());
   }
 }

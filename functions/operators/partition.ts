@@ -1,9 +1,13 @@
 import { copyOf } from '../../core/codec/copy.js';
 import { LambdaRddError } from '../../core/errors.js';
+import { settling } from '../container/stuck.js';
+import { Cut } from '../legs/leg.js';
 import { estimateBytes } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledRows } from '../memory/spill.js';
 import type { Workspace } from '../memory/workspace.js';
+import { Gatherer } from '../rows/gatherer.js';
+import { placed } from '../rows/places.js';
 import { Rows } from '../rows/rows.js';
 import { asIterable } from '../rows/step.js';
 import type { Call, Callback, Operators } from './call.js';
@@ -19,28 +23,32 @@ function watched(space: Workspace, rows: Rows): AsyncGenerator<Iterable<unknown>
   })();
 }
 
+/** No row of the input is to blame for what happens to a callback's own. */
+const unplaced = (rows: unknown) => placed([rows], { placeOf: () => undefined });
+
 async function* called({ inputs, values, index, space }: Call, withIndex: boolean, discard: boolean) {
   const readers = inputs.map(rows => new PartitionReader(watched(space, rows), rows.isOwn));
   const callback = values[0] as Callback;
   try {
-    const result = await (withIndex ? callback(index, ...readers) : callback(...readers));
+    const result = await settling(withIndex ? callback(index, ...readers) : callback(...readers));
     // The body of a generator runs only when it is read, also in foreachPartition.
-    if (!discard) yield [asIterable(result, 'mapPartitions')];
-    else if (typeof (result as Iterator<unknown> | undefined)?.next === 'function') yield [result];
+    if (!discard) yield unplaced(asIterable(result, 'mapPartitions'));
+    else if (typeof (result as Iterator<unknown> | undefined)?.next === 'function') yield unplaced(result);
   } finally {
     for (const reader of readers) await PartitionReader.close(reader);
   }
 }
 
 /** Holds neither side ahead of the other, since either may change the row that it gave last. */
-async function* zipped({ inputs: [left, right], index }: Call) {
+async function* zipped({ inputs: [left, right], index, carry }: Call) {
   const unequal = () =>
     new LambdaRddError(
       'INVALID_USE',
       `zip needs the same number of rows on both sides of each partition, but partition ${index} differs. ` +
         'To pair rows by position, use zipWithIndex() on both and join on the index.',
     );
-  const rightRuns = right.runs();
+  const [leftRuns, rightRuns] = [left.runs(), right.runs()];
+  let rows: Iterator<unknown> = [].values();
   let others: Iterator<unknown> = [].values();
   /** The row for which the right side has nothing at hand. */
   let lone: { row: unknown } | undefined;
@@ -53,7 +61,7 @@ async function* zipped({ inputs: [left, right], index }: Call) {
     }
   }
 
-  function* atHand(rows: Iterator<unknown>) {
+  function* atHand() {
     for (let next = rows.next(); !next.done; next = rows.next()) {
       const other = others.next();
       if (other.done) {
@@ -64,10 +72,20 @@ async function* zipped({ inputs: [left, right], index }: Call) {
     }
   }
 
+  /** One side has been cut, so what the other has read waits for the next leg. */
+  async function putBack(side: number, read: Iterator<unknown>, runs: AsyncIterable<Iterable<unknown>>): Promise<void> {
+    carry.hold(side, { [Symbol.iterator]: () => read });
+    try {
+      for await (const run of runs) carry.hold(side, run);
+    } catch (error) {
+      if (!(error instanceof Cut)) throw error;
+    }
+  }
+
   try {
-    for await (const run of left.runs()) {
-      const rows = run[Symbol.iterator]();
-      for (yield atHand(rows); lone; yield atHand(rows)) {
+    for (let run = await leftRuns.next(); !run.done; run = await leftRuns.next()) {
+      rows = run.value[Symbol.iterator]();
+      for (yield atHand(); lone; yield atHand()) {
         const other = await nextOther();
         if (other.done) throw unequal();
         yield [[lone.row, other.value]];
@@ -75,17 +93,26 @@ async function* zipped({ inputs: [left, right], index }: Call) {
       }
     }
     if (!(await nextOther()).done) throw unequal();
+  } catch (error) {
+    if (!(error instanceof Cut)) throw error;
+    if (lone) carry.hold(0, [lone.row]);
+    await (lone ? putBack(0, rows, leftRuns) : putBack(1, others, rightRuns));
+    throw error;
   } finally {
-    await rightRuns.return(undefined);
+    await Promise.all([leftRuns.return(undefined), rightRuns.return(undefined)]);
   }
 }
 
 /** The right side is computed once, and kept on disk if large. Each pair has its own copy of both rows. */
-async function* crossed({ inputs: [left, right], space }: Call) {
+async function* crossed({ inputs: [left, right], space, carry }: Call) {
   const share = new MemoryShare(space.memory);
   const overflow = new SpilledRows(space);
   const kept: unknown[] = [];
   let full = false;
+  carry.onCut(() => {
+    carry.hold(1, kept);
+    for (const others of overflow.batches()) carry.hold(1, others);
+  });
   for await (const run of right.owned().runs()) {
     for (const row of run) {
       if (full) overflow.write(row);
@@ -98,7 +125,7 @@ async function* crossed({ inputs: [left, right], space }: Call) {
       for (const others of overflow.batches()) for (const other of others) yield [copyOf(row), other];
     }
   }
-  for await (const run of left.runs()) yield pairs(run);
+  for await (const run of carry.gated(left).runs()) yield pairs(run);
   share.release();
   overflow.file.delete();
 }
@@ -114,7 +141,11 @@ export const partitionOperators: Operators<'partitions' | 'concat' | 'glom' | 'z
   partitions: (call, { withIndex, discard }) =>
     new Rows(called(call, withIndex, discard), 'lent').step('flatMap', rows => rows),
   concat: ({ inputs }) => (inputs.length === 1 ? inputs[0] : new Rows(concatenated(inputs), ownershipOf(inputs))),
-  glom: ({ inputs: [rows] }) => Rows.lazy(async () => [await rows.toArray()], rows.ownership),
+  glom({ inputs: [rows], carry }) {
+    const gatherer = new Gatherer(rows.isOwn);
+    carry.onCut(() => carry.hold(0, gatherer.take()));
+    return Rows.lazy(async () => [await rows.toArray(gatherer)], rows.ownership);
+  },
   zip: call => new Rows(zipped(call), ownershipOf(call.inputs)),
   cartesian: call => new Rows(crossed(call), 'own'),
   pipe: ({ inputs: [rows], space }, { command, env }) =>

@@ -7,6 +7,7 @@ import { Rows } from '../rows/rows.js';
 import type { Callback, Operators } from './call.js';
 import { guessedKey } from './guessed-order.js';
 import { overlapped } from './overlap.js';
+import { withOptions } from './row-options.js';
 
 /** The operators that look at one row at a time, and so fuse with their neighbours. */
 export const rowOperators: Operators<
@@ -22,14 +23,18 @@ export const rowOperators: Operators<
   | 'between'
   | 'estimate'
 > = {
-  row({ inputs: [rows], values: [callback], space }, { method, concurrency }) {
-    const fn = callback as Callback;
-    return concurrency > 1 ? overlapped(space.task, rows, { method, fn }, concurrency) : rows.call(method, fn);
+  row({ inputs: [rows], values: [callback], space, index, carry }, { method, id }) {
+    const options = space.rowOptions.get(id);
+    const plain = { method, fn: callback as Callback };
+    const step = options ? withOptions(space, plain, options, { id, index, count: 0, samples: [] }) : plain;
+    if (options && options.concurrency > 1) return overlapped(rows, step, options, carry.openGate(rows, true));
+    return carry.gated(rows, true).call(method, step.fn);
   },
-  guessKey: ({ inputs: [rows], values: [key], space }) =>
-    rows.call('keyBy', row => guessedKey(space.task, key as Callback, row)),
-  updateState: ({ inputs: [groups], values: [update] }) =>
-    groups
+  guessKey: ({ inputs: [rows], values: [key], space, carry }) =>
+    carry.gated(rows, true).call('keyBy', row => guessedKey(space.task, key as Callback, row)),
+  updateState: ({ inputs: [groups], values: [update], carry }) =>
+    carry
+      .gated(groups, true)
       .call('mapValues', sides => (update as Callback)((sides as unknown[][])[0], (sides as unknown[][])[1]?.[0]))
       .step('filter', row => asPair(row)[1] !== undefined),
   keys: ({ inputs: [rows] }) => rows.step('map', row => asPair(row)[0]),
@@ -37,20 +42,22 @@ export const rowOperators: Operators<
   asKey: ({ inputs: [rows] }) => rows.step('map', row => [row, null]),
   blank: ({ inputs: [rows] }) => rows.step('map', () => null),
 
-  number({ inputs: [rows] }, { first, stride }) {
-    let position = 0;
-    return rows.step('map', row => [row, first + stride * position++]);
+  number({ inputs: [rows], carry }, { first, stride }) {
+    const state = carry.state({ position: 0 });
+    return rows.step('map', row => [row, first + stride * state.position++]);
   },
 
-  lookup({ inputs: [rows], values: [partitioner], index, space }, { key: encoded, layout }) {
+  lookup({ inputs: [rows], values: [partitioner], index, space, carry }, { key: encoded, layout }) {
     const key = decodeValue(encoded, space.classes);
     const found = rows.step('filter', row => keysEqual(asPair(row)[0], key)).step('map', row => asPair(row)[1]);
     if (!layout) return found;
     const { kind, partitions } = layout;
     const home =
       kind === 'hash' ? hashRoute(key, partitions) : customRoute(key, partitioner as Partitioner, partitions);
+    const state = carry.state({ hasTold: false });
     async function* withHome() {
-      yield [home];
+      if (!state.hasTold) yield [home];
+      state.hasTold = true;
       if (home === index) yield* found.runs();
     }
     return new Rows(withHome(), rows.ownership);

@@ -6,7 +6,7 @@ import { Random } from '../../core/random.js';
 import { asPair } from '../../core/values.js';
 import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
-import type { Operators } from './call.js';
+import type { Call, Operators } from './call.js';
 
 /** Each repeat is a row of its own, which a later callback may change. */
 function repeated(rows: Rows, timesOf: (row: unknown) => number): Rows {
@@ -16,6 +16,13 @@ function repeated(rows: Rows, timesOf: (row: unknown) => number): Rows {
 function sampled(rows: Rows, withReplacement: boolean, random: Random, fractionOf: (row: unknown) => number): Rows {
   if (withReplacement) return repeated(rows, row => random.poisson(fractionOf(row)));
   return rows.step('filter', row => random.next() < fractionOf(row));
+}
+
+/** Each partition has its own stream of the seed, which goes on from leg to leg. */
+function streamOf({ index, carry }: Call, seed: number): Random {
+  const random = new Random(seed, index);
+  carry.state({}, random);
+  return random;
 }
 
 /** The listed fractions, and a way to find a pair's among them. Of equal keys, the last counts. */
@@ -32,33 +39,28 @@ function strataOf(space: Workspace, encoded: Uint8Array, method: string) {
   return { fractions: entries.map(([, fraction]) => fraction), positionOf };
 }
 
-/** The operators that choose rows by chance. Each partition has its own stream of the seed. */
+/** The operators that choose rows by chance. */
 export const sampleOperators: Operators<'sample' | 'sampleByKey' | 'countStrata' | 'sampleStrata' | 'split' | 'pick'> =
   {
-    sample: ({ inputs: [rows], index }, { withReplacement, fraction, seed }) =>
-      sampled(rows, withReplacement, new Random(seed, index), () => fraction),
+    sample: (call, { withReplacement, fraction, seed }) =>
+      sampled(call.inputs[0], withReplacement, streamOf(call, seed), () => fraction),
 
-    sampleByKey({ inputs: [rows], index, space }, operator) {
-      const { fractions, positionOf } = strataOf(space, operator.fractions, 'sampleByKey');
-      return sampled(
-        rows,
-        operator.withReplacement,
-        new Random(operator.seed, index),
-        row => fractions[positionOf(row)],
-      );
+    sampleByKey(call, { withReplacement, fractions: encoded, seed }) {
+      const { fractions, positionOf } = strataOf(call.space, encoded, 'sampleByKey');
+      return sampled(call.inputs[0], withReplacement, streamOf(call, seed), row => fractions[positionOf(row)]);
     },
 
-    countStrata({ inputs: [rows], space }, operator) {
+    countStrata({ inputs: [rows], space, carry }, operator) {
       const { fractions, positionOf } = strataOf(space, operator.fractions, 'sampleByKeyExact');
-      const counts = fractions.map(() => 0);
+      const counts = carry.state(fractions.map(() => 0));
       const accept = (row: unknown) => counts[positionOf(row)]++ < 0;
       return Rows.lazy(() => rows.drain({ flavour: 'countStrata', accept }).then(() => [counts]), 'own');
     },
 
-    sampleStrata({ inputs: [rows], index, space }, operator) {
+    sampleStrata({ inputs: [rows], index, space, carry }, operator) {
       const { positionOf } = strataOf(space, operator.fractions, 'sampleByKeyExact');
       const random = new Random(operator.seed, index);
-      const [left, wanted] = [[...operator.counts], [...operator.wanted]];
+      const [left, wanted] = carry.state([[...operator.counts], [...operator.wanted]], random);
       return repeated(rows, row => {
         const at = positionOf(row);
         const chance = 1 / Math.max(1, left[at]--);
@@ -70,17 +72,17 @@ export const sampleOperators: Operators<'sample' | 'sampleByKey' | 'countStrata'
       });
     },
 
-    split({ inputs: [rows], index }, { from, to, seed }) {
-      const random = new Random(seed, index);
-      return rows.step('filter', () => {
+    split(call, { from, to, seed }) {
+      const random = streamOf(call, seed);
+      return call.inputs[0].step('filter', () => {
         const draw = random.next();
         return draw >= from && draw < to;
       });
     },
 
-    pick({ inputs: [rows] }, { positions }) {
+    pick({ inputs: [rows], carry }, { positions }) {
       const wanted = new Set(positions);
-      let position = 0;
-      return rows.step('filter', () => wanted.has(position++));
+      const state = carry.state({ position: 0 });
+      return rows.step('filter', () => wanted.has(state.position++));
     },
   };

@@ -6,9 +6,8 @@ import { estimateBytes } from '../memory/estimate.js';
 import { roomOf } from '../memory/heap.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledRows } from '../memory/spill.js';
-import type { Workspace } from '../memory/workspace.js';
 import { Rows } from '../rows/rows.js';
-import type { Callback, Operators } from './call.js';
+import type { Call, Callback, Operators } from './call.js';
 import { verdictsOf } from './guessed-order.js';
 import { sortedOrder } from './sorted-order.js';
 
@@ -44,7 +43,7 @@ function* merged(runs: SpilledRows[], compare: Compare): Generator<Pair> {
   for (; !next.done; next = later.next()) yield next.value;
 }
 
-async function* sorted(space: Workspace, rows: Rows, ascending: boolean, comparator: Compare | undefined) {
+async function* sorted({ space, inputs: [rows], carry }: Call, ascending: boolean, comparator: Compare | undefined) {
   const share = new MemoryShare(space.memory);
   const { batchRows, maxOpenRuns } = space.task.thresholds;
   const direction = ascending ? 1 : -1;
@@ -69,6 +68,11 @@ async function* sorted(space: Workspace, rows: Rows, ascending: boolean, compara
     runs = [longRun];
   }
 
+  carry.onCut(() => {
+    for (const run of runs) carry.hold(0, pairsOf(run));
+    for (const [at, key] of keys.entries()) carry.hold(0, [[key, values[at]]]);
+  });
+
   for await (const run of rows.ownedPairs().runs()) {
     for (const row of run) {
       const pair = asPair(row);
@@ -87,8 +91,8 @@ async function* sorted(space: Workspace, rows: Rows, ascending: boolean, compara
 
 export const sortOperators: Operators<'sort' | 'checkKey'> = {
   /** A stable sort by key, through sorted runs on disk when the partition outgrows memory. */
-  sort: ({ inputs: [rows], values: [comparator], space }, { ascending, compares }) =>
-    new Rows(sorted(space, rows, ascending, compares ? orderBy(comparator) : undefined), 'own'),
+  sort: (call, { ascending, compares }) =>
+    new Rows(sorted(call, ascending, compares ? orderBy(call.values[0]) : undefined), 'own'),
 
   checkKey({ inputs: [pairs], values: [key], space }) {
     const verdict = verdictsOf(space.task, key as Callback);

@@ -36,7 +36,11 @@ function keeperFor({ inputs: [rows] }: Call): (row: unknown) => unknown {
 
 /** Folds the rows, with copies of those that the function may keep. */
 function fold(call: Call, keeps: boolean, sink: Fold): Rows {
-  const rows = keeps ? call.inputs[0].owned() : call.inputs[0];
+  const { carry } = call;
+  const gated = carry.gated(call.inputs[0]);
+  const rows = keeps ? gated.owned() : gated;
+  Object.assign(sink, carry.saved());
+  carry.onCut(() => ({ state: sink.state, hasState: sink.hasState }));
   if (!rows.isOwn) sink.copy = row => copyOf(checkReduced(row));
   return summarise({ ...call, inputs: [rows] }, sink);
 }
@@ -66,7 +70,8 @@ function refuseNonNumber(row: unknown): never {
 
 class RowCount implements InlineSink {
   readonly code = { enter: 'let { count } = sink;', each: 'count++;', exit: 'sink.count = count;' };
-  count = 0;
+
+  constructor(readonly count: number) {}
 
   result(): unknown[] {
     return [this.count];
@@ -79,9 +84,10 @@ class Sum implements InlineSink {
     each: "total += typeof item === 'number' ? item : sink.refuse(item);",
     exit: 'sink.total[0] = total;',
   };
-  // A typed array, so that V8 knows the sum for a double.
-  readonly total = new Float64Array(1);
   readonly refuse = refuseNonNumber;
+
+  /** A typed array, so that V8 knows the sum for a double. */
+  constructor(readonly total: Float64Array) {}
 
   result(): unknown[] {
     return [this.total[0]];
@@ -144,26 +150,30 @@ export const summaryOperators: Operators<
   | 'aggregate'
   | 'best'
 > = {
-  count: call => summarise(call, new RowCount()),
-  sum: call => summarise(call, new Sum()),
+  count(call) {
+    const sink = new RowCount(call.carry.saved() ?? 0);
+    call.carry.onCut(() => sink.count);
+    return summarise(call, sink);
+  },
+  sum: call => summarise(call, new Sum(call.carry.state(new Float64Array(1)))),
   reduce: (call, { keeps }) => fold(call, keeps, new Fold(call.values[0] as Callback, false)),
   aggregate: (call, { keeps }) =>
     fold(call, keeps, new Fold(call.values[1] as Callback, true, copierOf(call.values[0])())),
 
   limit(call, { count }) {
-    const rows: unknown[] = [];
+    const rows = call.carry.state<unknown[]>([]);
     const kept = keeperFor(call);
     return summarise(call, { accept: row => rows.push(kept(row)) >= count, paused: () => true, result: () => rows });
   },
 
   stats(call, { skipNaN }) {
-    const moments = noMoments();
+    const moments = call.carry.state(noMoments());
     const add = (row: unknown) => (skipNaN && Number.isNaN(row)) || addToMoments(moments, asNumber(row));
     return visit(call, add, () => [moments]);
   },
 
   histogram(call, { edges }) {
-    const counts = new Array<number>(edges.length - 1).fill(0);
+    const counts = call.carry.state(new Array<number>(edges.length - 1).fill(0));
     function add(row: unknown): void {
       const bucket = bucketOf(asNumber(row), edges);
       if (bucket >= 0) counts[bucket]++;
@@ -172,21 +182,20 @@ export const summaryOperators: Operators<
   },
 
   sketch(call, { precision }) {
-    const registers = new Uint8Array(2 ** precision);
+    const registers = call.carry.state(new Uint8Array(2 ** precision));
     const add = (row: unknown) => addToSketch(registers, precision, row);
     return visit(call, add, () => [registers]);
   },
 
   sampleKeys(call, { count }) {
     const random = new Random(0, call.index);
-    const keys: unknown[] = [];
+    const sample = call.carry.state<KeySample>({ seen: 0, keys: [] }, random);
     const kept = keeperFor(call);
-    let seen = 0;
     function add(row: unknown): void {
-      const at = seen++ < count ? keys.length : random.below(seen);
-      if (at < count) keys[at] = kept(asPair(row)[0]);
+      const at = sample.seen++ < count ? sample.keys.length : random.below(sample.seen);
+      if (at < count) sample.keys[at] = kept(asPair(row)[0]);
     }
-    return visit(call, add, () => [{ seen, keys }]);
+    return visit(call, add, () => [sample]);
   },
 
   bounds({ inputs: [samples], values: [comparator] }, { partitions, ascending }) {
@@ -197,6 +206,8 @@ export const summaryOperators: Operators<
   best(call, operator) {
     const best = new BestRows(operator, orderOf(call, operator.by));
     const kept = keeperFor(call);
+    for (const row of call.carry.saved<unknown[]>() ?? []) best.add(row);
+    call.carry.onCut(() => best.sorted());
     const add = (row: unknown) => best.add(row, kept);
     return visit(call, add, () => best.sorted());
   },

@@ -1,16 +1,18 @@
 import { orderBy } from '../../core/best-rows.js';
-import { BlockReader } from '../../core/blocks.js';
+import { BlockReader, fetchBlock, sliceBlock } from '../../core/blocks.js';
 import { digestWith } from '../../core/codec/frame.js';
 import { decodeValue, RowWriter } from '../../core/codec/index.js';
-import type { Block, MapOutput, Output } from '../../core/protocol/work.js';
+import type { Block, MapOutput, Output, OutputResult, Written } from '../../core/protocol/work.js';
 import { customRoute, hashRoute, type Partitioner, rangeRoute } from '../../core/routing.js';
 import type { ByteRange } from '../../core/store/store.js';
+import { Cut } from '../legs/leg.js';
 import { isMemoryShort } from '../memory/heap.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpillFile } from '../memory/spill.js';
 import type { Workspace } from '../memory/workspace.js';
 import type { CalledSink } from '../rows/loop.js';
 import type { Rows } from '../rows/rows.js';
+import { reopened } from './frames.js';
 import type { TaskObject } from './task-object.js';
 
 type ShuffleOutput = Extract<Output, { kind: 'shuffle' }>;
@@ -43,7 +45,7 @@ class PartitionedBytes {
     this.share.release();
   }
 
-  async writeTo(object: TaskObject, inlineBytes: number, digest: number): Promise<MapOutput> {
+  async writeTo(object: TaskObject, inlineBytes: number): Promise<MapOutput> {
     const partitions = Uint32Array.from(this.#pieces.keys()).sort();
     const ends = new Float64Array(partitions.length);
     const block = object.block(inlineBytes);
@@ -59,8 +61,7 @@ class PartitionedBytes {
       ends[at] = sizeBytes;
     }
     this.#file.delete();
-    this.space.task.metrics.shuffleWriteBytes += sizeBytes;
-    return { block: block.end(), partitions, ends, digest };
+    return { block: block.end(), partitions, ends };
   }
 }
 
@@ -113,6 +114,24 @@ class ShuffleSink implements CalledSink {
     this.bytes.add(partition, frame);
   }
 
+  /** Goes on with the frames that the leg before has left unfinished. */
+  async reopen({ block, partitions, ends }: MapOutput): Promise<void> {
+    const whole = { bytes: await fetchBlock(this.space.task.store, block) };
+    for (const [at, partition] of partitions.entries()) {
+      const { bytes } = sliceBlock(whole, ends[at - 1] ?? 0, ends[at]) as typeof whole;
+      this.writers[partition] = reopened(bytes, this.space);
+      this.openBytes += this.writers[partition].sizeBytes;
+    }
+  }
+
+  unfinished(): PartitionedBytes {
+    const open = new PartitionedBytes(this.space);
+    this.writers.forEach((writer, partition) => {
+      if (writer?.rowCount) open.add(partition, writer.finish());
+    });
+    return open;
+  }
+
   finishFrames(): void {
     this.writers.forEach((writer, partition) => {
       if (writer?.rowCount) this.finishFrame(partition, writer);
@@ -122,7 +141,12 @@ class ShuffleSink implements CalledSink {
   }
 }
 
-function router(space: Workspace, { route, partitions }: ShuffleOutput, roots: unknown[]): (key: unknown) => number {
+function router(
+  space: Workspace,
+  { route, partitions }: ShuffleOutput,
+  roots: unknown[],
+  written: Written,
+): (key: unknown) => number {
   switch (route.kind) {
     case 'hash':
       return key => hashRoute(key, partitions);
@@ -134,26 +158,43 @@ function router(space: Workspace, { route, partitions }: ShuffleOutput, roots: u
     case 'custom':
       return key => customRoute(key, roots[0] as Partitioner, partitions);
     case 'round-robin': {
-      let next = route.first;
-      return () => next++ % partitions;
+      written.state ??= { next: route.first };
+      const turn = written.state as { next: number };
+      return () => turn.next++ % partitions;
     }
     case 'fixed':
       return () => route.partition;
   }
 }
 
-/** Writes a map task's rows as one block, sorted by partition. */
+/** Writes a map task's rows as one block for each leg, sorted by partition. */
 export async function writeShuffle(
   space: Workspace,
   rows: Rows,
   output: ShuffleOutput,
   roots: unknown[],
   object: TaskObject,
-): Promise<MapOutput> {
+  written: Written,
+): Promise<OutputResult> {
   const bytes = new PartitionedBytes(space);
-  const sink = await rows.drain(new ShuffleSink(space, bytes, router(space, output, roots), output));
-  sink.finishFrames();
-  return bytes.writeTo(object, output.inlineBytes, sink.digest);
+  const sink = new ShuffleSink(space, bytes, router(space, output, roots, written), output);
+  sink.digest = written.digest ?? 0;
+  if (written.openOutput) await sink.reopen(written.openOutput);
+  const end = await rows.drain(sink).catch(error => (error instanceof Cut ? error : Promise.reject(error)));
+  if (end === sink) sink.finishFrames();
+  const outputs = [...(written.outputs ?? [])];
+  outputs.push(...(await outputOf(space, bytes, object, outputs.length > 0 ? 0 : output.inlineBytes)));
+  if (end === sink) return { kind: 'shuffle', outputs, digest: sink.digest };
+  const openOutput = await sink.unfinished().writeTo(object, output.inlineBytes);
+  Object.assign(written, { outputs, openOutput, digest: sink.digest });
+  throw end;
+}
+
+/** None if there are no rows. */
+async function outputOf(space: Workspace, bytes: PartitionedBytes, object: TaskObject, inlineBytes: number) {
+  const output = await bytes.writeTo(object, inlineBytes);
+  space.task.metrics.shuffleWriteBytes += output.ends.at(-1) ?? 0;
+  return output.partitions.length > 0 ? [output] : [];
 }
 
 /** Brings together what several map tasks wrote for the same partitions, without decoding it. */
@@ -162,7 +203,7 @@ export async function regroup(
   blocks: Block[],
   { partitions, sizes }: Extract<Output, { kind: 'regroup' }>,
   object: TaskObject,
-): Promise<MapOutput> {
+): Promise<OutputResult> {
   const bytes = new PartitionedBytes(space);
   let piece = 0;
   let left = sizes[0];
@@ -177,5 +218,5 @@ export async function regroup(
     }
     if (bytes.share.exceeds(bytes.heldBytes)) bytes.spill();
   }
-  return bytes.writeTo(object, 0, 0);
+  return { kind: 'shuffle', outputs: await outputOf(space, bytes, object, 0), digest: 0 };
 }

@@ -33,6 +33,11 @@ export class TaskObject {
     };
   }
 
+  /** Its own, once it has needed one. */
+  get urls(): string[] {
+    return this.#writer ? [this.url] : [];
+  }
+
   async close(): Promise<void> {
     await this.#writer?.close();
   }

@@ -1,6 +1,9 @@
 import type { NumberRange } from '../../core/protocol/work.js';
 import { Recent } from '../../core/recent.js';
 import { asPair } from '../../core/values.js';
+import { CELLS } from '../container/control.js';
+import { cells } from '../container/watchdog-link.js';
+import type { RowLocator } from '../legs/gate.js';
 import { MEANINGS, passesItems, type Step } from './step.js';
 
 /** Takes the rows of a loop. */
@@ -27,6 +30,8 @@ export interface CalledSink {
 /** An iterator that a loop reads, such as a generator of the user's. */
 export class Cursor {
   isDone = false;
+  /** How many rows it had, once it is done. */
+  length = 0;
 
   constructor(readonly iterator: Iterator<unknown>) {}
 
@@ -44,14 +49,23 @@ export type Pending =
   /** The callback at `level` gave a promise, or an iterable that isn't an array. */
   | { kind: 'result'; level: number; row: unknown; result: unknown };
 
-/** Returns true when the sink asked for a pause. What it didn't get to is pushed on `pending`, the next first out. */
+/** Whoever runs a loop. */
+export interface LoopHost extends RowLocator {
+  /** The index of the source's row that is being computed. A loop sets it whenever someone may ask. */
+  at: number;
+  push(work: Pending): void;
+  /** A watched loop is about to compute rows that enter this step. */
+  enters(level: number): void;
+}
+
+/** Returns true when the sink asked for a pause. What it didn't get to is pushed on `host`, the next first out. */
 export type Loop = (
   input: Input,
   from: number,
   end: number,
   steps: readonly Step[],
   sink: Sink,
-  pending: { push(work: Pending): void },
+  host: LoopHost,
 ) => boolean;
 
 /** How a loop gets row `i`. The commonest range needs no arithmetic, and so no checks for overflow. */
@@ -59,7 +73,8 @@ const READ_ROW = {
   array: 'const row = input[i];',
   range: 'const row = start + i * step;',
   counting: 'const row = i;',
-  cursor: 'const next = input.iterator.next(); if (next.done) { input.isDone = true; break; } const row = next.value;',
+  cursor:
+    'const next = input.iterator.next(); if (next.done) { input.isDone = true; input.length = i; break; } const row = next.value;',
 };
 
 function kindOf(input: Input): keyof typeof READ_ROW {
@@ -75,46 +90,60 @@ let compiled = 0;
  * One synchronous loop over the steps from `level` on. Each chain of callbacks gets its own copy of the code, so
  * V8 sees one target at each call and inlines it, however many other jobs the container has run.
  */
-export function loopFor(steps: readonly Step[], level: number, input: Input, sink: Sink): Loop {
+export function loopFor(steps: readonly Step[], level: number, input: Input, sink: Sink, isWatched: boolean): Loop {
   const kind = kindOf(input);
   const callbacks = steps.slice(level).map(step => `${step.method} ${Function.prototype.toString.call(step.fn)}`);
-  const key = [level, kind, 'code' in sink ? sink.code.each : sink.constructor.name, sink.flavour, ...callbacks].join(
-    '\0',
-  );
+  const taker = 'code' in sink ? sink.code.each : sink.constructor.name;
+  const key = [level, kind, isWatched, taker, sink.flavour, ...callbacks].join('\0');
   // The counter keeps V8's compilation cache from sharing type feedback between loops of one shape.
-  const compile = () => new Function('asPair', `${source(steps, level, kind, sink)}//${compiled++}`)(asPair);
-  return loops.get(key) ?? loops.set(key, compile());
+  const text = () => `${source(steps, level, kind, sink, isWatched)}//${compiled++}`;
+  return loops.get(key) ?? loops.set(key, new Function('asPair', 'cells', text())(asPair, cells));
 }
+
+/** Rows may turn slow at any point, and reading the clock for each would cost more than most callbacks. */
+const RUNG = `cells[${CELLS.bell}] !== 0`;
 
 /** The check is spelt out, since a shared function would have seen every kind of array, and be slow for all. */
 const pair = (row: string) => `(Array.isArray(${row}) && ${row}.length === 2 ? ${row} : asPair(${row}))`;
 
-function source(steps: readonly Step[], level: number, kind: keyof typeof READ_ROW, sink: Sink): string {
+function source(steps: readonly Step[], level: number, kind: keyof typeof READ_ROW, sink: Sink, isWatched: boolean) {
   const head = steps.slice(level).map((_, at) => `const f${level + at} = steps[${level + at}].fn;`);
   const body: string[] = [];
   let closers = '}';
   const { enter = '', exit = '' } = 'code' in sink ? sink.code : {};
-  let leave = `${exit} pending.push({ kind: 'rows', level: ${level}, input, from: i + 1, end });`;
+  const locate = level === 0 ? 'host.at = i;' : '';
+  const enters = (at: number) => (isWatched ? `host.enters(${at});` : '');
+  const rowsFrom = (at: number, input: string, from: string, end: string) =>
+    `host.push({ kind: 'rows', level: ${at}, input: ${input}, from: ${from}, end: ${end} });`;
+  let leave = `${exit} ${locate} ${rowsFrom(level, 'input', 'i + 1', 'end')}`;
   let row = 'row';
-  head.push('from = small(from); end = small(end);');
+  head.push('from = small(from); end = small(end); let i = from;');
   if (kind === 'range') head.push('const start = small(input.start), step = small(input.step);');
-  body.push(`for (let i = from; i < end; i++) { ${READ_ROW[kind]}`);
+  body.push('for (; i < end; i++) {');
+  body.push(`if (${RUNG} && i > from) { ${exit} ${rowsFrom(level, 'input', 'i', 'end')} return false; }`);
+  body.push(isWatched || steps.some(step => step.locates) ? locate : '', enters(level), READ_ROW[kind]);
 
   for (let at = level; at < steps.length; at++) {
-    const { takes, gives, emit } = MEANINGS[steps[at].method];
+    const { method, gate, locates } = steps[at];
+    if (gate && !isWatched) continue;
+    const { takes, gives, emit } = MEANINGS[method];
     const result = `r${at}`;
     const next = `v${at}`;
-    const defer = `{ ${leave} pending.push({ kind: 'result', level: ${at}, row: ${row}, result: ${result} }); return false; }`;
-    body.push(`const ${result} = f${at}(${takes === 'value' ? `${pair(row)}[1]` : row});`);
+    const defer = `{ ${leave} host.push({ kind: 'result', level: ${at}, row: ${row}, result: ${result} }); return false; }`;
+    body.push(
+      `const ${result} = f${at}(${takes === 'value' ? `${pair(row)}[1]` : row}${gate || locates ? ', host' : ''});`,
+    );
 
     if (gives === 'many') {
       // Not an arrow in the loop, which would make V8 keep `row` on the heap.
       head.push(`const rows${at} = (row, items) => Array.from(items, item => ${emit('row', 'item')});`);
-      const rest = passesItems(steps[at].method) ? result : `rows${at}(${row}, ${result})`;
+      const rest = passesItems(method) ? result : `rows${at}(${row}, ${result})`;
+      const itemsFrom = (from: string) => rowsFrom(at + 1, rest, from, `${result}.length`);
       body.push(`if (!Array.isArray(${result})) ${defer}`);
       body.push(`for (let j${at} = 0; j${at} < ${result}.length; j${at}++) {`);
+      body.push(`if (${RUNG} && j${at} > 0) { ${leave} ${itemsFrom(`j${at}`)} return false; }`, enters(at + 1));
       body.push(`const ${next} = ${emit(row, `${result}[j${at}]`)};`);
-      leave += `pending.push({ kind: 'rows', level: ${at + 1}, input: ${rest}, from: j${at} + 1, end: ${result}.length });`;
+      leave += itemsFrom(`j${at} + 1`);
       closers += '}';
     } else {
       body.push(
@@ -132,12 +161,15 @@ function source(steps: readonly Step[], level: number, kind: keyof typeof READ_R
   // A whole number that V8 has stored as a double would make the callbacks' arithmetic floating-point too.
   return `'use strict';
     const small = number => ((number | 0) === number ? number | 0 : number);
-    return function fusedLoop(input, from, end, steps, sink, pending) {
+    return function fusedLoop(input, from, end, steps, sink, host) {
       ${head.join('\n')}
       ${enter}
-      ${body.join('\n')}
-      ${take}
-      ${closers}
+      try {
+        ${body.join('\n')}
+        ${enters(0)}
+        ${take}
+        ${closers}
+      } catch (error) { ${locate} throw error; }
       ${exit}
       return false;
     };`;

@@ -1,9 +1,14 @@
 import { setImmediate } from 'node:timers/promises';
 import type { NumberRange } from '../../core/protocol/work.js';
-import { currentTask } from '../../core/task-scope.js';
+import type { RowPlace } from '../../core/row-place.js';
 import { isThenable } from '../../core/values.js';
+import { CELLS } from '../container/control.js';
+import { settling } from '../container/stuck.js';
+import { cells } from '../container/watchdog-link.js';
+import { currentLeg } from '../legs/leg.js';
 import { isMemoryShort } from '../memory/heap.js';
-import { Cursor, type Input, type Loop, loopFor, type Pending, type Sink } from './loop.js';
+import { Cursor, type Input, type Loop, type LoopHost, loopFor, type Pending, type Sink } from './loop.js';
+import { blame, placerOf } from './places.js';
 import { type RowIterable, rowsOfResult, type Step } from './step.js';
 
 /** Rows that can be had with no waiting. An iterable may compute each row only when it is asked for. */
@@ -13,25 +18,20 @@ export type RowSource = AsyncIterable<Run> | Iterable<Run>;
 
 type Chore = Pending | { kind: 'async-iterator'; level: number; iterator: AsyncIterator<unknown> };
 
-/** How long the loops may keep the event loop from timers, downloads and a request to stop. */
-const TURN_MS = 10;
-const MAX_SLICE_ROWS = 1 << 20;
-/** Reading the clock costs more than a small chore. */
-const CHORES_PER_CLOCK = 16;
-
 /**
  * Pushes a source through fused steps into a sink. A row goes all the way before the next is made, as with nested loops
  * in plain JavaScript. The loops are synchronous, and what they can't do waits on a stack.
  */
-export class Pump {
+export class Pump implements LoopHost {
+  at = 0;
   readonly #runs: AsyncIterator<Run> | Iterator<Run>;
   readonly #stack: Chore[] = [];
   readonly #loops = new Map<number, Loop>();
-  readonly #task = currentTask();
-  #sliceRows = 16;
-  #turnStartMs = performance.now();
-  #choresLeft = 0;
-  #isTurnOver = false;
+  readonly #leg = currentLeg();
+  /** The source's current run, and how many rows came before it. */
+  #input: Input = [];
+  #rowsBefore = 0;
+  #hasRun = false;
 
   constructor(
     source: RowSource,
@@ -44,34 +44,44 @@ export class Pump {
   /** Goes on until the sink pauses, and then returns true. With false, `wait()` is due. */
   advance(): boolean {
     const stack = this.#stack;
-    while (stack.length > 0 && !this.#turnEnds()) {
-      const chore = stack[stack.length - 1];
-      if (chore.kind === 'async-iterator' || (chore.kind === 'result' && isThenable(chore.result))) break;
-      stack.pop();
-      if (chore.kind === 'result') this.#emit(chore, chore.result);
-      else if (this.#run(chore)) return true;
+    try {
+      while (stack.length > 0 && !this.#isTurnOver) {
+        const chore = stack[stack.length - 1];
+        if (chore.kind === 'async-iterator' || (chore.kind === 'result' && isThenable(chore.result))) break;
+        stack.pop();
+        if (chore.kind === 'result') this.#emit(chore, chore.result);
+        else if (this.#run(chore)) return true;
+      }
+      return false;
+    } catch (error) {
+      throw this.#blamed(error);
     }
-    return false;
   }
 
   /** Awaits what `advance()` stopped for. Returns false when there are no more rows. */
   async wait(): Promise<boolean> {
-    if (this.#isTurnOver) await this.#nextTurn();
     const chore = this.#stack.at(-1);
+    // A promise comes first: during a turn its rejection would count as unhandled.
+    if (chore?.kind !== 'result' && this.#isTurnOver) await this.#nextTurn();
+    this.enters(chore ? chore.level + Number(chore.kind === 'result') : 0);
     if (!chore) {
       const next = await this.#runs.next();
-      if (next.done) return false;
-      if (Symbol.iterator in next.value) this.#feed(0, next.value);
-      else this.#push(0, next.value, next.value.first, next.value.first + next.value.count);
-    } else if (chore.kind === 'result') {
-      this.#stack.pop();
-      this.#emit(chore, await chore.result);
-    } else if (chore.kind === 'async-iterator') {
-      const next = await chore.iterator.next();
-      if (next.done) this.#stack.pop();
-      else this.#feed(chore.level, [next.value]);
+      if (!next.done) this.#begin(next.value);
+      return !next.done;
     }
-    return true;
+    try {
+      if (chore.kind === 'result') {
+        this.#stack.pop();
+        this.#emit(chore, await settlingOf(chore));
+      } else if (chore.kind === 'async-iterator') {
+        const next = await chore.iterator.next();
+        if (next.done) this.#stack.pop();
+        else this.#feed(chore.level, [next.value]);
+      }
+      return true;
+    } catch (error) {
+      throw this.#blamed(error);
+    }
   }
 
   /** Lets an abandoned generator run its own `finally`. */
@@ -86,50 +96,72 @@ export class Pump {
     }
   }
 
-  #turnEnds(): boolean {
-    if (this.#choresLeft-- > 0) return false;
-    this.#isTurnOver = performance.now() - this.#turnStartMs > TURN_MS;
-    this.#choresLeft = this.#isTurnOver ? 0 : CHORES_PER_CLOCK;
-    return this.#isTurnOver;
+  push(work: Pending): void {
+    this.#stack.push(work);
+  }
+
+  enters(level: number): void {
+    if (this.#leg.isWatched) this.#leg.enters(this.steps.findLast((step, at) => at < level && step.gate)?.gate);
+  }
+
+  place(): RowPlace | undefined {
+    const input = this.#input;
+    const placer = placerOf(input instanceof Cursor ? input.iterator : input);
+    if (placer) return placer.placeOf(this.at);
+    return { position: this.#rowsBefore + this.at };
+  }
+
+  /** Timers, downloads and a request to stop get their turn whenever the bell has rung. */
+  get #isTurnOver(): boolean {
+    return cells[CELLS.bell] !== 0 && this.#hasRun;
   }
 
   async #nextTurn(): Promise<void> {
+    const leg = this.#leg;
     // Also where no operator holds rows, garbage and buffers must not pile up.
-    if (this.#task) isMemoryShort(this.#task);
+    isMemoryShort(leg.task);
     await setImmediate();
-    this.#task?.signal.throwIfAborted();
-    this.#turnStartMs = performance.now();
-    this.#isTurnOver = false;
-    this.#choresLeft = 1;
+    leg.task.signal.throwIfAborted();
+    cells[CELLS.bell] = 0;
+    leg.look();
+    await leg.explaining;
+    this.#hasRun = false;
+  }
+
+  #begin(run: Run): void {
+    this.#leg.starts();
+    this.#rowsBefore += 'length' in this.#input ? this.#input.length : 0;
+    if (Symbol.iterator in run) this.#feed(0, run);
+    else this.#push(0, run, run.first, run.first + run.count);
+    this.#input = (this.#stack[0] as Extract<Chore, { kind: 'rows' }>).input;
   }
 
   #run({ level, input, from, end }: Extract<Chore, { kind: 'rows' }>): boolean {
     if (from >= end || (input instanceof Cursor && input.isDone)) return false;
     const { steps, sink } = this;
-    const key = Array.isArray(input) ? 2 * level : input instanceof Cursor ? 2 * level + 1 : -1;
+    const { isWatched } = this.#leg;
+    const key =
+      2 * (Array.isArray(input) ? 2 * level : input instanceof Cursor ? 2 * level + 1 : -1) + Number(isWatched);
     let loop = this.#loops.get(key);
     if (!loop) {
-      loop = loopFor(steps, level, input, sink);
+      loop = loopFor(steps, level, input, sink, isWatched);
       this.#loops.set(key, loop);
     }
-    const sliceRows = this.#sliceRows;
-    if (end - from <= sliceRows) {
-      return loop(input, from, end, steps, sink, this.#stack);
-    }
-    this.#push(level, input, end === Infinity ? 0 : from + sliceRows, end);
-    const startMs = performance.now();
-    const paused = loop(input, from, from + sliceRows, steps, sink, this.#stack);
-    const quick = performance.now() - startMs < TURN_MS;
-    // A generator that ends within the slice says nothing of how long a whole one takes.
-    const isWhole = !(input instanceof Cursor && input.isDone);
-    if (!quick) this.#sliceRows = Math.ceil(sliceRows / 2);
-    else if (isWhole) this.#sliceRows = Math.min(sliceRows * 2, MAX_SLICE_ROWS);
-    if (!quick || isWhole) this.#choresLeft = 0;
-    return paused;
+    this.#hasRun = true;
+    return loop(input, from, end, steps, sink, this);
+  }
+
+  #blamed(error: unknown): unknown {
+    const input = this.#input;
+    const isShown = !(input instanceof Cursor || placerOf(input)?.hidesRows);
+    const rowOf = (run: unknown[] | NumberRange) =>
+      Array.isArray(run) ? run[this.at] : run.start + this.at * run.step;
+    blame(error, this.place(), isShown ? { row: rowOf(input) } : undefined);
+    return error;
   }
 
   #emit({ level, row }: Extract<Chore, { kind: 'result' }>, result: unknown): void {
-    this.#feed(level + 1, rowsOfResult(this.steps[level].method, row, result));
+    this.#feed(level + 1, rowsOfResult(this.steps[level].method, row, result, this));
   }
 
   #feed(level: number, rows: RowIterable): void {
@@ -142,4 +174,11 @@ export class Pump {
   #push(level: number, input: Input, from: number, end: number): void {
     this.#stack.push({ kind: 'rows', level, input, from, end });
   }
+}
+
+/** The chore lets go of its promise, which can then be found stuck. */
+function settlingOf(chore: { result: unknown }): Promise<unknown> {
+  const waiting = settling(chore.result);
+  chore.result = undefined;
+  return waiting;
 }

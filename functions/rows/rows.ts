@@ -2,10 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { copyOf } from '../../core/codec/copy.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
+import type { Gate, RowLocator } from '../legs/gate.js';
+import { Cut } from '../legs/leg.js';
 import { Gatherer } from './gatherer.js';
 import type { CalledSink, Sink } from './loop.js';
+import { placed } from './places.js';
 import { Pump, type RowSource } from './pump.js';
-import type { Step } from './step.js';
+import { MEANINGS, type Step } from './step.js';
 
 /** Longer chains are cut, since V8 doesn't optimise a huge function. */
 const MAX_FUSED_STEPS = 32;
@@ -60,8 +63,21 @@ export class Rows {
 
   /** With a function of the library's, which gives nothing but new objects and parts of its row. */
   step(method: RowMethod, fn: Step['fn'], ownership = this.ownership): Rows {
-    if (this.steps.length >= MAX_FUSED_STEPS) return new Rows(this.runs(), ownership, [{ method, fn }]);
-    return new Rows(this.source, ownership, [...this.steps, { method, fn }]);
+    return this.#with({ method, fn }, ownership);
+  }
+
+  /** The same, for a function that asks where each row came from. */
+  locating(method: RowMethod, fn: (row: unknown, locator: RowLocator) => unknown): Rows {
+    return this.#with({ method, fn, locates: true }, this.ownership);
+  }
+
+  /** Whether closing a gate stops these rows within one row. */
+  get isGated(): boolean {
+    return this.steps.findLast(({ gate, method }) => gate || MEANINGS[method].gives === 'many')?.gate !== undefined;
+  }
+
+  through(gate: Gate): Rows {
+    return this.#with({ method: 'filter', fn: gate.admits, gate }, this.ownership).onEnd(() => gate.end());
   }
 
   /** With a callback of the user's. */
@@ -139,20 +155,27 @@ export class Rows {
         if (gatherer.size > 0 && mayEnd()) yield gatherer.take();
       }
       if (gatherer.size > 0) yield gatherer.take();
+    } catch (error) {
+      if (error instanceof Cut && gatherer.size > 0) yield gatherer.take();
+      throw error;
     } finally {
       timer.abort();
       await runs.return(undefined);
     }
   }
 
-  async toArray(): Promise<unknown[]> {
-    const gatherer = new Gatherer(this.isOwn);
+  async toArray(gatherer = new Gatherer(this.isOwn)): Promise<unknown[]> {
     for await (const run of this.runs()) for (const row of run) gatherer.keep(row);
     return gatherer.take();
   }
 
+  #with(step: Step, ownership: Ownership): Rows {
+    if (this.steps.length >= MAX_FUSED_STEPS) return new Rows(this.runs(), ownership, [step]);
+    return new Rows(this.source, ownership, [...this.steps, step]);
+  }
+
   async *#computedRuns(source: RowSource): AsyncGenerator<Iterable<unknown>> {
-    const run = new LazyRun();
+    const run: LazyRun = placed(new LazyRun(), { placeOf: () => run.pump.place() });
     run.pump = new Pump(source, this.steps, run);
     try {
       while (await run.pump.wait()) {

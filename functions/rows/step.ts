@@ -1,12 +1,23 @@
 import { typeName } from '../../core/class-name.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
+import type { RowPlace } from '../../core/row-place.js';
 import { asPair } from '../../core/values.js';
+import type { Gate, RowLocator } from '../legs/gate.js';
 
 /** A row callback, and what to do with its result. */
 export interface Step {
   method: RowMethod;
-  fn: (argument: unknown) => unknown;
+  fn(argument: unknown, locator?: RowLocator): unknown;
+  /** The step is this gate, which costs nothing until the leg is watched. */
+  gate?: Gate;
+  /** Its function wants the locator. */
+  locates?: true;
+}
+
+/** What the promise of a callback gives in order to have its row skipped. */
+export class LeftOut {
+  constructor(readonly note: (row: unknown, place: RowPlace | undefined) => void) {}
 }
 
 export type RowIterable = Iterable<unknown> | AsyncIterable<unknown>;
@@ -39,7 +50,11 @@ export function callStep({ method, fn }: Step, row: unknown): unknown {
 }
 
 /** The rows that a step emits, for a result that a fused loop couldn't finish: a promise's, or a generator. */
-export function rowsOfResult(method: RowMethod, row: unknown, result: unknown): RowIterable {
+export function rowsOfResult(method: RowMethod, row: unknown, result: unknown, locator: RowLocator): RowIterable {
+  if (result instanceof LeftOut) {
+    result.note(row, locator.place());
+    return [];
+  }
   const { gives, emit } = MEANINGS[method];
   emitters[method] ??= new Function('row', 'result', `return ${emit('row', 'result')};`) as Emitter;
   const emitted = emitters[method];

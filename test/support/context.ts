@@ -3,8 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Context } from 'lambda-rdd';
 import { afterAll, onTestFinished } from 'vitest';
+import { withThresholds } from './thresholds.js';
 
-const defaults = { concurrency: 2, progress: false };
+// With the usual pauses between retries, each test of a failure would take two seconds.
+const defaults = { concurrency: 2, progress: false, ...withThresholds({}) };
 
 /** A context for a whole file, on the back end that the lane chose. */
 export function sharedContext(options = {}) {

@@ -1,4 +1,4 @@
-const withThresholds = thresholds => ({ [Symbol.for('lambda-rdd.thresholds')]: thresholds });
+export const withThresholds = thresholds => ({ [Symbol.for('lambda-rdd.thresholds')]: { retryMs: 5, ...thresholds } });
 
 /** Options for a context in which a few dozen rows take the paths that otherwise need gigabytes. */
 export const THRESHOLDS = {

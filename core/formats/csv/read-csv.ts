@@ -1,7 +1,8 @@
 import type { CsvSettings, SkippedRecords } from '../../protocol/files.js';
+import type { FileBatch } from '../input-file.js';
 import { BadRecords } from '../text/bad-records.js';
 import { invalidTextReason } from '../text/encoding.js';
-import type { TextFile } from '../text/text-file.js';
+import { placeIn, type TextFile } from '../text/text-file.js';
 import { startsInQuotes } from './border.js';
 import type { Dialect } from './dialect.js';
 import { isBlank } from './header.js';
@@ -15,7 +16,7 @@ export async function* readCsv(
   file: TextFile,
   settings: CsvSettings,
   skipped: SkippedRecords | undefined,
-): AsyncGenerator<unknown[]> {
+): AsyncGenerator<FileBatch> {
   const layout = await findLayout(file, settings);
   if (!layout) return;
   const { dialect } = layout;
@@ -23,12 +24,14 @@ export async function* readCsv(
   const header = settings.header === true ? await readHeader(file, layout, bad) : undefined;
   const makeRow = rowMaker(file.name, header, layout, settings);
 
-  const range = { start: Math.max(file.split.start, layout.start), end: file.split.end };
-  const inQuotes = await startsInQuotes(file, dialect, layout.start, range.start);
+  const { start, end, from: bookmark } = file.split;
+  const range = { start: bookmark?.byteOffset ?? Math.max(start, layout.start), end };
+  const inQuotes = !bookmark && (await startsInQuotes(file, dialect, layout.start, range.start));
   let atHeader = header !== undefined && range.start === layout.start;
-  const from = { range, inQuotes, linesBefore: layout.linesBefore };
-  for await (const { records, invalid, placeOf } of readRecords(file, dialect, from, bad)) {
+  const from = { range, inQuotes, linesBefore: bookmark?.before ?? layout.linesBefore };
+  for await (const { records, invalid, placeOf, next } of readRecords(file, dialect, from, bad)) {
     const rows: unknown[] = [];
+    const recordOfRow: number[] = [];
     const fieldsByRecord = dialect.fieldsOf(records);
     for (let index = 0; index < records.length; index++) {
       if (atHeader) {
@@ -41,12 +44,18 @@ export async function* readCsv(
       const row = refusalOf(text, fields, invalid.includes(index), file) ?? makeRow(fields as string[]);
       if (!(row instanceof CsvRefusal)) {
         rows.push(row);
+        recordOfRow.push(index);
         continue;
       }
       const describe = () => ({ ...placeOf(index), reason: row.why, text });
       if (!bad.skip(describe)) throw await bad.error(describe());
     }
-    if (rows.length > 0) yield rows;
+    if (rows.length === 0) continue;
+    yield {
+      rows,
+      placeOf: index => placeIn(file, placeOf(recordOfRow[index])),
+      next: next.byteOffset < end ? { byteOffset: next.byteOffset, before: next.linesBefore } : undefined,
+    };
   }
 }
 

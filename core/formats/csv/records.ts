@@ -13,6 +13,8 @@ export interface RecordBatch {
   /** Those with bytes that the encoding doesn't allow, by index. */
   invalid: number[];
   placeOf(index: number): Place;
+  /** Of the record after these. */
+  next: Place;
 }
 
 /** A record whose quotes are still open at the end of a block. */
@@ -44,9 +46,10 @@ export async function* readRecords(
     if (block.fault === 'too-long') throw await bad.tooLong(open ?? { ...placeOfLine(0), text }, open && QUOTE_HINT);
     const lines = splitLines(text);
     linesBefore += lines.length;
+    const after = { byteOffset: endOf(block), linesBefore };
 
     if (!inQuotes && !dialect.hasQuote(text)) {
-      yield { records: lines, invalid: block.fault ? [0] : [], placeOf: placeOfLine };
+      yield { records: lines, invalid: block.fault ? [0] : [], placeOf: placeOfLine, next: after };
     } else {
       const batch = { records: [] as string[], invalid: [] as number[] };
       const places: (number | Place)[] = [];
@@ -81,7 +84,7 @@ export async function* readRecords(
         const place = places[index];
         return typeof place === 'number' ? placeOfLine(place) : place;
       };
-      yield { ...batch, placeOf };
+      yield { ...batch, placeOf, next: (inQuotes && open) || after };
     }
     if (endOf(block) >= range.end && !(inQuotes && open)) return;
   }

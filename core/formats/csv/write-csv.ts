@@ -1,4 +1,5 @@
 import type { CsvWriteSettings } from '../../protocol/files.js';
+import type { FileSpan } from '../file-span.js';
 import { fieldOfRecord, isRecord } from '../record-fields.js';
 import { rowText } from '../row-text.js';
 import { encodeUtf8, writeLines } from '../text/write-lines.js';
@@ -13,6 +14,7 @@ const NEEDS_QUOTES = /[",;|\t\r\n]|^\s|\s$|^sep=|^\cZ/i;
 export async function* writeCsv(
   rows: AsyncIterable<Iterable<unknown>>,
   settings: CsvWriteSettings,
+  span: FileSpan,
 ): AsyncGenerator<Uint8Array> {
   const { columns, delimiter } = settings;
   const fieldOf = (value: unknown): string => {
@@ -33,7 +35,7 @@ export async function* writeCsv(
   };
 
   const header = columns && settings.header ? `${lineOf(columns)}\n` : '';
-  yield encodeUtf8((settings.bom ? '\ufeff' : '') + header);
+  if (span.isFirst) yield encodeUtf8((settings.bom ? '\ufeff' : '') + header);
   const known = new Set(columns);
   yield* writeLines(rows, row => lineOf(valuesOf(row, settings, known)));
 }

@@ -12,7 +12,7 @@ import { LambdaRddError } from '../../errors.js';
 import type { ParquetSettings } from '../../protocol/files.js';
 import { KIB } from '../../sizes.js';
 import type { ByteRange } from '../../store/store.js';
-import { type InputFile, unreadable } from '../input-file.js';
+import { type FileBatch, type InputFile, type Split, unreadable } from '../input-file.js';
 import { openChunks } from './chunk-bytes.js';
 import { pageDecompressors } from './codecs.js';
 import { ColumnCursor } from './column-cursor.js';
@@ -29,23 +29,38 @@ interface Column {
 /** The rows of the row groups whose middle lies in `split`. */
 export async function* readParquet(
   file: InputFile,
-  split: ByteRange,
+  split: Split,
   settings: ParquetSettings,
-): AsyncGenerator<unknown[]> {
+): AsyncGenerator<FileBatch> {
   let place = '';
   try {
     const metadata = await readFooter(file);
     if (metadata.row_groups.length === 0) return;
     const schema = parquetSchema(metadata);
     const columns = selectColumns(file.name, schema, settings);
+    const doneRows = split.from?.before ?? 0;
+    let groupEnd = 0;
+    let hasGroup = false;
     for (const [index, group] of metadata.row_groups.entries()) {
+      let position = groupEnd;
+      groupEnd += Number(group.num_rows);
       if (group.num_rows === 0n) continue;
       place = ` in row group ${index}`;
       const ranges = chunksOf(group).map(rangeOf);
       const middle = (ranges[0].start + ranges[ranges.length - 1].end) / 2;
       if (!(middle >= 0 && middle < file.sizeBytes)) throw new Error('it lies outside the file');
-      if (middle >= split.start && middle < split.end) yield* readGroup(file, schema, columns, group);
+      if (middle < split.start || middle >= split.end) continue;
+      hasGroup = true;
+      if (groupEnd <= doneRows) continue;
+      for await (const all of readGroup(file, schema, columns, group)) {
+        const first = Math.max(position, doneRows);
+        const rows = first > position ? all.slice(first - position) : all;
+        position += all.length;
+        const placeOf = (at: number) => ({ path: file.name, position: first + at });
+        if (rows.length > 0) yield { rows, placeOf, next: { byteOffset: 0, before: position } };
+      }
     }
+    if (!hasGroup) file.uncut?.();
   } catch (error) {
     if (error instanceof LambdaRddError || (error as Error).name === 'AbortError') throw error;
     if (error instanceof UnfitValue) throw unreadable(file.name, `${error.message}.`);

@@ -2,6 +2,7 @@ import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import type { ParquetWriteSettings } from '../../protocol/files.js';
 import { MIB } from '../../sizes.js';
 import { blockCompressor } from '../compression.js';
+import type { FileSpan } from '../file-span.js';
 import { schemaElements } from './write-schema.js';
 import { rowChecker } from './write-values.js';
 
@@ -12,6 +13,7 @@ const CODECS = { snappy: 'SNAPPY', gzip: 'GZIP', zstd: 'ZSTD', none: 'UNCOMPRESS
 export async function* writeParquet(
   batches: AsyncIterable<Iterable<unknown>>,
   { fields, compression, rowGroupRows }: ParquetWriteSettings,
+  span: FileSpan,
 ): AsyncGenerator<Uint8Array> {
   const codec = CODECS[compression ?? 'none'];
   const compressors = compression && compression !== 'snappy' ? { [codec]: await blockCompressor(compression) } : {};
@@ -22,6 +24,12 @@ export async function* writeParquet(
     bytes.index = 0;
     return chunk;
   };
+
+  if (!span.isFirst) {
+    const { offset, groups } = span.state as { offset: number; groups: object };
+    Object.assign(writer, groups);
+    Object.assign(bytes, { offset, index: 0 });
+  }
 
   const tally = { sizeBytes: 0, hasNegativeZero: false };
   const check = rowChecker(fields, tally);
@@ -44,6 +52,8 @@ export async function* writeParquet(
     }
   }
   if (rows.length > 0) yield await writeGroup();
-  await writer.finish();
+  const { row_groups, num_rows, pendingIndexes } = writer;
+  if (span.isCut) span.state = { offset: bytes.offset, groups: { row_groups, num_rows, pendingIndexes } };
+  else await writer.finish();
   yield drain();
 }

@@ -1,8 +1,8 @@
 import { LambdaRddError } from '../../errors.js';
-import { MAX_SKIPPED_SAMPLES, type SkippedRecords } from '../../protocol/files.js';
+import { MAX_SKIPPED_SAMPLES, type SkippedRecord, type SkippedRecords } from '../../protocol/files.js';
 import { MIB } from '../../sizes.js';
 import { endOf, lineBlocks, splitLines } from './line-blocks.js';
-import type { TextFile } from './text-file.js';
+import { placeIn, type TextFile } from './text-file.js';
 
 /** Further into a file, finding a line's number would hold the error up. */
 const MAX_RECOUNT_BYTES = 256 * MIB;
@@ -32,9 +32,9 @@ export class BadRecords {
     if (!this.#skipped) return false;
     this.#skipped.count++;
     if (this.#skipped.samples.length >= MAX_SKIPPED_SAMPLES) return true;
-    const { byteOffset, linesBefore, reason, text } = describe();
-    const line = this.#file.split.start === 0 ? { line: linesBefore + 1 } : {};
-    this.#skipped.samples.push({ path: this.#file.name, byteOffset, ...line, reason, text: excerpt(text) });
+    const record = describe();
+    const place = placeIn(this.#file, record) as SkippedRecord;
+    this.#skipped.samples.push({ ...place, reason: record.reason, text: excerpt(record.text) });
     return true;
   }
 
@@ -49,24 +49,24 @@ export class BadRecords {
 
   /** For a fault that hides where the next record starts, so that skipping can't get past it. */
   async fatal(record: BadRecord, remedy: string): Promise<LambdaRddError> {
-    const line = await this.#lineOf(record);
+    const line = placeIn(this.#file, record).line ?? (await lineAt(this.#file, record.byteOffset));
     const position = line === undefined ? `byte ${record.byteOffset}` : `line ${line} (byte ${record.byteOffset})`;
     const shown = JSON.stringify(excerpt(record.text));
     const message = `Bad record in ${this.#file.name} at ${position}: ${record.reason}.\n  ${shown}\n  ${remedy}`;
     return new LambdaRddError('BAD_RECORD', message);
   }
+}
 
-  async #lineOf({ byteOffset, linesBefore }: BadRecord): Promise<number | undefined> {
-    if (this.#file.split.start === 0) return linesBefore + 1;
-    if (byteOffset > MAX_RECOUNT_BYTES) return undefined;
-    let line = 1;
-    for await (const block of lineBlocks(this.#file, { start: 0, end: byteOffset })) {
-      if (block.fault === 'too-long') return undefined;
-      line += splitLines(block.text).length;
-      if (endOf(block) >= byteOffset) break;
-    }
-    return line;
+/** The number of the line that starts at an offset, unless counting would take too long. */
+export async function lineAt(file: TextFile, byteOffset: number): Promise<number | undefined> {
+  if (byteOffset > MAX_RECOUNT_BYTES) return undefined;
+  let line = 1;
+  for await (const block of lineBlocks(file, { start: 0, end: byteOffset })) {
+    if (block.fault === 'too-long') return undefined;
+    line += splitLines(block.text).length;
+    if (endOf(block) >= byteOffset) break;
   }
+  return line;
 }
 
 function excerpt(text: string): string {

@@ -17,6 +17,8 @@ export interface LineBlock {
   text: string;
   /** Set only on a block of one line. An `invalid` line's text is a best guess; a `too-long` line's, its start. */
   fault?: 'invalid' | 'too-long';
+  /** The line that was last looked up, so that looking up each in turn takes one pass. */
+  found?: { line: number; from: number };
 }
 
 /**
@@ -130,9 +132,10 @@ function lineBreakBytes(line: Buffer, encoding: Encoding): number {
 
 /** The offset in the file of a block's line. */
 export function offsetOfLine(block: LineBlock, index: number, encoding: Encoding): number {
-  let from = 0;
-  for (let line = 0; line < index; line++) from = nextLineStart(block.bytes, from, block.bytes.length, encoding);
-  return block.offset + from;
+  if (!block.found || block.found.line > index) block.found = { line: 0, from: 0 };
+  const { found, bytes } = block;
+  for (; found.line < index; found.line++) found.from = nextLineStart(bytes, found.from, bytes.length, encoding);
+  return block.offset + found.from;
 }
 
 /** The offset in the file at which a block's line ends, before its line break. */

@@ -1,9 +1,9 @@
 import { asBuffer } from '../../codec/frame.js';
 import type { TextSettings } from '../../protocol/files.js';
+import type { RowPlace } from '../../row-place.js';
 import { KIB } from '../../sizes.js';
-import type { ByteRange } from '../../store/store.js';
 import { compressionOf, decompress } from '../compression.js';
-import { type InputFile, peek, readOn, unreadable } from '../input-file.js';
+import { type InputFile, peek, readOn, type Split, unreadable } from '../input-file.js';
 import { detectEncoding, type Encoding } from './encoding.js';
 
 /** Every split of a file judges it by these same first bytes, so all agree on what it is. */
@@ -29,15 +29,21 @@ export interface TextFile {
   /** Where the text starts, after any byte-order mark. */
   start: number;
   /** The split to read. A compressed file belongs wholly to its first split. */
-  split: ByteRange;
+  split: Split;
   /** From `start` to the end of the file; the caller will probably stop near `likelyEnd`. */
   read(start: number, likelyEnd: number): AsyncIterable<Uint8Array>;
+}
+
+/** `linesBefore` counts from the start of the split. */
+export function placeIn({ name, split }: TextFile, at: { byteOffset: number; linesBefore: number }): RowPlace {
+  const { byteOffset, linesBefore } = at;
+  return split.start === 0 ? { path: name, byteOffset, line: linesBefore + 1 } : { path: name, byteOffset };
 }
 
 /** Opens the file for as long as `use` runs. */
 export async function* withTextFile<T>(
   file: InputFile,
-  split: ByteRange,
+  split: Split,
   settings: TextSettings,
   use: (text: TextFile) => AsyncIterable<T>,
 ): AsyncGenerator<T> {
@@ -47,7 +53,7 @@ export async function* withTextFile<T>(
     let head = opened?.head ?? asBuffer(await file.get({ start: 0, end: HEAD_BYTES }));
     const compression = compressionOf(head);
     if (compression) {
-      if (!opened) return;
+      if (!opened) return file.uncut?.();
       opened = await peek(decompress(opened.chunks, compression, file.name), HEAD_BYTES);
       head = opened.head;
     }
@@ -66,7 +72,7 @@ export async function* withTextFile<T>(
     let unused = opened?.chunks;
     const read = (start: number, likelyEnd: number) => {
       if (likelyEnd <= HEAD_BYTES || head.length < HEAD_BYTES) return fromHead(start);
-      const chunks = unused;
+      const chunks = compression || start <= HEAD_BYTES ? unused : undefined;
       unused = undefined;
       return chunks ? skipBytes(chunks, start) : reopen(start, likelyEnd);
     };
@@ -75,7 +81,7 @@ export async function* withTextFile<T>(
       encoding,
       maxRecordBytes: settings.maxRecordBytes,
       start: markBytes,
-      split: compression ? { start: 0, end: Number.POSITIVE_INFINITY } : split,
+      split: compression ? { start: 0, end: Number.POSITIVE_INFINITY, from: split.from } : split,
       read,
     });
   } finally {

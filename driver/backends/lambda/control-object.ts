@@ -14,6 +14,7 @@ export class ControlObject {
   readonly #store: Store;
   readonly #url: string;
   readonly #unwanted = new Set<number>();
+  readonly #invited = new Set<number>();
   #latest: Promise<void> = Promise.resolve();
   #queued = false;
   #deleted = false;
@@ -25,7 +26,7 @@ export class ControlObject {
   }
 
   async write(): Promise<void> {
-    const control: RunControl = { unwanted: [...this.#unwanted] };
+    const control: RunControl = { unwanted: [...this.#unwanted], invited: [...this.#invited] };
     this.writes++;
     await this.#store.put(this.#url, Buffer.from(JSON.stringify(control)));
     this.#heartbeat ??= setInterval(() => this.rewrite(), HEARTBEAT_MS).unref();
@@ -37,8 +38,14 @@ export class ControlObject {
     this.rewrite();
   }
 
+  invite(attemptId: number): void {
+    this.#invited.add(attemptId);
+    this.rewrite();
+  }
+
   /** For an attempt that is known to have ended. Returns whether it had been told to stop. */
   forget(attemptId: number): boolean {
+    this.#invited.delete(attemptId);
     return this.#unwanted.delete(attemptId);
   }
 

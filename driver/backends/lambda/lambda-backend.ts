@@ -11,7 +11,6 @@ import {
   type Reply,
   STOP_GRACE_MS,
 } from '../../../core/protocol/invocation.js';
-import type { TaskMessage } from '../../../core/protocol/task.js';
 import { MIB } from '../../../core/sizes.js';
 import type { MeteredStore } from '../../../core/store/store.js';
 import type { Settings } from '../../options.js';
@@ -24,6 +23,7 @@ import {
   type Mishap,
   type OpenBackend,
   outOfTime,
+  type TaskOrder,
 } from '../backend.js';
 import { Courier } from '../courier.js';
 import { ControlObject } from './control-object.js';
@@ -84,7 +84,8 @@ export class LambdaBackend implements Backend {
     await control.write();
     this.#endPresence = announceDriver(runId);
     debug('%s has %d MB and %d s; the run is at %s', functionName, memoryMb, timeoutMs / 1000, runUrl);
-    const courier = new Courier({ store: this.#store, runUrl, memoryMb, env, json: true });
+    const limits = { function: timeoutMs, driver: taskTimeoutMs === Infinity ? undefined : taskTimeoutMs };
+    const courier = new Courier({ store: this.#store, runUrl, memoryMb, timeoutMs: limits, env, json: true });
     this.#run = { executor: this.#executor, runUrl, control, courier, deadline: deadlineFor(timeoutMs, taskTimeoutMs) };
     const gbSecond = GB_SECOND_DOLLARS[arm ? 'arm' : 'x86'];
     const platforms = [...new Set([arm ? 'linux-arm64' : 'linux-x64', ...(isEmulated ? [ownPlatform()] : [])])];
@@ -92,14 +93,17 @@ export class LambdaBackend implements Backend {
     return { folders, destination, tariff: { memoryGb: memoryMb / 1024, gbSecond, invocation: INVOCATION_DOLLARS } };
   }
 
-  start(task: TaskMessage, print: (output: ConsoleText) => void): Attempt {
+  start(task: TaskOrder, print: (output: ConsoleText) => void): Attempt {
     const run = this.#run as Run;
     const cancellation = new AbortController();
+    let attemptId: number | undefined;
     const report = run.courier.deliver(task, print, async invocation => {
       if (cancellation.signal.aborted) return { end: CANCELLED, billedMs: 0 };
+      attemptId = invocation.attemptId;
       return this.#invoke(run, invocation, cancellation.signal);
     });
-    const attempt = { report, cancel: () => cancellation.abort() };
+    const invite = () => void (attemptId && run.control.invite(attemptId));
+    const attempt = { report, invite, cancel: () => cancellation.abort() };
     const forget = () => this.#attempts.delete(attempt);
     this.#attempts.add(attempt);
     report.then(forget, forget);

@@ -63,7 +63,7 @@ export function classifyFunctionError(body: unknown, target: InvokeTarget): Mish
     return {
       kind: 'out-of-time',
       message: `The task ran out of time: the function's timeout is ${(target.timeoutMs ?? 0) / 1000} s`,
-      advice: `Use more partitions, or raise the timeout in serverless.yml and run ${DEPLOY}.`,
+      advice: `raise the timeout in serverless.yml and run ${DEPLOY}`,
     };
   }
   // The kernel kills a container that outgrows its memory, and V8 aborts when the heap does.
@@ -71,7 +71,7 @@ export function classifyFunctionError(body: unknown, target: InvokeTarget): Mish
     return {
       kind: 'out-of-memory',
       message: `The executor ran out of memory (${target.memoryMb} MB)`,
-      advice: `Use more partitions, hold less in memory at once, or raise the memory in serverless.yml and run ${DEPLOY}.`,
+      advice: `raise the memory in serverless.yml and run ${DEPLOY}`,
     };
   }
   if (errorType === 'Function.ResponseSizeTooLarge') {

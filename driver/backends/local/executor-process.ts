@@ -76,6 +76,10 @@ export class ExecutorProcess {
     this.#send({ kind: 'cancel' });
   }
 
+  invite(): void {
+    if (this.#running) this.#send({ kind: 'invite' });
+  }
+
   /** Ends the process as soon as it is idle. */
   retire(): Promise<void> {
     this.#retiring = true;
@@ -159,7 +163,7 @@ export class ExecutorProcess {
     return {
       kind: 'out-of-memory',
       message: `The executor ran out of memory (${this.#memoryMb} MB)`,
-      advice: 'Use more partitions, hold less in memory at once, or raise the option memoryMb.',
+      advice: 'raise the option memoryMb',
     };
   }
 }

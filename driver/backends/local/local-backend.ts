@@ -5,11 +5,18 @@ import { basename, join } from 'node:path';
 import { LambdaRddError } from '../../../core/errors.js';
 import { ownPlatform } from '../../../core/platform.js';
 import type { ConsoleText } from '../../../core/protocol/invocation.js';
-import type { TaskMessage } from '../../../core/protocol/task.js';
 import { GIB } from '../../../core/sizes.js';
 import type { Store } from '../../../core/store/store.js';
 import type { Settings } from '../../options.js';
-import { type Attempt, type Backend, CANCELLED, type Folders, foldersUnder, type OpenBackend } from '../backend.js';
+import {
+  type Attempt,
+  type Backend,
+  CANCELLED,
+  type Folders,
+  foldersUnder,
+  type OpenBackend,
+  type TaskOrder,
+} from '../backend.js';
 import { Courier } from '../courier.js';
 import { ExecutorProcess } from './executor-process.js';
 import { Janitor } from './janitor.js';
@@ -35,8 +42,9 @@ export class LocalBackend implements Backend {
 
   constructor(settings: Settings, store: Store) {
     this.#settings = settings;
-    const { memoryMb, env } = settings;
-    this.#courier = new Courier({ store, runUrl: this.#folders.runUrl, memoryMb, env, json: false });
+    const { memoryMb, env, taskTimeoutMs = DEFAULT_TIMEOUT_MS } = settings;
+    const timeoutMs = { driver: taskTimeoutMs };
+    this.#courier = new Courier({ store, runUrl: this.#folders.runUrl, memoryMb, timeoutMs, env, json: false });
   }
 
   prepare(tasks: number): void {
@@ -50,13 +58,13 @@ export class LocalBackend implements Backend {
     return { folders: this.#folders, destination };
   }
 
-  start(task: TaskMessage, print: (output: ConsoleText) => void): Attempt {
+  start(task: TaskOrder, print: (output: ConsoleText) => void): Attempt {
     let executor: ExecutorProcess | undefined;
     let cancelled = false;
     const report = this.#courier.deliver(task, print, async (invocation, printEarly) => {
       if (cancelled || this.#halted) return { end: CANCELLED };
       executor = this.#executorFor(task.work.partitions[0]?.partitionId ?? 0);
-      const answer = await executor.invoke(invocation, this.#settings.taskTimeoutMs ?? DEFAULT_TIMEOUT_MS, printEarly);
+      const answer = await executor.invoke(invocation, invocation.timeoutMs.driver as number, printEarly);
       executor = undefined;
       return answer;
     });
@@ -64,7 +72,7 @@ export class LocalBackend implements Backend {
       cancelled = true;
       executor?.cancel();
     };
-    return { report, cancel };
+    return { report, cancel, invite: () => executor?.invite() };
   }
 
   async halt(): Promise<void> {

@@ -26,7 +26,7 @@ export function templateOf({ source, syntax, isStrict, variables, edits, node }:
   if (template) return template;
 
   const names = variables.map(localName);
-  const setters = names.map(name => `__rddValue => { ${name} = __rddValue }`);
+  const setters = names.map(name => `__rddValue => [${name}, ${name} = __rddValue][0]`);
   const [open, close] = node.isMethod ? ['{', '}'] : ['(', ')'];
   const declared = [...names, ...(source.loweredMembers?.variables ?? [])];
   const head = `${isStrict ? "'use strict'; " : ''}${declared.length > 0 ? `var ${declared.join(', ')}; ` : ''}`;

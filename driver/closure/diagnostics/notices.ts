@@ -28,6 +28,10 @@ export function warningFor(notice: Notice): Warning | undefined {
     const message = `An error is a row, but the functions and live objects in ${subject} were left behind. Read what you need of them in the task.`;
     return { code: 'ERROR_FIELD_NOT_SENT', message };
   }
+  if (notice.startsWith('uncut:')) {
+    const message = `Some partitions of ${subject} are empty, since it is compressed or has too few row groups to be cut as asked. For more, call repartition().`;
+    return { code: 'FEWER_PARTITIONS', message };
+  }
   if (notice.startsWith('variable:')) {
     if (process.env[subject] === undefined) return undefined;
     return {

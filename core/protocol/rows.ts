@@ -1,0 +1,54 @@
+import type { RowPlace } from '../row-place.js';
+import { MAX_SKIPPED_SAMPLES } from './files.js';
+
+/** A row that `onError: 'skip'` left out. */
+export interface SkippedRow extends RowPlace {
+  partitionId: number;
+  /** What the callback threw. */
+  reason: string;
+  /** The start of the row, as `console.log` would show it. */
+  text: string;
+}
+
+/** The rows that `onError: 'skip'` left out. */
+export interface SkippedRows {
+  count: number;
+  /** The first ten. */
+  samples: SkippedRow[];
+}
+
+/** What one reader or callback has left out of one partition. */
+export interface SkipReport {
+  id: string;
+  index: number;
+  count: number;
+  samples: (RowPlace & { reason: string; text: string })[];
+}
+
+/** Time is divided into turns, `perSecond` of them, which go round `lanes`. A task may call only in its `own` lanes. */
+export interface Pace {
+  perSecond: number;
+  lanes: number;
+  own: number[];
+}
+
+/** How a row callback is called. None of it is part of a plan, so finished work stays valid when it changes. */
+export interface RowOptions {
+  concurrency: number;
+  retries: number;
+  /** Present if rows may be skipped. */
+  maxSkipped?: number;
+  pace?: Pace;
+}
+
+/** The reports of legs that follow one another, as one for each reader or callback. */
+export function joinSkips(reports: readonly SkipReport[]): SkipReport[] {
+  const joined = new Map<string, SkipReport>();
+  for (const report of reports) {
+    const key = `${report.id} ${report.index}`;
+    const { count = 0, samples = [] } = joined.get(key) ?? {};
+    const first = [...samples, ...report.samples].slice(0, MAX_SKIPPED_SAMPLES);
+    joined.set(key, { ...report, count: count + report.count, samples: first });
+  }
+  return [...joined.values()];
+}

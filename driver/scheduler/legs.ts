@@ -1,0 +1,247 @@
+import { setMaxListeners } from 'node:events';
+import { MissingBlockError } from '../../core/blocks.js';
+import type { Code } from '../../core/protocol/code.js';
+import {
+  byProductsOf,
+  isResult,
+  type LegEnd,
+  type PartitionCut,
+  plansIn,
+  wholeStepOf,
+} from '../../core/protocol/legs.js';
+import type { Pace, RowOptions } from '../../core/protocol/rows.js';
+import type { LegRules, PartitionResult, PartitionWork, Work } from '../../core/protocol/work.js';
+import { sumOf } from '../arrays.js';
+import type { CallSettings } from '../lineage/calls.js';
+import { adviceFor } from './advice.js';
+import type { Invitations } from './invitations.js';
+import type { Job } from './job.js';
+import { Lanes } from './lanes.js';
+import type { Needs } from './needs.js';
+import { sharesOf, takeShares, urlsOf } from './shares.js';
+import type { Stragglers } from './stragglers.js';
+import { Task, type TaskSpec } from './task.js';
+
+/** An invocation takes so many times longer to start than a local executor's task. */
+const REMOTE_SHARE_FACTOR = 4;
+
+/** What the tasks of one stage have in common. */
+export interface LegSetting {
+  job: Job;
+  stageId: number;
+  name: string;
+  code: Code | undefined;
+  mayShare: boolean;
+  stragglers: Stragglers;
+  invitations: Invitations;
+  /** Whether it has fewer tasks left than may run at once. */
+  isNarrow(): boolean;
+}
+
+/** A partition to compute. It is planned anew for each attempt at its first leg. */
+export interface PlannedPartition {
+  partitionId: number;
+  needs: Needs;
+  plan(): PartitionWork;
+}
+
+/** Legs that follow one another: those of a partition, or of one share of it. */
+interface Line {
+  needs: Needs[];
+  code: Code | undefined;
+  rules: LegRules;
+  isShare: boolean;
+  /** Whether its last leg is the last of the whole task. */
+  isLast: boolean;
+  /** Fires when the shares beside it have failed. */
+  signal?: AbortSignal;
+}
+
+/** A share has found that it can't stand alone. */
+class Unshareable extends Error {}
+
+/** Takes one task's partitions to their results, in as many legs and shares as that needs. */
+export class Legs {
+  readonly #written = new Set<string>();
+  readonly #shareMs: number;
+  #legs = 0;
+
+  constructor(
+    private readonly setting: LegSetting,
+    private readonly firstAttempt: number,
+  ) {
+    const { settings } = setting.job.engine;
+    this.#shareMs = settings.thresholds.shareMs * (settings.backend === 'local' ? 1 : REMOTE_SHARE_FACTOR);
+  }
+
+  /** @throws MissingBlockError, and then all must be done again */
+  async run(partitions: PlannedPartition[]): Promise<PartitionResult[]> {
+    const { job, code, mayShare } = this.setting;
+    const results: PartitionResult[] = [];
+    try {
+      while (results.length < partitions.length) {
+        const left = partitions.slice(results.length);
+        const rules = { shareAfterMs: mayShare ? this.#shareMs : undefined };
+        const line = { needs: left.map(({ needs }) => needs), code, rules, isShare: false, isLast: true };
+        const ends = await this.#leg(() => left.map(({ plan }) => plan()), line);
+        for (const [at, end] of ends.entries()) {
+          const own = { ...line, needs: [left[at].needs], isLast: at === left.length - 1 };
+          results.push(await this.#goOn(end, left[at].plan, own));
+        }
+      }
+      for (const url of results.flatMap(urlsOf)) this.#written.delete(url);
+      return results;
+    } finally {
+      void job.engine.discard([...this.#written]);
+    }
+  }
+
+  async #goOn(first: LegEnd, firstWork: () => PartitionWork, line: Line): Promise<PartitionResult> {
+    let [end, work] = [first, firstWork];
+    while (!isResult(end)) {
+      if ('why' in end) this.#refused(line, end.why, end.wasSharing);
+      else {
+        const { rest } = end;
+        for (const url of end.urls) this.#written.add(url);
+        await this.#share(end, line);
+        work = () => rest;
+      }
+      [end] = await this.#leg(() => [work()], line);
+    }
+    return end;
+  }
+
+  #refused(line: Line, why: string, wasSharing: boolean): void {
+    if (line.isShare) throw new Unshareable(why);
+    line.rules = wasSharing ? {} : { wholeBecause: why };
+    const tried = wasSharing ? 'shared among executors' : 'continued in another invocation';
+    this.setting.job.engine.warnOnce(
+      'ROWS_REDONE',
+      `A partition of the stage ${this.setting.name} was being ${tried}, but ${why}. So those rows are computed again ` +
+        `in one task, and their callbacks run twice.${wasSharing ? ' To prevent this, name a number of partitions.' : ''}`,
+    );
+  }
+
+  /** Has idle executors compute the rows that wait, if there are enough of both. */
+  async #share(cut: PartitionCut, line: Line): Promise<void> {
+    const { shareable } = cut;
+    const { shareAfterMs } = line.rules;
+    if (!shareable || shareAfterMs === undefined) return;
+    const { invitations } = this.setting;
+    const rows = sumOf(shareable.counts);
+    const count = Math.min(invitations.idleForOne, rows, Math.floor((rows * shareable.rowMs) / this.#shareMs));
+    invitations.hasSlowRows = true;
+    if (!(count >= 2)) {
+      line.rules = { shareAfterMs: 2 * shareAfterMs + 1 };
+      return;
+    }
+    const group = new AbortController();
+    const stop = () => group.abort(line.signal?.reason);
+    setMaxListeners(0, group.signal);
+    line.signal?.addEventListener('abort', stop);
+    const compute = async (work: PartitionWork) => {
+      const own = { ...line, code: shareable.code ?? line.code, isShare: true, isLast: false, signal: group.signal };
+      const [first] = await this.#leg(() => [work], own);
+      const result = await this.#goOn(first, () => work, own);
+      for (const url of urlsOf(result)) this.#written.add(url);
+      return result;
+    };
+    try {
+      takeShares(cut, shareable, await Promise.all(sharesOf(cut, shareable, count).map(compute)));
+    } catch (error) {
+      group.abort(error);
+      if (!(error instanceof Unshareable)) throw error;
+      this.#refused(line, error.message, true);
+    } finally {
+      line.signal?.removeEventListener('abort', stop);
+    }
+  }
+
+  /** One invocation that succeeds, after as many attempts as it takes. */
+  async #leg(partitions: () => PartitionWork[], line: Line): Promise<LegEnd[]> {
+    const { job, stageId, name: stageName, stragglers, invitations } = this.setting;
+    const { engine } = job;
+    const leg = this.#legs++;
+    const paces = new Map<CallSettings, Pace>();
+    let work: Work | undefined;
+    const build: TaskSpec['build'] = attempt => {
+      work = this.#workOf(partitions(), line, paces, attempt);
+      if (work.rules.shareAfterMs !== undefined) invitations.started(task, work.rules.shareAfterMs);
+      return work;
+    };
+    const task: Task = new Task(job, {
+      stageId,
+      stageName,
+      partitionId: line.needs[0].partitionId,
+      leg,
+      firstAttempt: this.firstAttempt,
+      build,
+      completes: ends => line.isLast && ends.length === line.needs.length && ends.every(isResult),
+      advise: mishap =>
+        adviceFor(mishap, {
+          plans: work?.partitions.map(({ plan }) => plan) ?? [],
+          wholeBecause: line.rules.wholeBecause,
+          isSkewed: line.needs.some(({ skews }) => skews.some(isSkewed => isSkewed())),
+          capturedBytes: engine.shipper.sizeOf(this.setting.code),
+        }),
+    });
+    const stop = () => task.fail(line.signal?.reason);
+    try {
+      if (engine.hasRates) await this.#takeLanes(partitions(), line, paces);
+      line.signal?.throwIfAborted();
+      line.signal?.addEventListener('abort', stop);
+      const ending = invitations.watch(task, job.run(task));
+      // A later leg is slow because of its rows, and a copy of a task would pass its rate.
+      const end = await (leg === 0 && paces.size === 0 ? stragglers.watch(task, ending) : ending);
+      if (end.kind === 'missing-block') throw new MissingBlockError(end.url);
+      await engine.learnClasses(end.results.flatMap(each => byProductsOf(each)?.classIds ?? []));
+      return end.results;
+    } finally {
+      line.signal?.removeEventListener('abort', stop);
+      for (const [calls, pace] of paces) Lanes.of(calls, engine.settings).giveBack(pace);
+    }
+  }
+
+  /** In one order, so that two tasks never wait for each other. */
+  async #takeLanes(partitions: PartitionWork[], line: Line, paces: Map<CallSettings, Pace>): Promise<void> {
+    const { engine, signal } = this.setting.job;
+    const parts = partitions.flatMap(({ plan }) => [...plansIn(plan)]);
+    const ids = parts.flatMap(plan => (plan.kind === 'apply' && plan.operator.op === 'row' ? plan.operator.id : []));
+    for (const id of [...new Set(ids)].sort()) {
+      const calls = line.needs.map(needs => needs.calls.get(id)).find(Boolean);
+      if (calls?.ratePerSecond) paces.set(calls, await Lanes.of(calls, engine.settings).take(signal));
+    }
+  }
+
+  #workOf(
+    partitions: PartitionWork[],
+    line: Line,
+    paces: Map<CallSettings, Pace>,
+    { isCopy, isCautious }: Parameters<TaskSpec['build']>[0],
+  ): Work {
+    const { engine } = this.setting.job;
+    const rowOptions = new Map<string, RowOptions>();
+    for (const [id, calls] of line.needs.flatMap(needs => [...needs.calls])) {
+      const { concurrency, retries, skips } = calls;
+      rowOptions.set(id, { concurrency, retries, maxSkipped: skips?.max, pace: paces.get(calls) });
+    }
+    // A copy that was cut first would win, and all that the original has done would be lost.
+    const mayShare =
+      !isCopy && line.needs.every(needs => needs.mayShare) && !partitions.some(({ plan }) => wholeStepOf(plan));
+    const shareAfterMs = mayShare ? line.rules.shareAfterMs : undefined;
+    // Telling a task on Lambda later takes a request.
+    const isInvited = engine.files.remote && !line.isShare && engine.cluster.slots.idle > 1 && this.setting.isNarrow();
+    const classIds = [...line.needs, ...partitions.flatMap(({ soFar }) => soFar ?? [])].flatMap(each => [
+      ...each.classIds,
+    ]);
+    return {
+      code: line.code,
+      classCodes: engine.classCodes(classIds),
+      drops: engine.drops,
+      thresholds: engine.settings.changedThresholds,
+      rowOptions,
+      rules: { ...line.rules, shareAfterMs, isInvited, isCautious },
+      partitions,
+    };
+  }
+}

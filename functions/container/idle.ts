@@ -1,0 +1,35 @@
+import { rejectAllWaits, stuckError } from './stuck.js';
+import { everySecond } from './watchdog-link.js';
+
+const WAKING_HANDLES = ['timer', 'tcp', 'udp', 'pipe', 'process', 'fs_event', 'fs_poll'];
+
+interface Report {
+  libuv: { type: string; is_active: boolean }[];
+  workers: unknown[];
+}
+
+/** Whether anything but the driver's channel and the watchdog could wake the process, referenced or not. */
+function canBeWoken(): boolean {
+  // Or the report would look up the name of every socket's peer.
+  Object.assign(process.report, { excludeNetwork: true });
+  const { libuv, workers } = process.report.getReport() as Report;
+  return (
+    workers.length > 1 || libuv.filter(({ type, is_active }) => is_active && WAKING_HANDLES.includes(type)).length > 1
+  );
+}
+
+/**
+ * Fails a local task that waits where a script would end, because Node has nothing left to do. That also finds the
+ * promises that something still refers to. Returns the function to call when a task has ended.
+ */
+export function failWhenIdle(): () => void {
+  const hold = () => void process.channel?.ref();
+  everySecond(() => process.channel?.unref());
+  process.on('beforeExit', () => {
+    hold();
+    setImmediate(() => {
+      if (!canBeWoken() && !rejectAllWaits()) throw stuckError();
+    });
+  });
+  return hold;
+}

@@ -1,0 +1,54 @@
+import { BlockReader } from '../../core/blocks.js';
+import type { FileSpan } from '../../core/formats/file-span.js';
+import { encodeFile } from '../../core/formats/index.js';
+import type { FileWrite, WrittenPart } from '../../core/protocol/files.js';
+import type { Written } from '../../core/protocol/work.js';
+import { Cut } from '../legs/leg.js';
+import { transfersFor } from '../memory/heap.js';
+import type { Workspace } from '../memory/workspace.js';
+import type { Rows } from '../rows/rows.js';
+
+/**
+ * Writes the partition into this attempt's own folder. The driver moves the accepted attempt's file into place. If there
+ * are several legs, each writes a span of the file, and one more, with its whole time for that, joins them.
+ */
+export async function writePart(
+  space: Workspace,
+  rows: Rows,
+  write: FileWrite,
+  written: Written,
+): Promise<WrittenPart> {
+  if (written.isComplete) return store(space, new BlockReader(space.task.store, written.blocks).chunks());
+  const span: FileSpan = { isFirst: written.isComplete === undefined, isCut: false, state: written.state };
+  async function* untilCut() {
+    try {
+      yield* rows.runs();
+    } catch (error) {
+      if (!(error instanceof Cut)) throw error;
+      span.isCut = true;
+    }
+  }
+  const part = await store(space, await encodeFile(untilCut(), write.format, space.classes, span));
+  if (span.isFirst && !span.isCut) return part;
+  written.blocks.push({ url: part.url, start: 0, end: part.sizeBytes });
+  written.isComplete = !span.isCut;
+  written.state = span.isCut ? span.state : undefined;
+  throw new Cut();
+}
+
+async function store({ task }: Workspace, chunks: AsyncIterable<Uint8Array>): Promise<WrittenPart> {
+  const url = `${task.outputUrl}/part-${task.partitionId}`;
+  const writer = task.store.create(url, transfersFor(task).write);
+  let sizeBytes = 0;
+  try {
+    for await (const chunk of chunks) {
+      sizeBytes += chunk.length;
+      await writer.write(chunk);
+    }
+    await writer.close();
+  } catch (error) {
+    await writer.abort();
+    throw error;
+  }
+  return { url, sizeBytes };
+}

@@ -1,0 +1,164 @@
+import { type BlockSource, storedUrls } from '../core/blocks.js';
+import { NotSerializableError } from '../core/errors.js';
+import { type LegEnd, type PartitionCut, wholeStepOf } from '../core/protocol/legs.js';
+import { joinSkips, type SkipReport } from '../core/protocol/rows.js';
+import type { TaskMessage } from '../core/protocol/task.js';
+import type { ByProducts, OutputResult, PartitionWork, Work, Written } from '../core/protocol/work.js';
+import { THRESHOLDS } from '../core/sizes.js';
+import { setCurrentTask, type TaskEnvironment, type TaskScope } from '../core/task-scope.js';
+import { ClassRecorder } from '../core/values.js';
+import { retractDeclarations } from './closure/declarations.js';
+import { executorClasses, revive } from './closure/revive.js';
+import { withLine } from './files/index.js';
+import { carrying } from './legs/gate.js';
+import { Cut, CutRefused, Leg } from './legs/leg.js';
+import { transfersFor } from './memory/heap.js';
+import { MemoryPool } from './memory/pool.js';
+import type { Workspace } from './memory/workspace.js';
+import { decodeAccumulated, encodeAccumulated, PlanOpener, rootsOf } from './open-plan.js';
+import { NO_ROWS } from './open-source.js';
+import { writePart } from './output/part.js';
+import { writeRows } from './output/rows.js';
+import { regroup, writeShuffle } from './output/shuffle.js';
+import type { TaskObject } from './output/task-object.js';
+import { Remainder, RestWriter } from './rest-of-plan.js';
+
+/** One leg of one partition. */
+export class PartitionRun {
+  readonly leg: Leg;
+  readonly #work: Work;
+  readonly #space: Workspace;
+  readonly #opener: PlanOpener;
+  readonly #remainder: Remainder;
+  readonly #written: Written;
+  readonly #disposers: (() => unknown)[] = [];
+
+  constructor(
+    { stageId, attempt, codeUrl, work }: TaskMessage,
+    env: TaskEnvironment,
+    private readonly partition: PartitionWork,
+    private readonly object: TaskObject,
+    blockStore: BlockSource,
+  ) {
+    const { partitionId, plan, output, written = { blocks: [] }, soFar } = partition;
+    const task: TaskScope = {
+      ...env,
+      stageId,
+      partitionId,
+      attempt,
+      codeUrl,
+      thresholds: { ...THRESHOLDS, fetchBytes: transfersFor(env).fetchBytes, ...work.thresholds },
+      accumulated: new Map(),
+      isShare: output.kind === 'carried',
+      onEnd: dispose => void this.#disposers.push(dispose),
+    };
+    const { fingerprints = [], midFiles = [], cached = [], classIds = [] } = soFar ?? {};
+    const classes = new ClassRecorder(executorClasses);
+    for (const id of classIds) classes.ids.add(id);
+    const { rowOptions } = work;
+    const memory = new MemoryPool(task);
+    this.#space = { task, classes, memory, unreadInputs: 0, fingerprints, skipped: [], midFiles, rowOptions };
+    this.#work = work;
+    this.#opener = new PlanOpener(this.#space, blockStore, cached);
+    this.#remainder = new Remainder(plan);
+    this.#written = written;
+    this.leg = new Leg(task, work.rules, wholeStepOf(plan) !== undefined);
+  }
+
+  async run(): Promise<LegEnd> {
+    const failures: unknown[] = [];
+    retractDeclarations();
+    setCurrentTask(this.leg.task);
+    try {
+      const end = await this.#computeOrCut().catch(error => void failures.push(error));
+      for (let dispose = this.#disposers.pop(); dispose; dispose = this.#disposers.pop()) {
+        await Promise.resolve()
+          .then(dispose)
+          .catch(error => failures.push(error));
+      }
+      await this.leg.explaining;
+      if (!end || failures.length > 0) throw failures[0];
+      if ('rest' in end) return end;
+      const { partitionId } = this.partition;
+      return { partitionId, output: end, stoppedEarly: this.#space.unreadInputs > 0, ...this.#byProducts() };
+    } catch (error) {
+      // All that a share gives has to travel, though it needn't have if the rows had stayed together.
+      const isRefused = error instanceof CutRefused || (error instanceof NotSerializableError && this.leg.task.isShare);
+      if (!isRefused) throw error;
+      const why =
+        error instanceof NotSerializableError ? `its rows can't be serialized (${error.path})` : error.message;
+      return { why, wasSharing: this.leg.shared !== undefined };
+    } finally {
+      setCurrentTask(undefined);
+    }
+  }
+
+  /** The row that an error of `run()` came with. */
+  async rowOf(error: unknown) {
+    const { failure } = this.leg;
+    if (!failure || failure.error !== error) return undefined;
+    return withLine(this.#space, failure.row).catch(() => failure.row);
+  }
+
+  async #computeOrCut(): Promise<OutputResult | PartitionCut> {
+    try {
+      const output = await this.#compute();
+      if (this.leg.task.isShare) this.leg.checkStateless();
+      return output;
+    } catch (error) {
+      if (!(error instanceof Cut)) throw error;
+    }
+    const written = this.#written;
+    // All rows of a file may have been written, and then what the callbacks keep no longer matters.
+    if (!written.isComplete) this.leg.checkStateless();
+    const writer = new RestWriter(this.#space, this.object);
+    const plan = written.isComplete ? NO_ROWS : await writer.restOf(this.#remainder);
+    const soFar = carrying("an accumulator's value", () => this.#byProducts());
+    const spans = this.partition.output.kind === 'files' ? written.blocks : [];
+    const urls = [...this.object.urls, ...storedUrls(spans)];
+    return { rest: { ...this.partition, plan, written, soFar }, shareable: writer.shareable, urls };
+  }
+
+  async #compute(): Promise<OutputResult> {
+    const [space, written] = [this.#space, this.#written];
+    const { object } = this;
+    const { plan, output, soFar } = this.partition;
+    if (output.kind === 'regroup') return regroup(space, plan.kind === 'blocks' ? plan.blocks : [], output, object);
+    for (const code of this.#work.classCodes) await revive(code);
+    const roots = await rootsOf(this.#work.code);
+    for (const [id, added] of decodeAccumulated(space, soFar?.accumulated)) space.task.accumulated.set(id, added);
+    const rows = await this.#opener.open(this.#remainder, roots);
+    switch (output.kind) {
+      case 'shuffle': {
+        const code = 'code' in output.route && output.route.code;
+        return writeShuffle(space, rows, output, code ? await revive(code) : roots, object, written);
+      }
+      case 'files':
+        return { kind: 'files', part: await writePart(space, rows, output.write, written) };
+      case 'rows':
+        return { kind: 'rows', blocks: await writeRows(space, rows, output, object, written) };
+      case 'carried': {
+        const pairs = rows.locating('map', (row, locator) => [row, locator.place()]);
+        const limits = { inlineBytes: space.task.thresholds.keptInlineBytes, limitBytes: Infinity };
+        return { kind: 'rows', blocks: await writeRows(space, pairs, limits, object, written) };
+      }
+    }
+  }
+
+  #byProducts(): ByProducts {
+    const { skipped, fingerprints, midFiles, classes } = this.#space;
+    // One partition may be read twice by a task, as in `rdd.cartesian(rdd)`.
+    const furthest = new Map<string, SkipReport>();
+    for (const report of skipped.toSorted((a, b) => a.count - b.count))
+      if (report.count > 0) furthest.set(`${report.id} ${report.index}`, report);
+    const accumulated = encodeAccumulated(this.#space);
+    return {
+      accumulated,
+      cached: this.#opener.cached,
+      fingerprints,
+      skipped: joinSkips([...(this.partition.soFar?.skipped ?? []), ...furthest.values()]),
+      midFiles,
+      classIds: [...classes.ids],
+    };
+  }
+}
