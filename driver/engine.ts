@@ -4,6 +4,7 @@ import { type ClassTable, encodeValue } from '../core/codec/index.js';
 import { LambdaRddError } from '../core/errors.js';
 import type { Code } from '../core/protocol/code.js';
 import type { Work } from '../core/protocol/work.js';
+import { contentHash } from '../core/sharing/content-hash.js';
 import { ClassRecorder } from '../core/values.js';
 import { Cluster } from './cluster/cluster.js';
 import type { Emit } from './events.js';
@@ -37,6 +38,7 @@ export class Engine {
   readonly #deletions = new Set<Promise<void>>();
   readonly #unreachable = new FinalizationRegistry<Set<string>>(urls => void this.discardAll(urls));
   #stopped = false;
+  #draws = 0;
 
   /** A listener that throws is an uncaught exception, as elsewhere in Node, but never in the midst of a job's own work. */
   readonly emit: Emit = (name, event) => {
@@ -52,15 +54,16 @@ export class Engine {
   constructor(readonly settings: Settings) {
     checkRuntime();
     if (settings.backend === 'local' && isLibraryBundled()) throw new LambdaRddError('CONFIGURATION', STAY_EXTERNAL);
-    const cluster = new Cluster(settings, this.emit);
+    const warn = (code: string, message: string) => this.warnOnce(code, message);
+    const cluster = new Cluster(settings, warn);
     const { store, defaultParallelism } = cluster;
     const folders = () => cluster.folders();
-    const warn = (code: string, message: string) => this.warnOnce(code, message);
     this.cluster = cluster;
     this.shipper = new Shipper({
       external: settings.external,
       files: settings.files,
       env: settings.env,
+      identifies: settings.resume !== undefined,
       store,
       folders,
       destination: () => cluster.destination(),
@@ -71,7 +74,16 @@ export class Engine {
     if (settings.backend !== 'local' && isLibraryBundled())
       queueMicrotask(() => warn('LIBRARY_BUNDLED', STAY_EXTERNAL));
     const remote = cluster.backendName !== 'local';
-    this.files = { store, remote, defaultParallelism, folders, warn, onStop: cleanUp => cluster.onStop(cleanUp) };
+    const record = async () => settings.resume && folders().then(() => cluster.record);
+    this.files = {
+      store,
+      remote,
+      defaultParallelism,
+      folders,
+      warn,
+      record,
+      onStop: cleanUp => cluster.onStop(cleanUp),
+    };
     cluster.onStop(async () => {
       this.#stopped = true;
       await Promise.all([this.shipper.close(), ...this.#deletions]);
@@ -82,6 +94,12 @@ export class Engine {
     if (this.#warned.has(message)) return;
     this.#warned.add(message);
     this.emit('warning', { code, message });
+  }
+
+  /** 32 random hexadecimal digits, to be read when a job has begun. A run that is resumed draws the same ones again. */
+  draw(): () => string {
+    const [own, number] = [randomUUID(), this.#draws++];
+    return () => contentHash(this.cluster.record ? `${this.cluster.record.id} ${number}` : own);
   }
 
   encode<T>(value: T, encoder: (value: T, classes: ClassTable) => Uint8Array = encodeValue): Encoded {
@@ -119,9 +137,12 @@ export class Engine {
     return urls;
   }
 
-  /** Deletes objects that nothing needs. A failure does no harm, since `stop()` deletes the whole run. */
+  /**
+   * Deletes objects that nothing needs. A failure does no harm, since `stop()` deletes the whole run. With
+   * `resume` they stay, since a later run goes through the same stages.
+   */
   async discard(urls: readonly string[]): Promise<void> {
-    if (urls.length === 0 || this.#stopped) return;
+    if (urls.length === 0 || this.#stopped || this.settings.resume) return;
     const deletion = this.cluster.store.delete(urls).catch(() => {});
     this.#deletions.add(deletion);
     await deletion;

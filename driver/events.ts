@@ -77,6 +77,23 @@ export interface TaskEndEvent extends TaskStartEvent {
   metrics?: TaskMetrics;
 }
 
+/**
+ * What `resume` has made of a task. It is `reused`, or `continued` from a cut; or it runs because it was `unfinished`,
+ * because its output is `lost`, or because one of the other things has changed. `steps` are arguments and seeds.
+ */
+export type ResumeOutcome =
+  'reused' | 'continued' | 'unfinished' | 'lost' | 'release' | 'env' | 'code' | 'values' | 'input' | 'steps';
+
+/** A task has been looked up in what an earlier run has kept. One that is reused has no attempt. */
+export interface ResumeEvent {
+  jobId: number;
+  stageId: number;
+  partitionId: number;
+  outcome: ResumeOutcome;
+  /** How many cached partitions it would have computed, and found kept. */
+  cachedPartitions: number;
+}
+
 /** Something that a task wrote to `console`. */
 export interface ConsoleEvent {
   jobId: number;
@@ -101,6 +118,7 @@ export interface ContextEvents {
   stageEnd: StageEndEvent;
   taskStart: TaskStartEvent;
   taskEnd: TaskEndEvent;
+  resume: ResumeEvent;
   console: ConsoleEvent;
   warning: WarningEvent;
 }

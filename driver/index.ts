@@ -18,6 +18,8 @@ export type {
   Cost,
   JobEndEvent,
   JobStartEvent,
+  ResumeEvent,
+  ResumeOutcome,
   StageEndEvent,
   StageStartEvent,
   TaskEndEvent,

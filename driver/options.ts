@@ -2,6 +2,7 @@ import { availableParallelism, totalmem } from 'node:os';
 import { isRecord } from '../core/formats/record-fields.js';
 import { GIB, KIB, MIB, THRESHOLDS, type Thresholds } from '../core/sizes.js';
 import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, wholeNumber } from './check-options.js';
+import { localRecordsDir, RECORD_NAME } from './resume/layout.js';
 
 /** What things cost, in dollars. The defaults are those of us-east-1. */
 export interface Prices {
@@ -50,12 +51,18 @@ export interface ContextOptions {
   throttleTimeoutMs?: number;
   /** How long a straggler runs, at least, before it gets a second copy. Default: 5 s on Lambda, `Infinity` locally. */
   speculateAfterMs?: number;
+  /**
+   * Keeps finished work under this name until the script ends well, and goes on from what an earlier run of that name has
+   * kept. Default: `LAMBDA_RDD_RESUME`, or nothing is kept.
+   */
+  resume?: string;
 }
 
 /** The options, checked and with their defaults. */
-export interface Settings extends Required<Omit<ContextOptions, 'env' | 'taskTimeoutMs'>> {
+export interface Settings extends Required<Omit<ContextOptions, 'env' | 'taskTimeoutMs' | 'resume'>> {
   env: Record<string, string>;
   taskTimeoutMs: number | undefined;
+  resume: { name: string; localDir: string } | undefined;
   thresholds: Thresholds;
   /** What executors must be told of them. */
   changedThresholds: Partial<Thresholds>;
@@ -106,6 +113,7 @@ const RULES: Record<keyof ContextOptions, Rule> = {
   taskTimeoutMs: positive('milliseconds'),
   throttleTimeoutMs: positive('milliseconds'),
   speculateAfterMs: positive('milliseconds'),
+  resume: RECORD_NAME,
 };
 
 export function resolveOptions(options: ContextOptions = {}): Settings {
@@ -113,6 +121,7 @@ export function resolveOptions(options: ContextOptions = {}): Settings {
   const backend = options.backend ?? backendFromEnvironment();
   const local = backend === 'local';
   const concurrency = options.concurrency ?? (local ? availableParallelism() : 200);
+  const resume = options.resume ?? resumeFromEnvironment();
   const changedThresholds: Partial<Thresholds> = Reflect.get(options, THRESHOLDS_OPTION) ?? {};
   return {
     backend,
@@ -130,6 +139,7 @@ export function resolveOptions(options: ContextOptions = {}): Settings {
     taskTimeoutMs: options.taskTimeoutMs,
     throttleTimeoutMs: options.throttleTimeoutMs ?? 120_000,
     speculateAfterMs: options.speculateAfterMs ?? (local ? Infinity : 5000),
+    resume: resume === undefined ? undefined : { name: resume, localDir: localRecordsDir() },
     thresholds: { ...THRESHOLDS, ...changedThresholds },
     changedThresholds,
   };
@@ -139,6 +149,16 @@ function backendFromEnvironment(): Settings['backend'] {
   const name = process.env.LAMBDA_RDD_BACKEND || 'local';
   if (name === 'local' || name === 'lambda') return name;
   throw invalid(`LAMBDA_RDD_BACKEND must be ${RULES.backend.expected}, not '${name}'.`);
+}
+
+let resumingContexts = 0;
+
+/** A script may make several contexts, and each needs a record of its own. */
+function resumeFromEnvironment(): string | undefined {
+  const name = process.env.LAMBDA_RDD_RESUME;
+  if (!name) return undefined;
+  if (!RECORD_NAME.accepts(name)) throw invalid(`LAMBDA_RDD_RESUME must be ${RECORD_NAME.expected}, not '${name}'.`);
+  return ++resumingContexts === 1 ? name : `${name.slice(0, 70)}.${resumingContexts}`;
 }
 
 function defaultMemoryMb(concurrency: number): number {

@@ -9,7 +9,7 @@ const ORDER = {
   'core/formats': ['text', 'json', 'csv', 'parquet'],
   functions: ['container', 'modules', 'closure', 'memory', 'legs', 'files', 'rows', 'operators', 'output'],
   driver: [
-    ...['backends', 'cluster', 'display', 'files'],
+    ...['backends', 'resume', 'cluster', 'display', 'files'],
     ...['syntax', 'closure', 'bundle', 'shipping'],
     ...['lineage', 'scheduler', 'execution'],
     ...['explain', 'report', 'rdd', 'streaming', 'cli'],

@@ -77,6 +77,10 @@ export class DiskStore implements Store {
     });
   }
 
+  copy(fromPath: string, toPath: string): Promise<void> {
+    return copyAcross(this, fromPath, toPath);
+  }
+
   async delete(paths: readonly string[]): Promise<void> {
     const deleteOne = (path: string) => explained('delete', path, () => unlink(path).catch(ignoreMissing));
     for (let at = 0; at < paths.length; at += FILES_AT_ONCE) {

@@ -51,11 +51,11 @@ class RoutingStore implements Store {
   }
 
   async move(fromUrl: string, toUrl: string): Promise<void> {
-    const store = await this.storeFor(fromUrl);
-    if (store !== (await this.storeFor(toUrl))) {
-      throw new LambdaRddError('INVALID_ARGUMENT', `Can't move ${fromUrl} to ${toUrl}: only one of them is on S3.`);
-    }
-    return store.move(fromUrl, toUrl);
+    return (await this.storeOfBoth('move', fromUrl, toUrl)).move(fromUrl, toUrl);
+  }
+
+  async copy(fromUrl: string, toUrl: string): Promise<void> {
+    return (await this.storeOfBoth('copy', fromUrl, toUrl)).copy(fromUrl, toUrl);
   }
 
   async delete(urls: readonly string[]): Promise<void> {
@@ -75,6 +75,12 @@ class RoutingStore implements Store {
       () => {},
     );
     this.s3 = undefined;
+  }
+
+  private async storeOfBoth(verb: string, fromUrl: string, toUrl: string): Promise<Store> {
+    const store = await this.storeFor(fromUrl);
+    if (store === (await this.storeFor(toUrl))) return store;
+    throw new LambdaRddError('INVALID_ARGUMENT', `Can't ${verb} ${fromUrl} to ${toUrl}: only one of them is on S3.`);
   }
 
   private async storeFor(url: string): Promise<Store> {

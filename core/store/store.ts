@@ -48,6 +48,8 @@ export interface Store {
   create(url: string, options?: WriteOptions): ObjectWriter;
   /** Within one kind of store. Replaces the target. */
   move(fromUrl: string, toUrl: string): Promise<void>;
+  /** The same, and keeps the source. */
+  copy(fromUrl: string, toUrl: string): Promise<void>;
   /** Objects that are already gone are no error. */
   delete(urls: readonly string[]): Promise<void>;
   /** Everything below a folder, unfinished uploads included. */

@@ -31,6 +31,8 @@ export interface Destination {
 export interface OpenBackend {
   folders: Folders;
   destination: Destination;
+  /** What the deployment gives to callbacks. It may hold secrets. */
+  variables?: string;
   /** Missing where executors are free. */
   tariff?: Tariff;
 }

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { promisify, types } from 'node:util';
 import {
   MODULE_SCRIPT,
@@ -117,6 +118,12 @@ export class Bundler {
         const { id, origin } = this.#files.get(file) as BundledFile;
         return { id, file, code: origin.code };
       });
+  }
+
+  /** Changes when the driver's own copy of an external package is installed anew. */
+  externalVersions(): string {
+    const versionOf = (file: string) => `${file} ${statSync(file, { throwIfNoEntry: false })?.ctimeMs}`;
+    return Array.from(this.#externalFiles.values(), versionOf).sort().join();
   }
 
   /** The driver's own copy of a file of an external package. */

@@ -4,15 +4,20 @@ import { createStore } from '../../core/store/index.js';
 import type { Store } from '../../core/store/store.js';
 import { foldersUnder } from '../backends/backend.js';
 import { ExecutorFunction } from '../backends/lambda/executor-function.js';
-import { driverState, forgetDriver } from '../backends/lambda/presence.js';
+import { driverState, forgetDriver } from '../backends/presence.js';
 import { counted, formatBytes, formatDuration } from '../display/units.js';
 import { SUCCESS_MARKER } from '../files/markers.js';
 import { resolveOptions } from '../options.js';
+import { localRecordsDir, recordsUrlIn } from '../resume/layout.js';
+import { cleanRecords } from './clean-records.js';
 
 interface CleanOptions {
   function?: string;
   dryRun?: boolean;
   olderThan: number;
+  isAgeGiven: boolean;
+  backend?: string;
+  resume?: string;
 }
 
 interface Run {
@@ -26,10 +31,30 @@ interface Run {
 /** No folder with another kind of name is ever touched. */
 const RUN_ID = /^([\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12})\//;
 
-export async function clean({ function: name, dryRun, olderThan }: CleanOptions): Promise<void> {
+export async function clean(options: CleanOptions): Promise<void> {
+  const { function: name, dryRun, olderThan, resume } = options;
+  const store = createStore();
+  const cleaning = {
+    dryRun,
+    resume,
+    olderThanMs: options.isAgeGiven ? olderThan : undefined,
+    nowMs: async () => Date.now(),
+  };
+  const localRecords = await cleanRecords(store, localRecordsDir(), cleaning);
+  // Someone who has only run locally has no function to ask.
+  const isLambda = options.backend === 'lambda' || name !== undefined || process.env.LAMBDA_RDD_BACKEND === 'lambda';
+  if (options.backend === 'local' || (localRecords > 0 && !isLambda)) {
+    if (localRecords === 0) console.log(`Nothing to clean in ${localRecordsDir()}.`);
+    else if (!options.backend) console.log("To clean the function's bucket too, add --backend lambda.");
+    return;
+  }
   const executor = new ExecutorFunction(resolveOptions({ backend: 'lambda', functionName: name }).functionName);
   const bucketUrl = `s3://${(await executor.describe().finally(() => executor.close())).bucket}`;
-  const store = createStore();
+  await cleanRecords(
+    store,
+    recordsUrlIn(bucketUrl),
+    dryRun ? cleaning : { ...cleaning, nowMs: () => bucketTimeMs(store, bucketUrl) },
+  );
   const runs = await listRuns(store, bucketUrl);
   const nowMs = dryRun || runs.size === 0 ? Date.now() : await bucketTimeMs(store, bucketUrl);
   const dead: Run[] = [];

@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { inert, paintFor } from '../display/style.js';
-import { parseAge, parsePort, parseSeconds } from './option-values.js';
+import { parseAge, parsePort, parseRecordName, parseSeconds } from './option-values.js';
 import { packageFile } from './project.js';
 
 const USAGE_ERROR = 2;
@@ -26,6 +26,11 @@ program
   .addOption(new Option('--backend <name>', 'where tasks run, unless the script says').choices(['local', 'lambda']))
   .addOption(functionOption())
   .option('--report <file>', 'write an HTML report when the script ends, also if it fails')
+  .option(
+    '--resume <name>',
+    'keep finished work under this name, and go on from what an earlier run has kept',
+    parseRecordName,
+  )
   .allowUnknownOption()
   .action(async (script, args, options) => (await import('./run.js')).run(script, args, options));
 
@@ -44,15 +49,21 @@ program
 
 program
   .command('clean')
-  .description("delete what dead runs have left in the function's bucket")
+  .description("delete what dead runs have left in the function's bucket, and list what can be resumed")
   .addOption(functionOption())
+  .addOption(
+    new Option('--backend <name>', 'with local, look only at the records in this folder').choices(['local', 'lambda']),
+  )
+  .option('--resume <name>', 'delete the record of this name too', parseRecordName)
   .option('--dry-run', 'only list what would be deleted')
   .addOption(
     new Option('--older-than <age>', 'how long a run of another machine must have been silent, as 45m, 12h or 2d')
       .argParser(parseAge)
       .default(parseAge('1d'), '1d'),
   )
-  .action(async options => (await import('./clean.js')).clean(options));
+  .action(async (options, command) =>
+    (await import('./clean.js')).clean({ ...options, isAgeGiven: command.getOptionValueSource('olderThan') === 'cli' }),
+  );
 
 program
   .command('offline')

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import { HEARTBEAT_MS } from '../backends/lambda/control-object.js';
+import { RECORD_NAME } from '../resume/layout.js';
 
 const UNIT_MS: Record<string, number> = { m: 60_000, h: 3600_000, d: 86_400_000 };
 /** A live driver may miss a few heartbeats. */
@@ -24,4 +25,9 @@ export function parseSeconds(text: string): number {
 export function parsePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
   throw new InvalidArgumentError('Give a whole number up to 65535.');
+}
+
+export function parseRecordName(text: string): string {
+  if (RECORD_NAME.accepts(text)) return text;
+  throw new InvalidArgumentError(`Give ${RECORD_NAME.expected}.`);
 }

@@ -9,6 +9,7 @@ interface RunOptions {
   backend?: string;
   function?: string;
   report?: string;
+  resume?: string;
 }
 
 const LIBRARY_ERRORS = new Set(['LambdaRddError', 'NotSerializableError', 'TaskFailedError']);
@@ -21,6 +22,7 @@ export async function run(script: string, args: string[], options: RunOptions): 
   }
   if (options.backend) process.env.LAMBDA_RDD_BACKEND = options.backend;
   if (options.function) process.env.LAMBDA_RDD_FUNCTION = options.function;
+  if (options.resume) process.env.LAMBDA_RDD_RESUME = options.resume;
   if (options.report !== undefined) askForReport(resolve(options.report));
   process.on('uncaughtExceptionMonitor', explainCrash);
   for (const stream of [process.stdout, process.stderr]) stream.on('error', ignoreClosedPipe);

@@ -3,10 +3,11 @@ import type { ConsoleText } from '../../core/protocol/invocation.js';
 import type { TaskMessage } from '../../core/protocol/task.js';
 import { createStore } from '../../core/store/index.js';
 import type { Store } from '../../core/store/store.js';
-import type { Attempt, Backend, Destination, Folders } from '../backends/backend.js';
+import type { Attempt, Backend, Destination, Folders, OpenBackend } from '../backends/backend.js';
 import { createBackend } from '../backends/index.js';
-import type { Cost, Emit } from '../events.js';
+import type { Cost } from '../events.js';
 import type { Settings } from '../options.js';
+import { RunRecord } from '../resume/record.js';
 import { Meter, type PriceList } from './meter.js';
 import { stopWithProcess } from './shutdown.js';
 import { Slots } from './slots.js';
@@ -17,6 +18,7 @@ const MAX_REMOTE_PARALLELISM = 64;
 
 /** A running job, as far as the cluster must know it. */
 interface Tenant {
+  readonly jobId: number;
   readonly meter: Meter;
   readonly signal: AbortSignal;
   abort(reason: unknown): void;
@@ -32,23 +34,30 @@ export class Cluster {
   readonly defaultParallelism: number;
   readonly slots: Slots;
   readonly throttling: Throttling;
+  /** With `resume`, once the back end is open. */
+  record: RunRecord | undefined;
   readonly #store = createStore();
+  readonly #stopped = new AbortController();
   readonly #settings: Settings;
-  readonly #emit: Emit;
   readonly #jobs = new Set<Tenant>();
   readonly #prices: PriceList;
   readonly #meter: Meter;
   readonly #charged = { reads: 0, writes: 0 };
   readonly #cleanUps = new Set<() => unknown>();
   #backend: Backend | undefined;
+  #opened: OpenBackend | undefined;
+  /** The last job that had begun when one failed, until a later one succeeds. */
+  #failedAfterId: number | undefined;
+  #lastJobId = -1;
   #opening: Promise<Folders> | undefined;
-  #outUrl = '';
-  #destination: Destination | undefined;
   #stopping: Promise<void> | undefined;
   #interrupted = false;
   #unwatch: (() => void) | undefined;
 
-  constructor(settings: Settings, emit: Emit) {
+  constructor(
+    settings: Settings,
+    private readonly warn: (code: string, message: string) => void,
+  ) {
     const { backend, concurrency } = settings;
     this.backendName = backend;
     this.concurrency = concurrency;
@@ -56,7 +65,6 @@ export class Cluster {
     this.#prices = { overrides: settings.prices };
     this.#meter = new Meter(this.#prices);
     this.#settings = settings;
-    this.#emit = emit;
     this.slots = new Slots(concurrency);
     this.throttling = new Throttling(this.slots, settings.throttleTimeoutMs);
   }
@@ -80,7 +88,7 @@ export class Cluster {
   /** Opens the back end, as `folders()` does. */
   async destination(): Promise<Destination> {
     await this.folders();
-    return this.#destination as Destination;
+    return this.#opened?.destination as Destination;
   }
 
   /** A meter for one job. What it counts also counts for the context. */
@@ -91,6 +99,7 @@ export class Cluster {
   /** Call it before capturing closures: the first executor starts meanwhile. */
   jobStarted(job: Tenant): void {
     this.#jobs.add(job);
+    this.#lastJobId = job.jobId;
     if (this.#stopping && !this.#interrupted) job.abort(stopped());
     if (this.#stopping || job.signal.aborted) return;
     try {
@@ -100,7 +109,9 @@ export class Cluster {
     }
   }
 
-  jobEnded(job: Tenant): void {
+  jobEnded(job: Tenant, hasFailed: boolean): void {
+    if (hasFailed) this.#failedAfterId = this.#lastJobId;
+    else if (job.jobId > (this.#failedAfterId ?? -1)) this.#failedAfterId = undefined;
     this.#jobs.delete(job);
     this.chargeRequests(job.meter);
   }
@@ -111,10 +122,8 @@ export class Cluster {
   }
 
   startAttempt(task: Omit<TaskMessage, 'codeUrl'>, print: (output: ConsoleText) => void): Attempt {
-    return this.#ensureBackend().start(
-      { ...task, codeUrl: this.#destination?.codeUrl ?? '', outUrl: this.#outUrl },
-      print,
-    );
+    const { codeUrl, runUrl } = (this.#opened as OpenBackend).folders;
+    return this.#ensureBackend().start({ ...task, codeUrl, outUrl: this.record?.outUrl ?? `${runUrl}/out` }, print);
   }
 
   /** Charges a job with the requests that the driver itself has made since the last call. */
@@ -141,7 +150,9 @@ export class Cluster {
   /** Never rejects: what can't be deleted is a warning. */
   stop(): Promise<void> {
     if (!this.#stopping) {
-      this.#stopping = Promise.resolve().then(() => this.#close());
+      const hasEndedWell = this.#isWell && !this.#interrupted;
+      this.#stopping = Promise.resolve().then(() => this.#close(hasEndedWell));
+      this.#stopped.abort(stopped());
       for (const job of this.#jobs) {
         if (this.#interrupted) job.abandon();
         else job.abort(stopped());
@@ -150,12 +161,19 @@ export class Cluster {
     return this.#stopping;
   }
 
+  /** A script that catches a failure, and goes on to another job, has dealt with it. */
+  get #isWell(): boolean {
+    return this.#jobs.size === 0 && this.#failedAfterId === undefined;
+  }
+
   async #open(): Promise<Folders> {
-    const { folders, destination, tariff } = await this.#ensureBackend().open();
-    this.#prices.tariff = tariff;
-    this.#destination = destination;
-    this.#outUrl = `${folders.runUrl}/out`;
-    return folders;
+    this.#opened ??= await this.#ensureBackend().open();
+    this.#prices.tariff = this.#opened.tariff;
+    if (this.#settings.resume) {
+      const host = { store: this.#store, signal: this.#stopped.signal, isWell: () => this.#isWell, warn: this.warn };
+      this.record = await RunRecord.open(this.#settings, this.#opened, host);
+    }
+    return this.#opened.folders;
   }
 
   #ensureBackend(): Backend {
@@ -171,10 +189,13 @@ export class Cluster {
     return this.#backend;
   }
 
-  async #close(): Promise<void> {
+  async #close(hasEndedWell: boolean): Promise<void> {
     await this.#opening?.catch(() => {});
+    // First, since a second signal doesn't wait.
+    await this.record?.journal.flush();
     await this.#tryToClean(() => this.#backend?.halt());
     await Promise.all([...this.#cleanUps].map(cleanUp => this.#tryToClean(cleanUp)));
+    await this.#tryToClean(() => this.record?.close(hasEndedWell));
     await this.#tryToClean(() => this.#backend?.cleanUp());
     this.#store.close();
     this.#unwatch?.();
@@ -185,7 +206,7 @@ export class Cluster {
       await cleanUp();
     } catch (error) {
       const message = `Some temporary data could not be deleted: ${error instanceof Error ? error.message : error}`;
-      this.#emit('warning', { code: 'CLEAN_UP_FAILED', message });
+      this.warn('CLEAN_UP_FAILED', message);
     }
   }
 }

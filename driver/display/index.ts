@@ -1,6 +1,7 @@
 import type { Cluster } from '../cluster/cluster.js';
 import type { Events } from '../events.js';
 import { Progress } from './progress.js';
+import { printReuse } from './reuse.js';
 import { inert, paintFor } from './style.js';
 import { printTaskOutput } from './task-output.js';
 
@@ -13,6 +14,7 @@ export function display(events: Events, cluster: Cluster, showsProgress: boolean
   });
   printTaskOutput(events);
   if (!showsProgress) return;
+  printReuse(events);
   const progress = new Progress(events, () => cluster.cost());
   cluster.onStop(() => progress.close());
 }

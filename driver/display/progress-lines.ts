@@ -18,6 +18,9 @@ export interface JobProgress {
   tasksDone: number;
   retries: number;
   throttles: number;
+  /** Attempts that have done a part of their task. */
+  cuts: number;
+  reused: number;
   /** Whether it has lasted long enough to be seen. */
   isShown: boolean;
 }
@@ -28,8 +31,10 @@ const MAX_STAGE_LINES = 4;
 const titleOf = ({ start }: JobProgress) => `${start.action} (${inertLine(start.site)})`;
 const fractionOf = ({ done, tasks }: StageProgress) => `${formatCount(done)}/${formatCount(tasks)}`;
 
-function setbacksOf({ retries, throttles }: JobProgress): string[] {
+function notesOf({ retries, throttles, cuts, reused }: JobProgress): string[] {
   return [
+    ...(reused > 0 ? [`${formatCount(reused)} reused`] : []),
+    ...(cuts > 0 ? [counted(cuts, 'cut')] : []),
     ...(retries > 0 ? [counted(retries, 'retry', 'retries')] : []),
     ...(throttles > 0 ? [counted(throttles, 'throttle')] : []),
   ];
@@ -45,10 +50,10 @@ export function liveLines(job: JobProgress, dollars: number, columns: number, pa
     ...(job.stagesDone > 0 ? [`${counted(job.stagesDone, 'stage')} done`] : []),
     ...spent(dollars, ' so far'),
   ].join(', ');
-  const setbacks = setbacksOf(job).join(', ');
-  const title = shortened(titleOf(job), Math.max(12, columns - facts.length - setbacks.length - 7));
+  const notes = notesOf(job).join(', ');
+  const title = shortened(titleOf(job), Math.max(12, columns - facts.length - notes.length - 7));
   const spinner = SPINNER[Math.floor(elapsedMs / 100) % SPINNER.length];
-  const head = `${paint('cyan', spinner)} ${paint('bold', title)}  ${facts}${setbacks && `, ${paint('yellow', setbacks)}`}`;
+  const head = `${paint('cyan', spinner)} ${paint('bold', title)}  ${facts}${notes && `, ${paint('yellow', notes)}`}`;
   const stages = [...job.stages.values()];
   const hidden = stages.length - MAX_STAGE_LINES;
   return [
@@ -74,7 +79,7 @@ export function plainLine(job: JobProgress, dollars: number): string {
   const stages = [...job.stages.values()]
     .slice(0, MAX_STAGE_LINES)
     .map(stage => `stage ${stage.stageId} (${stage.name}) ${fractionOf(stage)} tasks, ${stage.running} running`);
-  const facts = [formatDuration(Date.now() - job.start.timeMs), ...setbacksOf(job), ...spent(dollars, ' so far')];
+  const facts = [formatDuration(Date.now() - job.start.timeMs), ...notesOf(job), ...spent(dollars, ' so far')];
   return `lambda-rdd: ${titleOf(job)}: ${[facts.join(', '), ...stages].join('; ')}`;
 }
 
@@ -84,7 +89,7 @@ export function closingLine(job: JobProgress, end: JobEndEvent, isLive: boolean,
     `${end.error ? 'failed after' : 'done in'} ${formatDuration(end.timeMs - job.start.timeMs)}`,
     counted(job.stagesDone, 'stage'),
     counted(job.tasksDone, 'task'),
-    ...setbacksOf(job),
+    ...notesOf(job),
     ...spent(end.cost.dollars.total),
   ].join(', ');
   if (!isLive) return `lambda-rdd: ${titleOf(job)}: ${facts}`;

@@ -19,7 +19,7 @@ export class Progress {
   constructor(events: Events, cost: () => Cost) {
     this.#cost = cost;
     events.on('jobStart', start => {
-      const counts = { stagesDone: 0, tasksDone: 0, retries: 0, throttles: 0 };
+      const counts = { stagesDone: 0, tasksDone: 0, retries: 0, throttles: 0, cuts: 0, reused: 0 };
       this.#jobs.set(start.jobId, { start, stages: new Map(), ...counts, isShown: false, nextLineMs: 0 });
       this.#timer ??= setInterval(() => this.#tick(), TICK_MS).unref();
     });
@@ -32,6 +32,13 @@ export class Progress {
     });
     events.on('taskStart', event => this.#taskStarted(event));
     events.on('taskEnd', event => this.#taskEnded(event));
+    events.on('resume', ({ jobId, stageId, outcome }) => {
+      const job = this.#jobs.get(jobId);
+      const stage = job?.stages.get(stageId);
+      if (!job || !stage || outcome !== 'reused') return;
+      stage.done++;
+      job.reused++;
+    });
     events.on('jobEnd', event => this.#jobEnded(event));
   }
 
@@ -56,7 +63,8 @@ export class Progress {
     if (reason === 'done') {
       stage.done++;
       job.tasksDone++;
-    } else if (reason === 'throttled') {
+    } else if (reason === 'partial') job.cuts++;
+    else if (reason === 'throttled') {
       job.throttles++;
       // It never began, and will start again under the same number.
       if (attempt > 0 && !speculative) job.retries--;

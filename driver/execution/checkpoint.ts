@@ -42,7 +42,8 @@ export class KeptCheckpoint extends KeptForGood<Checkpoint, Saved> implements Bl
     const { node } = this.captured;
     const { site, url } = this.boundary;
     const results = new Results(job, this.captured, node, site.method);
-    const saved = await (url ? this.#saveFiles(results, url) : this.#saveBlocks(results));
+    await this.engine.cluster.folders();
+    const saved = await (url ? this.#saveFiles(results, url()) : this.#saveBlocks(results));
     if (node.cache) void keptOf(this.engine, node.cache).release();
     return saved;
   }

@@ -51,7 +51,7 @@ export async function runJob<R>(spec: JobSpec, body: (results: Results) => Promi
     failure = error;
     throw error;
   } finally {
-    job.end(failure);
+    await end(job, failure);
   }
 }
 
@@ -81,6 +81,12 @@ export async function* streamJob<T>(describe: () => JobSpec): AsyncGenerator<T, 
     failure = error;
     throw error;
   } finally {
-    job.end(failure);
+    await end(job, failure);
   }
+}
+
+/** The script may exit as soon as it hears, so what it would resume from is stored first. */
+function end(job: Job, failure: unknown): Promise<void> | undefined {
+  job.end(failure);
+  return job.engine.cluster.record?.journal.flush();
 }

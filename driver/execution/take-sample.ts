@@ -1,4 +1,4 @@
-import type { Random } from '../../core/random.js';
+import { Random } from '../../core/random.js';
 import { concatenate, sumOf } from '../arrays.js';
 import type { Results } from './results.js';
 
@@ -14,9 +14,10 @@ function distinctPositions(count: number, length: number, random: Random): numbe
 }
 
 /** Counts the rows, draws positions, and fetches only those. */
-export async function sampleRows<T>(results: Results, withReplacement: boolean, count: number, random: Random) {
+export async function sampleRows<T>(results: Results, withReplacement: boolean, count: number, seed: () => number) {
   if (count === 0) return [];
   await results.prepared();
+  const random = new Random(seed());
   results.readsTwice('count');
   const counts = await results.summaries<number>({ op: 'count' });
   const length = sumOf(counts);

@@ -3,6 +3,7 @@ import { access, constants, lstat, realpath, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { LambdaRddError } from '../../core/errors.js';
+import { contentHash } from '../../core/sharing/content-hash.js';
 import { copyAcross } from '../../core/store/copy-across.js';
 import { isS3Url } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
@@ -44,9 +45,14 @@ export class DiskTarget implements Target {
       if (await holds(url)) throw refuseOverwrite(this.#path, `this job reads ${url}`);
     });
     const { runUrl } = await this.#host.folders();
-    const precious = { 'the working folder': process.cwd(), 'your home folder': homedir(), "this run's data": runUrl };
+    const precious = {
+      'the working folder': process.cwd(),
+      'your home folder': homedir(),
+      "this run's data": runUrl,
+      'the record to resume from': (await this.#host.record())?.outUrl,
+    };
     for (const [what, url] of Object.entries(precious)) {
-      if (await holds(url)) throw refuseOverwrite(this.#path, `that would delete ${what}`);
+      if (url && (await holds(url))) throw refuseOverwrite(this.#path, `that would delete ${what}`);
     }
   }
 
@@ -54,13 +60,17 @@ export class DiskTarget implements Target {
     const { store } = this.#host;
     const target = await followLinks(this.#path);
     mkdirSync(dirname(target), { recursive: true });
-    const work = mkdtempSync(join(dirname(target), `.${basename(target).slice(0, 40)}-`));
+    const record = await this.#host.record();
+    const prefix = join(dirname(target), `.${basename(target).slice(0, 40)}-`);
+    // A resumed run finds what a killed one has left here.
+    const work = record ? prefix + contentHash(record.id + target).slice(0, 12) : mkdtempSync(prefix);
+    if (record) rmSync(work, { recursive: true, force: true });
     const [fresh, old] = [join(work, 'new'), join(work, 'old')];
     try {
       await inParallel(parts, 16, async ({ url, name }) => {
         signal.throwIfAborted();
         if (isS3Url(url)) await copyAcross(store, url, join(fresh, name), { signal });
-        else await store.move(url, join(fresh, name));
+        else await store[record ? 'copy' : 'move'](url, join(fresh, name));
       });
       await store.put(join(fresh, SUCCESS_MARKER), new Uint8Array());
       const replacing = await exists(target);

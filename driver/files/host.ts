@@ -1,4 +1,5 @@
 import type { Store } from '../../core/store/store.js';
+import type { RunRecord } from '../resume/record.js';
 
 /** What inputs and outputs need of their context. */
 export interface FileHost {
@@ -7,6 +8,8 @@ export interface FileHost {
   remote: boolean;
   defaultParallelism: number;
   folders(): Promise<{ runUrl: string; inputsUrl: string }>;
+  /** With `resume`. Parts then stay in it, and outputs get copies. */
+  record(): Promise<RunRecord | undefined>;
   warn(code: string, message: string): void;
   onStop(cleanUp: () => Promise<void>): () => void;
 }

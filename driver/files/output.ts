@@ -4,6 +4,7 @@ import { isS3Url } from '../../core/store/store.js';
 import { DiskTarget } from './disk-target.js';
 import type { FileHost } from './host.js';
 import { type FilePath, resolvePath } from './paths.js';
+import { ResumableSave } from './resumable-save.js';
 import { S3Target } from './s3-target.js';
 
 /** The job whose rows are saved. */
@@ -40,7 +41,10 @@ export class FileOutput {
 
   async begin(host: FileHost, job: SavedJob): Promise<OpenOutput> {
     const { overwrite = false, extension, format } = this.#settings;
-    const target = new (isS3Url(this.url) ? S3Target : DiskTarget)(host, this.url, overwrite);
+    const record = await host.record();
+    const resumable = record && new ResumableSave(host.store, record, this.url);
+    const replaces = overwrite || (await resumable?.isOwn()) === true;
+    const target = new (isS3Url(this.url) ? S3Target : DiskTarget)(host, this.url, replaces);
     await target.check(job.sourceUrls);
     const write = { format: await format(job) };
 
@@ -55,10 +59,12 @@ export class FileOutput {
       // As wide as the last number needs, so that the names sort in partition order.
       const digits = Math.max(5, String(parts.length - 1).length);
       const nameOf = (index: number) => `part-${String(index).padStart(digits, '0')}${extension}`;
-      const named = parts.map(({ url }, index) => ({ url, name: nameOf(index) }));
+      const named = parts.map((part, index) => ({ ...part, name: nameOf(index) }));
       const forget = host.onStop(abort);
-      publishing = target.publish(named, signal);
+      const publish = () => target.publish(named, signal);
+      publishing = resumable ? resumable.publish(named, publish) : publish();
       await publishing.finally(forget);
+      if (resumable) return;
       // Parts that were copied are still in the run's folder, which a long-lived context must not fill.
       const copied = parts.map(part => part.url).filter(url => isS3Url(url) !== isS3Url(this.url));
       await host.store.delete(copied).catch(() => {});

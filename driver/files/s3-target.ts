@@ -32,7 +32,8 @@ export class S3Target implements Target {
     if (isBucketRoot(this.#url)) throw refuseOverwrite(this.#url, 'that would empty the whole bucket');
     const source = sourceUrls.find(url => isWithin(url, this.#url));
     if (source) throw refuseOverwrite(this.#url, `this job reads ${source}`);
-    if (isWithin((await this.#host.folders()).runUrl, this.#url)) {
+    const own = [(await this.#host.folders()).runUrl, (await this.#host.record())?.outUrl];
+    if (own.some(url => url && isWithin(url, this.#url))) {
       throw refuseOverwrite(this.#url, "that would delete this run's data");
     }
     // A missing bucket or right should show before the job runs, not after.
@@ -43,6 +44,7 @@ export class S3Target implements Target {
     const { store } = this.#host;
     const at = (name: string) => childOf(this.#url, name);
     const old = await this.#oldUrls();
+    const place = (await this.#host.record()) ? 'copy' : 'move';
     const asideFolder = at(`_replaced-${crypto.randomUUID()}`);
     const aside = (name: string) => childOf(asideFolder, name);
     const names = [SUCCESS_MARKER, ...parts.map(part => part.name)];
@@ -61,7 +63,7 @@ export class S3Target implements Target {
       await inParallel(parts, uploading ? PARALLEL_UPLOADS : PARALLEL_MOVES, async ({ url, name }) => {
         signal.throwIfAborted();
         added.push(at(name));
-        await (isS3Url(url) ? store.move(url, at(name)) : copyAcross(store, url, at(name), { signal }));
+        await (isS3Url(url) ? store[place](url, at(name)) : copyAcross(store, url, at(name), { signal }));
       });
     } catch (error) {
       const undo = async () => {

@@ -4,6 +4,7 @@ import { LambdaRddError } from '../../core/errors.js';
 export interface NamedPart {
   url: string;
   name: string;
+  sizeBytes: number;
 }
 
 /** The folder that an output goes to. */

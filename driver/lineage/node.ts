@@ -75,7 +75,7 @@ export class Node {
    * Makes this node read from a checkpoint of what it was. With `readsCache`, the rows that are cached already are the
    * ones to save, so that cache moves behind the checkpoint. A cached node gets a new cache in front either way.
    */
-  markCheckpointed(site: CallSite, url: string | undefined, readsCache: boolean): Checkpoint {
+  markCheckpointed(site: CallSite, url: Checkpoint['url'], readsCache: boolean): Checkpoint {
     const { cache } = this;
     const before = new Node(this.site, this.count, this.recipe);
     if (cache && readsCache) {

@@ -95,7 +95,8 @@ export interface Checkpoint {
   /** The RDD as it was before, until its rows are saved. */
   node: Node | undefined;
   site: CallSite;
-  url: string | undefined;
+  /** To be read once a job has begun. */
+  url: (() => string) | undefined;
 }
 
 /** The ranges of a range partitioner, which are chosen from a sample of the keys of `node`. */

@@ -30,9 +30,16 @@ interface Strata {
  * For each key, `fraction × count` of its rows, rounded up. Each partition gives its share of those, rounded up or down
  * by chance, so that every row is as likely to be taken as any other of its key.
  */
-export function sampledExactly(parent: Node, site: CallSite, strata: Strata, withReplacement: boolean, seed: number) {
+export function sampledExactly(
+  parent: Node,
+  site: CallSite,
+  strata: Strata,
+  withReplacement: boolean,
+  drawn: () => number,
+) {
   const { bytes: fractions, classIds } = strata;
   function operators(surveys: number[][]): Operator[] {
+    const seed = drawn();
     const random = new Random(seed, -1);
     const sharesByKey = strata.fractions.map((fraction, key) => {
       const counts = surveys.map(survey => survey[key]);

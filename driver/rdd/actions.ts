@@ -3,7 +3,6 @@ import { LambdaRddError } from '../../core/errors.js';
 import { compareKeys } from '../../core/keys/index.js';
 import type { Partition } from '../../core/partition.js';
 import type { Operator } from '../../core/protocol/operator.js';
-import { Random } from '../../core/random.js';
 import { estimateDistinct, precisionFor } from '../../core/sketch.js';
 import { copierOf } from '../../core/values.js';
 import { concatenate, sumOf } from '../arrays.js';
@@ -171,8 +170,8 @@ export abstract class RDDActions<T> {
     const site = new CallSite('takeSample');
     check(site, 'first argument', withReplacement, BOOLEAN);
     check(site, 'count', count, wholeNumber(0, 10_000_000));
-    const drawn = seedOf(site, seed);
-    return run(this, site, options, results => sampleRows<T>(results, withReplacement, count, new Random(drawn)));
+    const drawn = seedOf(this.context, site, seed);
+    return run(this, site, options, results => sampleRows<T>(results, withReplacement, count, drawn));
   }
 }
 

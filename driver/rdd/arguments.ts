@@ -1,7 +1,7 @@
-import { randomInt } from 'node:crypto';
 import { inspect } from 'node:util';
 import type { CallSite } from '../call-site.js';
 import { checkOptions, invalid, oneOf, type Rule, SIGNAL, wholeNumber } from '../check-options.js';
+import type { Engine } from '../engine.js';
 import { type CallSettings, Skips } from '../lineage/calls.js';
 import { MAX_PARTITIONS } from '../lineage/count.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
@@ -28,9 +28,10 @@ export function callbacks(site: CallSite, ...values: unknown[]): unknown[] {
 }
 
 /** A missing seed is drawn once, here, so that every attempt and every job sees the same sample. */
-export function seedOf(site: CallSite, seed: number | undefined): number {
-  if (seed === undefined) return randomInt(2 ** 47);
-  return check(site, 'seed', seed, { expected: 'a whole number', accepts: Number.isSafeInteger });
+export function seedOf({ engine }: { engine: Engine }, site: CallSite, seed: number | undefined): () => number {
+  if (seed !== undefined) check(site, 'seed', seed, { expected: 'a whole number', accepts: Number.isSafeInteger });
+  const drawn = engine.draw();
+  return () => seed ?? Number.parseInt(drawn().slice(0, 12), 16);
 }
 
 const CALLBACK_RULES: Record<keyof CallbackOptions, Rule> = {

@@ -93,7 +93,8 @@ export abstract class PairMethods {
   ): RDD<[K, V]> {
     const site = new CallSite('sampleByKey');
     const { bytes, classIds } = strataOf(this, site, withReplacement, fractions);
-    const operator = { op: 'sampleByKey', withReplacement, fractions: bytes, seed: seedOf(site, seed) } as const;
+    const drawn = seedOf(this.context, site, seed);
+    const operator = () => ({ op: 'sampleByKey', withReplacement, fractions: bytes, seed: drawn() }) as const;
     return derive(this, narrow([this.node], site, operator, { classIds, keepsKeys: true }));
   }
 
@@ -106,7 +107,7 @@ export abstract class PairMethods {
   ): RDD<[K, V]> {
     const site = new CallSite('sampleByKeyExact');
     const strata = strataOf(this, site, withReplacement, fractions);
-    return derive(this, sampledExactly(this.node, site, strata, withReplacement, seedOf(site, seed)));
+    return derive(this, sampledExactly(this.node, site, strata, withReplacement, seedOf(this.context, site, seed)));
   }
 
   /** The pairs whose key is from `lower` to `upper`, both included. After a sort, it reads only the partitions that matter. */

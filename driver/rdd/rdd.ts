@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { markDriverOnly } from '../../core/codec/unserializable.js';
 import type { SkippedRecords } from '../../core/protocol/files.js';
 import type { SkippedRows } from '../../core/protocol/rows.js';
@@ -123,19 +122,21 @@ export class RDD<T> {
 
   /** The folder of the written checkpoint, which `sc.objectFile()` can read. */
   getCheckpointFile(): string | undefined {
-    return this.isCheckpointed() ? this.#checkpoint?.url : undefined;
+    return this.isCheckpointed() ? this.#checkpoint?.url?.() : undefined;
   }
 
   #markCheckpointed(site: CallSite, folderUrl: string | undefined): this {
     const { cache } = this.node;
     const readsCache = cache !== undefined && !keptOf(this.#context.engine, cache).isFree;
-    this.#checkpoint ??= this.node.markCheckpointed(
-      site,
-      folderUrl && childOf(folderUrl, `rdd-${randomUUID()}`),
-      readsCache,
-    );
+    const drawn = this.#context.engine.draw();
+    this.#checkpoint ??= this.node.markCheckpointed(site, folderUrl ? urlIn(folderUrl, drawn) : undefined, readsCache);
     return this;
   }
+}
+
+/** Made apart from the RDD, which a checkpoint must not keep alive. */
+function urlIn(folderUrl: string, drawn: () => string): () => string {
+  return () => childOf(folderUrl, `rdd-${drawn().replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')}`);
 }
 
 // An RDD has about a hundred methods, so they are filed by topic. No topic builds on another, and all are mixed in here.

@@ -180,7 +180,9 @@ export abstract class Transformations<T> {
     const site = new CallSite('sample');
     check(site, 'first argument', withReplacement, BOOLEAN);
     check(site, 'fraction', fraction, between(0, withReplacement ? Infinity : 1));
-    return derive(this, step(this, site, { op: 'sample', withReplacement, fraction, seed: seedOf(site, seed) }, true));
+    const drawn = seedOf(this.context, site, seed);
+    const operator = (): Operator => ({ op: 'sample', withReplacement, fraction, seed: drawn() });
+    return derive(this, narrow([this.node], site, operator, { keepsKeys: true }));
   }
 
   /** Puts each row in exactly one of several RDDs, with chances in the ratio of `weights`. */
@@ -189,10 +191,15 @@ export abstract class Transformations<T> {
     const edges = [0];
     for (const weight of check(site, 'weights', weights, WEIGHTS)) edges.push(edges[edges.length - 1] + weight);
     const total = edges[weights.length];
-    const drawn = seedOf(site, seed);
+    const drawn = seedOf(this.context, site, seed);
     const run = oneRunOf(this.node, site);
     return weights.map((_, at) => {
-      const operator = { op: 'split', from: edges[at] / total, to: edges[at + 1] / total, seed: drawn } as const;
+      const operator = (): Operator => ({
+        op: 'split',
+        from: edges[at] / total,
+        to: edges[at + 1] / total,
+        seed: drawn(),
+      });
       return derive(this, narrow([run], site, operator, { keepsKeys: true }));
     });
   }

@@ -6,6 +6,7 @@ import type { Cost } from '../events.js';
 import { type Content, Html, html } from './html.js';
 import { cacheUse, jobsSection } from './jobs-section.js';
 import { MAX_ATTEMPTS, type Recorder } from './recorder.js';
+import type { Totals } from './records.js';
 import { containersSection, costSection, failuresSection, warningsSection } from './table-sections.js';
 import { timelineSection } from './timeline-section.js';
 
@@ -31,7 +32,7 @@ ${new Date(startedMs).toISOString().slice(0, 19).replace('T', ' ')} UTC, on the 
 <main><dl id="summary">
 ${figure('Time', formatDuration(endedMs - startedMs))}
 ${figure('Jobs', formatCount(counts.jobs), counts.failedJobs > 0 && html`<span class="bad">${counts.failedJobs} failed</span>`)}
-${figure('Tasks', formatCount(totals.tasks), setbacks(totals.failures, totals.throttles))}
+${figure('Tasks', formatCount(totals.tasks), taskNotes(totals))}
 ${figure('Containers', formatCount(counts.containers), counted(totals.coldStarts, 'cold start'))}
 ${figure('Shuffled', formatBytes(totals.shuffleWriteBytes), totals.spilledBytes > 0 && `${formatBytes(totals.spilledBytes)} spilled`)}
 ${figure('Cache hits', formatCount(totals.cacheMemoryHits + totals.cacheStoreHits), cacheUse(totals))}
@@ -52,8 +53,13 @@ function figure(title: string, value: string, note?: Content): Html {
   return html`<div><dt>${title}</dt><dd>${value}</dd>${note && html`<dd class="muted">${note}</dd>`}</div>`;
 }
 
-function setbacks(failures: number, throttles: number): string {
-  const notes = [failures > 0 && counted(failures, 'failed attempt'), throttles > 0 && counted(throttles, 'throttle')];
+function taskNotes({ failures, throttles, cuts, reused }: Totals): string {
+  const notes = [
+    reused > 0 && `${formatCount(reused)} more reused`,
+    cuts > 0 && counted(cuts, 'cut'),
+    failures > 0 && counted(failures, 'failed attempt'),
+    throttles > 0 && counted(throttles, 'throttle'),
+  ];
   return notes.filter(Boolean).join(', ');
 }
 

@@ -1,3 +1,4 @@
+import { reuseText } from '../display/reuse.js';
 import { counted, formatBytes, formatCount, formatDollars, formatDuration } from '../display/units.js';
 import { type Column, type Content, type Html, html, table } from './html.js';
 import type { JobRecord, StageRecord, Totals } from './records.js';
@@ -21,8 +22,7 @@ const STAGE_COLUMNS: Column<StageRecord>[] = [
   { title: 'Stage', isText: true, cell: ({ stageId, name }) => html`<b>${stageId}</b> ${name}` },
   {
     title: 'Tasks',
-    cell: ({ tasks, totals }) =>
-      `${totals.tasks < tasks ? `${formatCount(totals.tasks)} of ` : ''}${formatCount(tasks)}`,
+    cell: tasksCell,
   },
   { title: 'Failed attempts', cell: ({ totals }) => orDash(totals.failures) },
   { title: 'Stragglers', cell: stage => orDash(stragglersOf(stage).size) },
@@ -55,6 +55,16 @@ export function jobsSection(jobs: JobRecord[], nowMs: number): Html {
     </details>`;
   });
   return html`<section id="jobs"><h2>Jobs and stages</h2>${entries}</section>`;
+}
+
+function tasksCell({ tasks, totals, outcomes }: StageRecord): Content {
+  const done = totals.tasks + totals.reused;
+  const notes = [
+    totals.cuts > 0 && counted(totals.cuts, 'cut'),
+    Object.keys(outcomes).length > 0 && reuseText(outcomes),
+  ];
+  const count = `${done < tasks ? `${formatCount(done)} of ` : ''}${formatCount(tasks)}`;
+  return [count, ...notes.map(note => note && html`<br><span class="muted">${note}</span>`)];
 }
 
 function spreadCell(stage: StageRecord, figure: 'workMs' | 'rowsRead', format: (value: number) => string): Content {

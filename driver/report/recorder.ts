@@ -40,6 +40,11 @@ export class Recorder {
       if (stage) Object.assign(stage, { failed, endedMs: timeMs });
     });
     events.on('taskEnd', event => this.#taskEnded(event));
+    events.on('resume', ({ jobId, stageId, outcome }) => {
+      const stage = this.jobs.get(jobId)?.stages.get(stageId);
+      if (stage) stage.outcomes[outcome] = (stage.outcomes[outcome] ?? 0) + 1;
+      if (outcome === 'reused') for (const totals of [this.totals, stage?.totals]) if (totals) totals.reused++;
+    });
     events.on('warning', event => this.#warned(event));
   }
 
@@ -69,7 +74,7 @@ export class Recorder {
     if (earlier) earlier.tasks += tasks;
     else {
       const stage = { stageId, name, parentIds, tasks, startedMs: timeMs, failed: false };
-      stages?.set(stageId, { ...stage, totals: noTotals(), attempts: [] });
+      stages?.set(stageId, { ...stage, totals: noTotals(), outcomes: {}, attempts: [] });
     }
   }
 
@@ -149,7 +154,7 @@ function add(totals: Totals, { reason, metrics }: TaskEndEvent, failed: boolean)
   if (failed) totals.failures++;
   if (reason === 'throttled') totals.throttles++;
   if (metrics?.cold) totals.coldStarts++;
-  if (reason !== 'done') return;
-  totals.tasks++;
+  if (reason !== 'done' && reason !== 'partial') return;
+  totals[reason === 'done' ? 'tasks' : 'cuts']++;
   if (metrics) for (const name of SUMMED) totals[name] += metrics[name];
 }

@@ -1,3 +1,4 @@
+import type { Outcomes } from '../display/reuse.js';
 import type { Cost, JobStartEvent, TaskEndReason } from '../events.js';
 
 /** What is summed over attempts, for a stage and for the whole context. */
@@ -11,7 +12,10 @@ export const SUMMED = [
   'cacheMisses',
 ] as const;
 
-export type Totals = Record<(typeof SUMMED)[number] | 'tasks' | 'failures' | 'throttles' | 'coldStarts', number>;
+export type Totals = Record<
+  (typeof SUMMED)[number] | 'tasks' | 'failures' | 'throttles' | 'coldStarts' | 'cuts' | 'reused',
+  number
+>;
 
 export interface AttemptRecord {
   partitionId: number;
@@ -37,6 +41,8 @@ export interface StageRecord {
   endedMs?: number;
   failed: boolean;
   totals: Totals;
+  /** With `resume`, of each task. */
+  outcomes: Outcomes;
   attempts: AttemptRecord[];
 }
 
@@ -71,7 +77,7 @@ export interface FailureRecord {
 }
 
 export function noTotals(): Totals {
-  const totals = { tasks: 0, failures: 0, throttles: 0, coldStarts: 0 } as Totals;
+  const totals = { tasks: 0, failures: 0, throttles: 0, coldStarts: 0, cuts: 0, reused: 0 } as Totals;
   for (const name of SUMMED) totals[name] = 0;
   return totals;
 }

@@ -64,7 +64,7 @@ function barsOf(stage: StageRecord, originMs: number): Bar[] {
 }
 
 function kindOf({ reason, attempt, cold }: AttemptRecord, isStraggler: boolean): BarKind {
-  if (reason !== 'done' && reason !== 'cancelled') return 'failed';
+  if (!['done', 'partial', 'cancelled'].includes(reason)) return 'failed';
   if (isStraggler) return 'straggler';
   if (reason === 'cancelled') return 'cancelled';
   if (attempt > 0) return 'retry';

@@ -162,7 +162,7 @@ export class Job {
     Tally.settleAll();
     for (const finish of this.#atEnd.splice(0)) finish();
     if (this.#tasks.size > 0) this.abort(jobEnded());
-    this.engine.cluster.jobEnded(this);
+    this.engine.cluster.jobEnded(this, error !== undefined);
     this.#budget?.close();
     if (error === undefined) this.skipped.warn(this.engine);
     const failure = error === undefined || error instanceof Error ? error : new Error(String(error));

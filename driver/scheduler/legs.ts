@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { MissingBlockError } from '../../core/blocks.js';
 import type { Code } from '../../core/protocol/code.js';
@@ -7,6 +8,7 @@ import {
   type LegEnd,
   type PartitionCut,
   plansIn,
+  type Shareable,
   wholeStepOf,
 } from '../../core/protocol/legs.js';
 import type { Pace, RowOptions } from '../../core/protocol/rows.js';
@@ -18,6 +20,7 @@ import type { Invitations } from './invitations.js';
 import type { Job } from './job.js';
 import { Lanes } from './lanes.js';
 import type { Needs } from './needs.js';
+import type { LegState, Recall } from './recall.js';
 import { sharesOf, takeShares, urlsOf } from './shares.js';
 import type { Stragglers } from './stragglers.js';
 import { Task, type TaskSpec } from './task.js';
@@ -43,6 +46,10 @@ export interface PlannedPartition {
   partitionId: number;
   needs: Needs;
   plan(): PartitionWork;
+  /** With `resume`. */
+  recall?: Recall;
+  /** How its first leg has ended, or how far an earlier run has got. */
+  state?: LegState;
 }
 
 /** Legs that follow one another: those of a partition, or of one share of it. */
@@ -55,6 +62,9 @@ interface Line {
   isLast: boolean;
   /** Fires when the shares beside it have failed. */
   signal?: AbortSignal;
+  recall?: Recall;
+  /** Names it among the lines of its partition. */
+  path: string;
 }
 
 /** A share has found that it can't stand alone. */
@@ -77,36 +87,53 @@ export class Legs {
   /** @throws MissingBlockError, and then all must be done again */
   async run(partitions: PlannedPartition[]): Promise<PartitionResult[]> {
     const { job, code, mayShare } = this.setting;
-    const results: PartitionResult[] = [];
+    const results = new Map<PlannedPartition, PartitionResult>();
+    const lineOf = (own: PlannedPartition[], isLast: boolean): Line => {
+      const rules = { shareAfterMs: mayShare ? this.#shareMs : undefined };
+      return {
+        needs: own.map(({ needs }) => needs),
+        code,
+        rules,
+        isShare: false,
+        isLast,
+        recall: own[0].recall,
+        path: '',
+      };
+    };
+    const isDone = ({ state }: PlannedPartition) => state !== undefined && isResult(state.end);
+    const last = partitions.findLast(each => !isDone(each));
     try {
-      while (results.length < partitions.length) {
-        const left = partitions.slice(results.length);
-        const rules = { shareAfterMs: mayShare ? this.#shareMs : undefined };
-        const line = { needs: left.map(({ needs }) => needs), code, rules, isShare: false, isLast: true };
-        const ends = await this.#leg(() => left.map(({ plan }) => plan()), line);
-        for (const [at, end] of ends.entries()) {
-          const own = { ...line, needs: [left[at].needs], isLast: at === left.length - 1 };
-          results.push(await this.#goOn(end, left[at].plan, own));
+      for (const [at, partition] of partitions.entries()) {
+        if (!partition.state) {
+          const stop = partitions.findIndex((each, index) => index > at && each.state);
+          const fresh = partitions.slice(at, stop < 0 ? undefined : stop);
+          const ends = await this.#leg(() => fresh.map(({ plan }) => plan()), lineOf(fresh, fresh.at(-1) === last));
+          for (const [index, end] of ends.entries()) fresh[index].state = { end };
         }
+        const line = lineOf([partition], partition === last);
+        results.set(partition, await this.#goOn(partition.state as LegState, partition.plan, line));
       }
-      for (const url of results.flatMap(urlsOf)) this.#written.delete(url);
-      return results;
+      for (const url of [...results.values()].flatMap(urlsOf)) this.#written.delete(url);
+      return [...results.values()];
     } finally {
       void job.engine.discard([...this.#written]);
     }
   }
 
-  async #goOn(first: LegEnd, firstWork: () => PartitionWork, line: Line): Promise<PartitionResult> {
-    let [end, work] = [first, firstWork];
+  async #goOn(from: LegState, firstWork: () => PartitionWork, line: Line): Promise<PartitionResult> {
+    let [{ end, shares }, work] = [from, firstWork];
     while (!isResult(end)) {
       if ('why' in end) this.#refused(line, end.why, end.wasSharing);
       else {
         const { rest } = end;
         for (const url of end.urls) this.#written.add(url);
-        await this.#share(end, line);
+        shares ??= this.#sharesFor(end, line);
+        line.recall?.noteLeg(line.path, { end, shares });
+        if (shares) await this.#share(end, shares, line);
         work = () => rest;
       }
       [end] = await this.#leg(() => [work()], line);
+      shares = undefined;
     }
     return end;
   }
@@ -122,27 +149,32 @@ export class Legs {
     );
   }
 
-  /** Has idle executors compute the rows that wait, if there are enough of both. */
-  async #share(cut: PartitionCut, line: Line): Promise<void> {
-    const { shareable } = cut;
+  /** Nothing unless there are enough of both waiting rows and idle executors. */
+  #sharesFor({ shareable }: PartitionCut, line: Line): LegState['shares'] {
     const { shareAfterMs } = line.rules;
-    if (!shareable || shareAfterMs === undefined) return;
+    if (!shareable || shareAfterMs === undefined) return undefined;
     const { invitations } = this.setting;
     const rows = sumOf(shareable.counts);
     const count = Math.min(invitations.idleForOne, rows, Math.floor((rows * shareable.rowMs) / this.#shareMs));
     invitations.hasSlowRows = true;
-    if (!(count >= 2)) {
-      line.rules = { shareAfterMs: 2 * shareAfterMs + 1 };
-      return;
-    }
+    if (count >= 2) return { count, name: randomUUID().slice(0, 13) };
+    line.rules = { shareAfterMs: 2 * shareAfterMs + 1 };
+    return undefined;
+  }
+
+  /** Has other executors compute the rows that wait, and changes the rest of the cut to read what they give. */
+  async #share(cut: PartitionCut, { count, name }: NonNullable<LegState['shares']>, line: Line): Promise<void> {
+    const shareable = cut.shareable as Shareable;
     const group = new AbortController();
     const stop = () => group.abort(line.signal?.reason);
     setMaxListeners(0, group.signal);
     line.signal?.addEventListener('abort', stop);
-    const compute = async (work: PartitionWork) => {
-      const own = { ...line, code: shareable.code ?? line.code, isShare: true, isLast: false, signal: group.signal };
-      const [first] = await this.#leg(() => [work], own);
-      const result = await this.#goOn(first, () => work, own);
+    const compute = async (work: PartitionWork, at: number) => {
+      const [code, path] = [shareable.code ?? line.code, `${name}-${at}`];
+      const own = { ...line, code, path, isShare: true, isLast: false, signal: group.signal };
+      const recalled = await line.recall?.share(path);
+      const result = await this.#goOn(recalled ?? { end: (await this.#leg(() => [work], own))[0] }, () => work, own);
+      if (result !== recalled?.end) line.recall?.noteLeg(path, { end: result });
       for (const url of urlsOf(result)) this.#written.add(url);
       return result;
     };

@@ -1,12 +1,14 @@
 import { MissingBlockError } from '../../core/blocks.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Code } from '../../core/protocol/code.js';
-import type { Output, OutputResult, PartitionResult, Plan } from '../../core/protocol/work.js';
+import type { ByProducts, Output, OutputResult, PartitionResult, Plan } from '../../core/protocol/work.js';
 import type { Skips } from '../lineage/calls.js';
+import type { RunRecord } from '../resume/record.js';
 import { Invitations } from './invitations.js';
 import type { Job } from './job.js';
 import { type LegSetting, Legs, type PlannedPartition } from './legs.js';
 import { Needs } from './needs.js';
+import { Recall } from './recall.js';
 import { Stragglers } from './stragglers.js';
 import type { Contribution, Ledger } from './tally.js';
 
@@ -85,6 +87,8 @@ export class Stage {
       const partitions = partitionIds.map(id => this.#planned(id));
       const url = await this.#tryTask(partitions, recoveries, accept);
       if (url === undefined) return void this.#unfinished--;
+      // With resume nothing else deletes it, and a damaged one would be found again by the next run.
+      if (this.job.engine.cluster.record) await this.job.engine.cluster.store.delete([url]);
       if (recoveries === MAX_RECOVERIES) {
         throw new LambdaRddError(
           'STORAGE_FAILED',
@@ -105,14 +109,19 @@ export class Stage {
   /** Returns the URL of the block that it found missing, if any. */
   async #tryTask(partitions: PlannedPartition[], firstAttempt: number, accept: Accept) {
     const { job, spec } = this;
+    const { record } = job.engine.cluster;
+    const cachedPartitions =
+      record?.isResumed && spec.fillsCaches?.() ? await this.#recallCaches(record, partitions) : 0;
     const unclaim = await this.#claimCaches(partitions);
     try {
+      if (record) await this.#recall(record, partitions, firstAttempt === 0 ? cachedPartitions : undefined);
       const results = await new Legs(this.#setting, firstAttempt).run(partitions);
       // The job may have started over meanwhile, and then these are rows of the run that it has dropped.
       job.signal.throwIfAborted();
-      for (const [at, result] of results.entries()) this.#noteByProducts(result, partitions[at].needs);
+      for (const [at, result] of results.entries()) this.#noteByProducts(result, partitions[at]);
       job.signal.throwIfAborted();
       await accept(results);
+      for (const [at, result] of results.entries()) partitions[at].recall?.noteResult(result);
       for (const [at, { partitionId, accumulated, stoppedEarly }] of results.entries()) {
         const { feeders } = partitions[at].needs;
         this.#enter(spec.ledger, partitionId, { partitionId, accumulated, feeders, stoppedEarly });
@@ -136,6 +145,49 @@ export class Stage {
       },
     };
     return planned;
+  }
+
+  #recallOf(record: RunRecord, partition: PlannedPartition): Recall {
+    partition.needs = new Needs(partition.partitionId);
+    return new Recall(this.job.engine, record, this.spec, partition.plan(), partition.needs);
+  }
+
+  /** Takes the cached partitions that an earlier run has computed for these. Returns how many. */
+  async #recallCaches(record: RunRecord, partitions: PlannedPartition[]): Promise<number> {
+    let count = 0;
+    for (const partition of partitions) {
+      for (let before = -1; count > before; ) {
+        before = count;
+        // Claimed, or a task that needs the same one would compute it while this looks it up.
+        const unclaim = await this.#claimCaches([partition]);
+        try {
+          const found = await this.#recallOf(record, partition).caches();
+          for (const cached of found) this.#noteByProducts(cached, partition);
+          count += found.length;
+        } finally {
+          unclaim();
+        }
+      }
+    }
+    return count;
+  }
+
+  /** The event is for the first try alone, which passes `cachedPartitions`. */
+  async #recall(record: RunRecord, partitions: PlannedPartition[], cachedPartitions: number | undefined) {
+    for (const partition of partitions) {
+      partition.recall = this.#recallOf(record, partition);
+      partition.state = await partition.recall.start();
+    }
+    if (!record.isResumed || cachedPartitions === undefined) return;
+    const outcome = partitions.map(({ recall }) => recall?.outcome).find(each => each !== 'reused') ?? 'reused';
+    const { jobId, engine } = this.job;
+    engine.emit('resume', {
+      jobId,
+      stageId: this.spec.stageId,
+      partitionId: partitions[0].partitionId,
+      outcome,
+      cachedPartitions,
+    });
   }
 
   /** Waits while another task computes a cached partition that this one needs, so that it is computed once. */
@@ -164,7 +216,10 @@ export class Stage {
     }
   }
 
-  #noteByProducts({ partitionId, cached, fingerprints, skipped, classIds }: PartitionResult, needs: Needs): void {
+  #noteByProducts(
+    { cached, fingerprints, skipped, classIds }: ByProducts,
+    { partitionId, needs }: PlannedPartition,
+  ): void {
     for (const fingerprint of fingerprints) needs.witnesses.get(fingerprint.id)?.(fingerprint);
     for (const report of cached) {
       const { cache } = needs.toCache.find(target => target.cache.id === report.cacheId) ?? {};

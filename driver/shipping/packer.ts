@@ -13,6 +13,7 @@ import { moduleVariables } from '../closure/diagnostics/module-state.js';
 import type { Warnings } from '../closure/diagnostics/warnings.js';
 import { classOfPrototype } from '../closure/homes/members.js';
 import type { DriverClasses } from './class-table.js';
+import { noteIdentity } from './code-identity.js';
 import { decoratorWalks } from './decorators.js';
 import { type Draft, draftOf } from './draft.js';
 import { effectsOn } from './effects.js';
@@ -30,6 +31,7 @@ export class Packer {
     readonly payloads: Payloads,
     readonly warnings: Warnings,
     readonly classes: DriverClasses,
+    private readonly identifies: boolean,
   ) {}
 
   /** A draft of nothing has no `site`. */
@@ -76,6 +78,7 @@ export class Packer {
       payload,
       bytes.length + sumOf(shippedBroadcasts.map(({ code }) => this.sizes.get(code.program) ?? 0)),
     );
+    if (this.identifies) noteIdentity(payload, program, this.bundler.externalVersions());
     return { payload, code };
   }
 

@@ -50,6 +50,8 @@ export interface ShipperOptions {
   files: readonly string[];
   /** What executors get of `process.env`. */
   env: Readonly<Record<string, string>>;
+  /** Whether to work out what makes each capture the same in another run. */
+  identifies: boolean;
   store: Store;
   folders(): Promise<{ runUrl: string }>;
   destination(): Promise<Destination>;
@@ -77,7 +79,7 @@ export class Shipper {
     this.#warnings = new Warnings(options.warn, options.env);
     this.#drop = options.drop;
     this.classes = new DriverClasses(this.#bundler);
-    this.#packer = new Packer(this.#bundler, this.#payloads, this.#warnings, this.classes);
+    this.#packer = new Packer(this.#bundler, this.#payloads, this.#warnings, this.classes, options.identifies);
   }
 
   /** @throws NotSerializableError with every culprit */

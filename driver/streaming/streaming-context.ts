@@ -49,6 +49,11 @@ export class StreamingContext {
     const site = new CallSite('StreamingContext');
     this.#sc = check(site, 'first argument', sc, { expected: 'a Context', accepts: value => value instanceof Context });
     checkOptions(site.method, options, { batchMs: MILLISECONDS });
+    if (sc.engine.settings.resume) {
+      const message =
+        "A stream can't be resumed, since its batches differ from run to run. Leave out resume for its Context.";
+      throw new LambdaRddError('INVALID_USE', message);
+    }
     this.#empty = sc.emptyRDD();
     this.#graph = {
       batchMs: check(site, 'option batchMs', options.batchMs, MILLISECONDS),

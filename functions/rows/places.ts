@@ -9,15 +9,16 @@ export interface Placer {
   hidesRows?: true;
 }
 
-const placers = new WeakMap<object, Placer>();
+/** On the run itself, since a weak map would keep every run past the young generation. */
+const PLACER = Symbol('placer');
 
 export function placed<Run extends object>(run: Run, placer: Placer): Run {
-  placers.set(run, placer);
+  (run as { [PLACER]?: Placer })[PLACER] = placer;
   return run;
 }
 
 export function placerOf(run: object): Placer | undefined {
-  return placers.get(run);
+  return (run as { [PLACER]?: Placer })[PLACER];
 }
 
 /** Notes the row that an error came with, unless a step nearer to the error has. A file's row needs no showing. */

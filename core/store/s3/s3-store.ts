@@ -68,11 +68,14 @@ export class S3Store implements Store {
   }
 
   async move(fromUrl: string, toUrl: string): Promise<void> {
+    await this.copy(fromUrl, toUrl);
+    if (fromUrl !== toUrl) await this.delete([fromUrl]);
+  }
+
+  async copy(fromUrl: string, toUrl: string): Promise<void> {
     const source = await this.head(fromUrl);
     if (!source) throw notFound(fromUrl);
-    if (fromUrl === toUrl) return;
-    await copy(this.connection, source, locateObject(toUrl));
-    await this.delete([fromUrl]);
+    if (fromUrl !== toUrl) await copy(this.connection, source, locateObject(toUrl));
   }
 
   async delete(urls: readonly string[]): Promise<void> {

@@ -1,5 +1,10 @@
-// A script that a driver runs when it exits with no time for stop(): after process.exit(), or an uncaught error.
+// A script that a driver runs when it exits with no time left to wait. It deletes the folders that it is given, in turn.
 import { createStore } from '../../../core/store/index.js';
 
 const store = createStore();
-store.deleteFolder(process.argv[2]).finally(() => store.close());
+
+async function deleteAll(): Promise<void> {
+  for (const url of process.argv.slice(2)) await store.deleteFolder(url);
+}
+
+deleteAll().finally(() => store.close());

@@ -18,6 +18,8 @@ export interface DeployedFunction {
   arm: boolean;
   /** It is reached at an endpoint that can't be AWS's. */
   isEmulated: boolean;
+  /** Its own variables, layers and runtime, as one text. */
+  variables: string;
 }
 
 /** What came of an invocation that has no reply. `mayStillRun` if Lambda never said how it ended. */
@@ -34,7 +36,15 @@ export class ExecutorFunction {
 
   /** Asks Lambda, and not the function, so that it takes no cold start and no place in the quota. */
   async describe(): Promise<DeployedFunction> {
-    const { Environment, MemorySize = 128, Timeout = 3, Architectures, EphemeralStorage } = await this.#configuration();
+    const {
+      Environment,
+      MemorySize = 128,
+      Timeout = 3,
+      Architectures,
+      EphemeralStorage,
+      Layers,
+      Runtime,
+    } = await this.#configuration();
     const bucket = Environment?.Variables?.LAMBDA_RDD_BUCKET;
     if (!bucket) {
       const why = Environment?.Error
@@ -49,6 +59,11 @@ export class ExecutorFunction {
     return {
       bucket,
       ...limits,
+      variables: JSON.stringify([
+        Object.entries(Environment?.Variables ?? {}).sort(),
+        Layers?.map(({ Arn }) => Arn),
+        Runtime,
+      ]),
       diskMb: EphemeralStorage?.Size ?? 512,
       arm: Architectures?.includes('arm64') ?? false,
       isEmulated: /^http:|^https:\/\/(?:localhost|127\.)/.test(endpoint ?? ''),

@@ -1,6 +1,4 @@
-import { spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import createDebug from 'debug';
 import { ownPlatform } from '../../../core/platform.js';
@@ -26,9 +24,10 @@ import {
   type TaskOrder,
 } from '../backend.js';
 import { Courier } from '../courier.js';
+import { announceDriver } from '../presence.js';
 import { ControlObject } from './control-object.js';
+import { deleteFoldersNow } from './delete-now.js';
 import type { ExecutorFunction, NoReply } from './executor-function.js';
-import { announceDriver } from './presence.js';
 
 const debug = createDebug('lambda-rdd:lambda');
 
@@ -41,7 +40,6 @@ const START_MS = 2000;
 const PAST_TIMEOUT_MS = 15_000;
 /** An attempt that was told to stop is waited for this long. */
 const CANCEL_WAIT_MS = START_MS + CONTROL_POLL_MS + STOP_GRACE_MS;
-const EXIT_CLEAN_UP_MS = 20_000;
 
 interface Run {
   executor: ExecutorFunction;
@@ -76,7 +74,7 @@ export class LambdaBackend implements Backend {
     const { functionName, env, taskTimeoutMs } = this.#settings;
     const { ExecutorFunction } = await import('./executor-function.js');
     this.#executor ??= new ExecutorFunction(functionName);
-    const { bucket, memoryMb, timeoutMs, arm, diskMb, isEmulated } = await this.#executor.describe();
+    const { bucket, memoryMb, timeoutMs, arm, diskMb, isEmulated, variables } = await this.#executor.describe();
     const runId = randomUUID();
     const folders = foldersUnder(`s3://${bucket}`, runId);
     const { runUrl } = folders;
@@ -90,7 +88,12 @@ export class LambdaBackend implements Backend {
     const gbSecond = GB_SECOND_DOLLARS[arm ? 'arm' : 'x86'];
     const platforms = [...new Set([arm ? 'linux-arm64' : 'linux-x64', ...(isEmulated ? [ownPlatform()] : [])])];
     const destination = { codeUrl: folders.codeUrl, isRemote: true, platforms, maxFileBytes: (diskMb * MIB) / 2 };
-    return { folders, destination, tariff: { memoryGb: memoryMb / 1024, gbSecond, invocation: INVOCATION_DOLLARS } };
+    return {
+      folders,
+      destination,
+      variables,
+      tariff: { memoryGb: memoryMb / 1024, gbSecond, invocation: INVOCATION_DOLLARS },
+    };
   }
 
   start(task: TaskOrder, print: (output: ConsoleText) => void): Attempt {
@@ -128,14 +131,9 @@ export class LambdaBackend implements Backend {
     this.#endPresence?.();
   }
 
-  /** The SDK can't work synchronously, but another process can be waited for. */
   cleanUpNow(): void {
     if (!this.#run) return;
-    spawnSync(process.execPath, [join(__dirname, 'delete-run.cjs'), this.#run.runUrl], {
-      env: { ...process.env, NODE_OPTIONS: '' },
-      stdio: 'ignore',
-      timeout: EXIT_CLEAN_UP_MS,
-    });
+    deleteFoldersNow([this.#run.runUrl]);
     this.#endPresence?.();
   }
 

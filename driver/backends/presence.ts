@@ -1,4 +1,4 @@
-// Tells `lambda-rdd clean` for certain whether a driver of this machine lives. While it does, even when it is suspended,
+// Tells `lambda-rdd clean`, and a driver that wants to resume, for certain whether a driver of this machine lives. While it does, even when it is suspended,
 // the system accepts connections to its socket; once it is killed, the file stays and they are refused.
 import { createHash } from 'node:crypto';
 import { rm } from 'node:fs/promises';

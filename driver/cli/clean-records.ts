@@ -1,0 +1,52 @@
+import type { ObjectInfo, Store } from '../../core/store/store.js';
+import { formatBytes, formatDuration } from '../display/units.js';
+import { marksOf, removeMark, SILENCE_MS, stateOfMark } from '../resume/claim.js';
+import { deleteRecord, lastWriteMs, listRecords, RECORD_NAME, removeEmptyFolders } from '../resume/layout.js';
+
+export interface RecordCleaning {
+  dryRun?: boolean;
+  /** The record to delete, whatever its age. */
+  resume?: string;
+  /** Missing unless the user has given an age, since a record holds work that has been paid for. */
+  olderThanMs: number | undefined;
+  nowMs(): Promise<number>;
+}
+
+/** Lists the records of `resume` below a folder, and deletes those that can go. Returns how many names it found. */
+export async function cleanRecords(store: Store, recordsUrl: string, options: RecordCleaning): Promise<number> {
+  const byName = new Map<string, ObjectInfo[]>();
+  for await (const object of store.list(recordsUrl)) {
+    const [name] = object.url.slice(recordsUrl.length + 1).split(/[\\/]/);
+    if (RECORD_NAME.accepts(name) && !byName.get(name)?.push(object)) byName.set(name, [object]);
+  }
+  for (const [name, objects] of byName) {
+    const nameUrl = `${recordsUrl}/${name}`;
+    const [records, marks] = await Promise.all([listRecords(store, nameUrl), marksOf(store, nameUrl)]);
+    const nowMs = await options.nowMs();
+    const states = await Promise.all(marks.map(mark => stateOfMark(store, mark)));
+    const isLive = marks.some(
+      (mark, at) => states[at] === 'running' || (!states[at] && nowMs - mark.modifiedMs < SILENCE_MS),
+    );
+    const silentMs = Math.max(0, nowMs - lastWriteMs({ objects }));
+    const isOver = records.every(({ hasEnded, pageUrls }) => hasEnded || pageUrls.length === 0);
+    const goes = !isLive && (isOver || name === options.resume || silentMs > (options.olderThanMs ?? Infinity));
+    if (goes && !options.dryRun) {
+      for (const { id } of records) await deleteRecord(store, `${nameUrl}/${id}`);
+      for (const mark of marks) await removeMark(store, mark);
+      removeEmptyFolders(nameUrl);
+    }
+    const verb = goes ? (options.dryRun ? 'would delete' : 'deleted') : 'kept';
+    const age = `last written ${formatDuration(silentMs)} ago`;
+    const why = isLive
+      ? 'its driver is running'
+      : isOver
+        ? 'its script has ended'
+        : goes
+          ? age
+          : `${age}; it can be resumed, or deleted with --resume ${name}`;
+    console.log(
+      `${verb} the record ${name} (${formatBytes(objects.reduce((sum, each) => sum + each.sizeBytes, 0))}): ${why}`,
+    );
+  }
+  return byName.size;
+}

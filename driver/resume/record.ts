@@ -1,0 +1,124 @@
+import { randomBytes, scryptSync } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { hasCode, LambdaRddError } from '../../core/errors.js';
+import { controlUrl, PROTOCOL_VERSION } from '../../core/protocol/invocation.js';
+import { contentHash } from '../../core/sharing/content-hash.js';
+import { isS3Url, type Store } from '../../core/store/store.js';
+import type { OpenBackend } from '../backends/backend.js';
+import { forgetDriver } from '../backends/presence.js';
+import type { Settings } from '../options.js';
+import { Claim, SILENCE_MS } from './claim.js';
+import { EarlierWork } from './earlier-work.js';
+import { Ending } from './ending.js';
+import { Journal, readPages, type SaveEntry, type WorkParts } from './journal.js';
+import { deleteRecord, listRecords, recordsUrlIn, removeEmptyFolders, type StoredRecord } from './layout.js';
+
+export interface RecordHost {
+  store: Store;
+  /** Fires when the context stops. */
+  signal: AbortSignal;
+  /** Whether no job is running, and none has failed unless a later one has succeeded. */
+  isWell(): boolean;
+  warn(code: string, message: string): void;
+}
+
+/** What a context with `resume` keeps of its work, and finds of earlier runs'. */
+export class RunRecord {
+  /** Where tasks write. */
+  readonly outUrl: string;
+  readonly id: string;
+  /** Whether an earlier run has left it. */
+  readonly isResumed: boolean;
+  /** The parts that all work of this run has in common. */
+  readonly common: Pick<WorkParts, 'release' | 'env'>;
+  readonly #url: string;
+  readonly #ending: Ending;
+
+  private constructor(
+    private readonly host: RecordHost,
+    private readonly claim: Claim,
+    stored: { url: string; isResumed: boolean },
+    readonly journal: Journal,
+    readonly earlier: EarlierWork,
+    /** Those of earlier runs, by the output's URL, until this run saves there. */
+    readonly saves: Map<string, SaveEntry[]>,
+    secrets: string,
+  ) {
+    this.#url = stored.url;
+    this.id = basename(stored.url);
+    this.outUrl = `${stored.url}/out`;
+    this.isResumed = stored.isResumed;
+    // A slow hash, so that a weak secret can't be found by trying.
+    const env = secrets && scryptSync(secrets, this.id, 16).toString('hex');
+    this.common = { release: `${PROTOCOL_VERSION} ${contentHash(readFileSync(__filename))}`, env };
+    this.#ending = new Ending(stored.url, claim.url, host.isWell);
+  }
+
+  static async open(settings: Settings, { folders, variables }: OpenBackend, host: RecordHost): Promise<RunRecord> {
+    const { store, warn } = host;
+    const { name, localDir } = settings.resume as NonNullable<Settings['resume']>;
+    const rootUrl = dirname(dirname(folders.runUrl));
+    const nameUrl = isS3Url(rootUrl) ? `${recordsUrlIn(rootUrl)}/${name}` : join(localDir, name);
+    const claim = new Claim(store, nameUrl, basename(folders.runUrl));
+    try {
+      if (!isS3Url(nameUrl)) await prepareFolder(store, localDir);
+      const waiting = `A driver elsewhere had resume: '${name}' a moment ago. Waiting up to ${SILENCE_MS / 1000} s to see if it lives.`;
+      const dead = await claim.take(() => warn('RESUME_WAITS', waiting), host.signal);
+      if (isS3Url(nameUrl)) for (const runId of dead) await endDeadRun(store, rootUrl, runId);
+      const { id, objects, pageUrls } = await recordToUse(store, nameUrl);
+      const entries = await readPages(store, pageUrls);
+      const run = pageUrls.reduce((last, url) => Math.max(last, Number.parseInt(basename(url), 10) || 0), 0) + 1;
+      const journal = new Journal(store, `${nameUrl}/${id}/journal`, run, error =>
+        warn('RESUME_NOT_SAVED', `Finished work could not be noted for resume: '${name}'. ${(error as Error).message}`),
+      );
+      await journal.writePage();
+      const saves = new Map<string, SaveEntry[]>();
+      for (const entry of entries)
+        if (entry.kind === 'save') saves.set(entry.url, [...(saves.get(entry.url) ?? []), entry]);
+      const secrets =
+        Object.keys(settings.env).length > 0 || variables ? JSON.stringify([settings.env, variables]) : '';
+      const stored = { url: `${nameUrl}/${id}`, isResumed: pageUrls.length > 0 };
+      return new RunRecord(host, claim, stored, journal, new EarlierWork(entries, objects), saves, secrets);
+    } catch (error) {
+      await claim.release().catch(() => {});
+      removeEmptyFolders(nameUrl);
+      throw error;
+    }
+  }
+
+  /** Call it when no task writes any more. */
+  async close(hasEndedWell: boolean): Promise<void> {
+    if (hasEndedWell) this.#ending.marked();
+    else this.#ending.keep();
+    await this.journal.flush();
+    try {
+      if (hasEndedWell) await this.host.store.put(`${this.#url}/ended/mark`, new Uint8Array());
+    } finally {
+      await this.claim.release();
+    }
+  }
+}
+
+async function prepareFolder(store: Store, localDir: string): Promise<void> {
+  await store.put(join(localDir, '..', '.gitignore'), Buffer.from('*\n')).catch(cause => {
+    if (!hasCode(cause, 'ACCESS_DENIED', 'STORAGE_FAILED')) throw cause;
+    const message = `The option resume needs a folder in ${dirname(dirname(localDir))}, and none can be made there. Set LAMBDA_RDD_RESUME_DIR to another.`;
+    throw new LambdaRddError('CONFIGURATION', message, { cause });
+  });
+}
+
+/** Its tasks would go on to their end, beside those that do their work again. */
+async function endDeadRun(store: Store, rootUrl: string, runId: string): Promise<void> {
+  if (!/^[\da-f-]{36}$/.test(runId)) return;
+  await store.delete([controlUrl(`${rootUrl}/runs/${runId}`)]);
+  await store.deleteFolder(`${rootUrl}/runs/${runId}`);
+  await forgetDriver(runId);
+}
+
+async function recordToUse(store: Store, nameUrl: string): Promise<Omit<StoredRecord, 'hasEnded'>> {
+  const records = await listRecords(store, nameUrl);
+  const open = records.find(({ hasEnded, pageUrls }) => !hasEnded && pageUrls.length > 0);
+  for (const { id } of records) if (id !== open?.id) await deleteRecord(store, `${nameUrl}/${id}`);
+  return open ?? { id: randomBytes(16).toString('hex'), objects: [], pageUrls: [] };
+}

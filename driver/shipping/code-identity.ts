@@ -1,0 +1,48 @@
+import { encodeValue } from '../../core/codec/index.js';
+import type { Code, Payload, Program } from '../../core/protocol/code.js';
+import { contentHash } from '../../core/sharing/content-hash.js';
+import { IdNumbers, swapped } from '../resume/names.js';
+
+/** What is the same in every run that captures the same code and values. */
+export interface CodeIdentity {
+  code: string;
+  values: string;
+  /** This run's ids of its accumulators and other handles, in an order that is the same in every run. */
+  ids: string[];
+}
+
+const identities = new WeakMap<Payload, CodeIdentity>();
+
+/** Leaves out where each function stands in its file, which an edit further up changes, and what only serves warnings. */
+export function noteIdentity(payload: Payload, program: Program, externals: string): void {
+  const { nodes, roots, setup, templates, modules, effects, files, broadcasts } = program;
+  const numbers = new IdNumbers();
+  const inner = broadcasts.map(({ id, code }) => ({ id, ...identityOf(code) }));
+  const values = swapped([nodes, roots, setup, inner.map(({ id, values, ids }) => [id, values, ids])], value =>
+    numbers.numbered(value),
+  );
+  const code = [
+    templates.map(({ source }) => source),
+    modules,
+    effects,
+    files.mounts,
+    externals,
+    inner.map(each => each.code),
+  ];
+  identities.set(payload, {
+    code: contentHash(encodeValue(code)),
+    values: contentHash(encodeValue(values)),
+    ids: numbers.ids,
+  });
+}
+
+export function identityOf({ program, declarations, decorators = [] }: Code): CodeIdentity {
+  const all = [program, ...(declarations ? [declarations] : []), ...decorators].map(
+    each => identities.get(each) as CodeIdentity,
+  );
+  return {
+    code: all.map(({ code }) => code).join(),
+    values: all.map(({ values }) => values).join(),
+    ids: all.flatMap(({ ids }) => ids),
+  };
+}
