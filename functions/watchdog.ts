@@ -19,18 +19,24 @@ let ringing: NodeJS.Timeout | undefined;
 const isRunning = (serial: number) => Atomics.load(cells, CELLS.task) === serial;
 
 parentPort?.on('message', ({ serial, control }: WatchedTask) => {
-  if (!isRunning(serial)) return;
-  ring(serial);
+  ringing ??= ring();
   if (control) watch(serial, control);
 });
 
-function ring(serial: number): void {
-  let rings = 0;
-  clearInterval(ringing);
-  ringing = setInterval(() => {
-    if (!isRunning(serial)) return clearInterval(ringing);
-    Atomics.store(cells, CELLS.bell, 1);
-    if (++rings % (1000 / RING_MS) === 0) parentPort?.postMessage(serial);
+/** Goes on from task to task, and ends after a second with none. */
+function ring(): NodeJS.Timeout {
+  let [serial, rings] = [0, 0];
+  return setInterval(() => {
+    const running = Atomics.load(cells, CELLS.task);
+    [serial, rings] = [running, running === serial ? rings + 1 : 1];
+    if (serial !== 0) Atomics.store(cells, CELLS.bell, 1);
+    if (rings % (1000 / RING_MS) !== 0) return;
+    if (serial !== 0) return parentPort?.postMessage(serial);
+    Atomics.store(cells, CELLS.isRinging, 0);
+    // A task that has begun just now has sent no message.
+    if (!isRunning(0)) return;
+    clearInterval(ringing);
+    ringing = undefined;
   }, RING_MS);
 }
 

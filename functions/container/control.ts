@@ -15,7 +15,7 @@ export interface WatchedTask {
 }
 
 /** Places in the array that the two threads share. A loop over rows that finds `bell` set lets others have a turn. */
-export const CELLS = { bell: 0, task: 1, polls: 2, watchdogReads: 3 };
+export const CELLS = { bell: 0, task: 1, polls: 2, watchdogReads: 3, isRinging: 4 };
 
 /** Asks the run's control object. A failure to read it says nothing about the driver, so the task goes on. */
 export async function askDriver(store: Store, task: ControlledTask, signal?: AbortSignal) {

@@ -24,7 +24,9 @@ function startWatchdog(): Worker {
 export function watchTask(control: WatchedTask['control']): () => void {
   Atomics.store(cells, CELLS.task, ++serial);
   watchdog ??= startWatchdog();
-  watchdog.postMessage({ serial, control } satisfies WatchedTask);
+  // A message for each task would cost a short one a third of its time.
+  if (Atomics.exchange(cells, CELLS.isRinging, 1) === 0 || control)
+    watchdog.postMessage({ serial, control } satisfies WatchedTask);
   return () => void Atomics.store(cells, CELLS.task, 0);
 }
 

@@ -53,6 +53,8 @@ export type Pending =
 export interface LoopHost extends RowLocator {
   /** The index of the source's row that is being computed. A loop sets it whenever someone may ask. */
   at: number;
+  /** How many of the source's rows may pass between two looks at the bell, which slow a simple loop by half. */
+  readonly stride: number;
   push(work: Pending): void;
   /** A watched loop is about to compute rows that enter this step. */
   enters(level: number): void;
@@ -74,7 +76,7 @@ const READ_ROW = {
   range: 'const row = start + i * step;',
   counting: 'const row = i;',
   cursor:
-    'const next = input.iterator.next(); if (next.done) { input.isDone = true; input.length = i; break; } const row = next.value;',
+    'const next = input.iterator.next(); if (next.done) { input.isDone = true; input.length = end = i; break; } const row = next.value;',
 };
 
 function kindOf(input: Input): keyof typeof READ_ROW {
@@ -101,7 +103,7 @@ export function loopFor(steps: readonly Step[], level: number, input: Input, sin
 }
 
 /** Rows may turn slow at any point, and reading the clock for each would cost more than most callbacks. */
-const RUNG = `cells[${CELLS.bell}] !== 0`;
+const IS_QUIET = `cells[${CELLS.bell}] === 0`;
 
 /** The check is spelt out, since a shared function would have seen every kind of array, and be slow for all. */
 const pair = (row: string) => `(Array.isArray(${row}) && ${row}.length === 2 ? ${row} : asPair(${row}))`;
@@ -109,18 +111,19 @@ const pair = (row: string) => `(Array.isArray(${row}) && ${row}.length === 2 ? $
 function source(steps: readonly Step[], level: number, kind: keyof typeof READ_ROW, sink: Sink, isWatched: boolean) {
   const head = steps.slice(level).map((_, at) => `const f${level + at} = steps[${level + at}].fn;`);
   const body: string[] = [];
-  let closers = '}';
   const { enter = '', exit = '' } = 'code' in sink ? sink.code : {};
   const locate = level === 0 ? 'host.at = i;' : '';
   const enters = (at: number) => (isWatched ? `host.enters(${at});` : '');
   const rowsFrom = (at: number, input: string, from: string, end: string) =>
     `host.push({ kind: 'rows', level: ${at}, input: ${input}, from: ${from}, end: ${end} });`;
   let leave = `${exit} ${locate} ${rowsFrom(level, 'input', 'i + 1', 'end')}`;
+  let closers = `}} if (i < end) ${rowsFrom(level, 'input', 'i', 'end')}`;
   let row = 'row';
   head.push('from = small(from); end = small(end); let i = from;');
+  head.push(`const stride = ${isWatched || level > 0 ? 1 : 'host.stride'};`);
   if (kind === 'range') head.push('const start = small(input.start), step = small(input.step);');
-  body.push('for (; i < end; i++) {');
-  body.push(`if (${RUNG} && i > from) { ${exit} ${rowsFrom(level, 'input', 'i', 'end')} return false; }`);
+  body.push(`while (i < end && ${IS_QUIET}) {`);
+  body.push(`for (const stop = Math.min(end, i + stride); i < stop; i++) {`);
   body.push(isWatched || steps.some(step => step.locates) ? locate : '', enters(level), READ_ROW[kind]);
 
   for (let at = level; at < steps.length; at++) {
@@ -140,11 +143,10 @@ function source(steps: readonly Step[], level: number, kind: keyof typeof READ_R
       const rest = passesItems(method) ? result : `rows${at}(${row}, ${result})`;
       const itemsFrom = (from: string) => rowsFrom(at + 1, rest, from, `${result}.length`);
       body.push(`if (!Array.isArray(${result})) ${defer}`);
-      body.push(`for (let j${at} = 0; j${at} < ${result}.length; j${at}++) {`);
-      body.push(`if (${RUNG} && j${at} > 0) { ${leave} ${itemsFrom(`j${at}`)} return false; }`, enters(at + 1));
+      body.push(`let j${at} = 0; for (; j${at} < ${result}.length && ${IS_QUIET}; j${at}++) {`, enters(at + 1));
       body.push(`const ${next} = ${emit(row, `${result}[j${at}]`)};`);
+      closers = `} if (j${at} < ${result}.length) { ${leave} ${itemsFrom(`j${at}`)} return false; } ${closers}`;
       leave += itemsFrom(`j${at} + 1`);
-      closers += '}';
     } else {
       body.push(
         `if (typeof ${result} === 'object' && ${result} !== null && typeof ${result}.then === 'function') ${defer}`,

@@ -18,12 +18,16 @@ export type RowSource = AsyncIterable<Run> | Iterable<Run>;
 
 type Chore = Pending | { kind: 'async-iterator'; level: number; iterator: AsyncIterator<unknown> };
 
+/** Only for rows of under 100 ns. If they then turn slow, so many run before anyone notices. */
+const MAX_STRIDE = 128;
+
 /**
  * Pushes a source through fused steps into a sink. A row goes all the way before the next is made, as with nested loops
  * in plain JavaScript. The loops are synchronous, and what they can't do waits on a stack.
  */
 export class Pump implements LoopHost {
   at = 0;
+  stride = 1;
   readonly #runs: AsyncIterator<Run> | Iterator<Run>;
   readonly #stack: Chore[] = [];
   readonly #loops = new Map<number, Loop>();
@@ -31,6 +35,7 @@ export class Pump implements LoopHost {
   /** The source's current run, and how many rows came before it. */
   #input: Input = [];
   #rowsBefore = 0;
+  #rowsInTurn = 0;
   #hasRun = false;
 
   constructor(
@@ -125,6 +130,8 @@ export class Pump implements LoopHost {
     cells[CELLS.bell] = 0;
     leg.look();
     await leg.explaining;
+    this.stride = Math.min(MAX_STRIDE, 1 + (this.#rowsInTurn >> 10));
+    this.#rowsInTurn = 0;
     this.#hasRun = false;
   }
 
@@ -147,8 +154,12 @@ export class Pump implements LoopHost {
       loop = loopFor(steps, level, input, sink, isWatched);
       this.#loops.set(key, loop);
     }
+    // Some work must come before each turn, or a leg might be cut where it began.
+    if (!this.#hasRun) cells[CELLS.bell] = 0;
     this.#hasRun = true;
-    return loop(input, from, end, steps, sink, this);
+    const paused = loop(input, from, end, steps, sink, this);
+    if (level === 0 && end < Infinity) this.#rowsInTurn += ((this.#stack[0] as { from?: number })?.from ?? end) - from;
+    return paused;
   }
 
   #blamed(error: unknown): unknown {
