@@ -1,7 +1,7 @@
 import { rejectAllWaits, stuckError } from './stuck.js';
 import { everySecond } from './watchdog-link.js';
 
-const WAKING_HANDLES = ['timer', 'tcp', 'udp', 'pipe', 'process', 'fs_event', 'fs_poll'];
+const WAKING_HANDLES = ['tcp', 'udp', 'pipe', 'process', 'fs_event', 'fs_poll'];
 
 interface Report {
   libuv: { type: string; is_active: boolean }[];
@@ -13,9 +13,10 @@ function canBeWoken(): boolean {
   // Or the report would look up the name of every socket's peer.
   Object.assign(process.report, { excludeNetwork: true });
   const { libuv, workers } = process.report.getReport() as Report;
-  return (
-    workers.length > 1 || libuv.filter(({ type, is_active }) => is_active && WAKING_HANDLES.includes(type)).length > 1
-  );
+  // The first timer serves all of JavaScript's. Any others are V8's own.
+  const hasTimer = libuv.find(({ type }) => type === 'timer')?.is_active;
+  const handles = libuv.filter(({ type, is_active }) => is_active && WAKING_HANDLES.includes(type));
+  return hasTimer || workers.length > 1 || handles.length > 1;
 }
 
 /**

@@ -60,7 +60,10 @@ export interface LoopHost extends RowLocator {
   enters(level: number): void;
 }
 
-/** Returns true when the sink asked for a pause. What it didn't get to is pushed on `host`, the next first out. */
+/**
+ * Gives the first row that it has not reached, when it has ended or heard the bell. Or it stops within a row, and pushes
+ * what is left on `host`, the next first out. Then it gives whether the sink has asked for that.
+ */
 export type Loop = (
   input: Input,
   from: number,
@@ -68,7 +71,7 @@ export type Loop = (
   steps: readonly Step[],
   sink: Sink,
   host: LoopHost,
-) => boolean;
+) => number | boolean;
 
 /** How a loop gets row `i`. The commonest range needs no arithmetic, and so no checks for overflow. */
 const READ_ROW = {
@@ -117,7 +120,7 @@ function source(steps: readonly Step[], level: number, kind: keyof typeof READ_R
   const rowsFrom = (at: number, input: string, from: string, end: string) =>
     `host.push({ kind: 'rows', level: ${at}, input: ${input}, from: ${from}, end: ${end} });`;
   let leave = `${exit} ${locate} ${rowsFrom(level, 'input', 'i + 1', 'end')}`;
-  let closers = `}} if (i < end) ${rowsFrom(level, 'input', 'i', 'end')}`;
+  let closers = '}}';
   let row = 'row';
   head.push('from = small(from); end = small(end); let i = from;');
   head.push(`const stride = ${isWatched || level > 0 ? 1 : 'host.stride'};`);
@@ -173,6 +176,6 @@ function source(steps: readonly Step[], level: number, kind: keyof typeof READ_R
         ${closers}
       } catch (error) { ${locate} throw error; }
       ${exit}
-      return false;
+      return i;
     };`;
 }

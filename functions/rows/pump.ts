@@ -157,9 +157,11 @@ export class Pump implements LoopHost {
     // Some work must come before each turn, or a leg might be cut where it began.
     if (!this.#hasRun) cells[CELLS.bell] = 0;
     this.#hasRun = true;
-    const paused = loop(input, from, end, steps, sink, this);
-    if (level === 0 && end < Infinity) this.#rowsInTurn += ((this.#stack[0] as { from?: number })?.from ?? end) - from;
-    return paused;
+    const reached = loop(input, from, end, steps, sink, this);
+    if (typeof reached === 'boolean') return reached;
+    if (reached < end) this.#push(level, input, reached, end);
+    if (level === 0) this.#rowsInTurn += reached - from;
+    return false;
   }
 
   #blamed(error: unknown): unknown {

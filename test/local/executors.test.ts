@@ -1,10 +1,11 @@
 import { execSync } from 'node:child_process';
+import { EventEmitter, once } from 'node:events';
 import { existsSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
-import { Context, TaskContext } from 'lambda-rdd';
+import { Context, singleton, TaskContext } from 'lambda-rdd';
 import { describe, expect, test, vi } from 'vitest';
 import { eventsOf, freshContext } from '../support/context.js';
 
@@ -52,6 +53,21 @@ test('a task that hangs is ended at its deadline, and named', async () => {
     .catch(error => error);
   expect(error).toMatchObject({ code: 'OUT_OF_TIME', attempts: 2 });
   expect(error.message).toMatch(/out of time after 0.4 s.*partition 0.*taskTimeoutMs/s);
+});
+
+test('a task that waits where a script would end fails soon, whatever holds its promise', async () => {
+  const sc = freshContext({ maxAttempts: 1, concurrency: 3 });
+  const client = singleton(() => new Promise(() => {}));
+  const events = new EventEmitter();
+  const stuck = [
+    sc.range(1).map(() => client.get()),
+    sc.range(1).map(() => once(events, 'never'), { concurrency: 2 }),
+    sc.range(1).mapPartitions(async function* () {
+      yield await new Promise(() => {});
+    }),
+  ];
+  for (const error of await Promise.all(stuck.map(rdd => rdd.count().catch(error => error))))
+    expect(error).toMatchObject({ code: 'TASK_FAILED', message: expect.stringContaining('nothing can settle') });
 });
 
 test('a task that always crashes its executor fails with the exit status', async () => {

@@ -1,4 +1,9 @@
-export const withThresholds = thresholds => ({ [Symbol.for('lambda-rdd.thresholds')]: { retryMs: 5, ...thresholds } });
+const OPTION = Symbol.for('lambda-rdd.thresholds');
+
+/** Options with these thresholds, on top of those of `others`. */
+export const withThresholds = (thresholds, others = {}) => ({
+  [OPTION]: { retryMs: 5, ...others[OPTION], ...thresholds },
+});
 
 /** Options for a context in which a few dozen rows take the paths that otherwise need gigabytes. */
 export const THRESHOLDS = {
