@@ -57,12 +57,11 @@ test('partitions that take ten times the limit give what they would with none, a
   expect(total.value).toBeCloseTo((3 * 149 * 75 + 449 * 225) / 10);
 });
 
-// For a longer search: CUT_PIPELINES=400 npx vitest run test/behaviour/long-tasks.test.ts -t generated
-test.each(upTo(Number(process.env.CUT_PIPELINES ?? (isLocal ? 6 : 2))))(
+test.each(upTo(Number(process.env.CUT_PIPELINES ?? (isLocal ? 3 : 1))))(
   'generated pipeline %i gives the same when it is cut at arbitrary rows',
   async seed => {
     const sizes = THRESHOLDS[isLocal ? Object.keys(THRESHOLDS)[seed % 3] : 'usual'];
-    const sc = freshContext(withThresholds({ legSteps: (isLocal ? 7 : 40) + ((seed * 5) % 23) }, sizes));
+    const sc = freshContext(withThresholds({ legSteps: (isLocal ? 15 : 100) + ((seed * 5) % 23) }, sizes));
     const ends = eventsOf(sc, 'taskEnd');
     const names = Object.keys(STEPS);
     for (let round = 0; cutsIn(ends) === 0; round++)

@@ -19,7 +19,6 @@ beforeEach(() => {
 });
 afterEach(() => vi.unstubAllEnvs());
 
-// For the full set: RESUME_KILLS=100 npx vitest run test/behaviour/resume.test.ts -t killed
 const KILLS = Number(process.env.RESUME_KILLS ?? 3);
 /** A task counts as just ended if no more than this many have ended after it. */
 const JUST_ENDED = 5;

@@ -2,6 +2,8 @@
 import { GetObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { Context } from 'lambda-rdd';
 import { expect, test } from 'vitest';
+import { lambdaRdd } from '../support/command.js';
+import { withThresholds } from '../support/thresholds.js';
 import { DATA_BUCKET, proxiedDeployment } from './proxied-deployment.js';
 import { FAULTS, Schedule } from './schedule.js';
 
@@ -24,6 +26,7 @@ await warmUp.stop();
 
 const runs = new Map();
 let redone = 0;
+const seen = { cuts: 0, reused: 0 };
 
 /** Each driver names its seed in `env`, and so tells which run, and which executor, belongs to which schedule. */
 proxy.intercept = exchange => {
@@ -34,7 +37,9 @@ proxy.intercept = exchange => {
     return runs.get(Number(env.SEED)).schedule.answer(exchange);
   }
   const path = keys?.[0] ?? key ?? '';
-  const run = [...runs.values()].find(({ prefix, folder }) => path.startsWith(prefix) || path.startsWith(folder));
+  const run = [...runs.values()].find(({ prefix, folder }) =>
+    [prefix, folder, `runs/resume/seed-${folder}`].some(start => path.startsWith(start)),
+  );
   return run ? run.schedule.answer(exchange) : exchange.forward();
 };
 
@@ -100,16 +105,32 @@ test.concurrent.for(seeds)('schedule %i is exact, and leaves nothing', { timeout
   runs.set(seed, run);
   await s3.send(new PutObjectCommand({ Bucket: DATA_BUCKET, Key: `${seed}/words.txt`, Body: words.join('\n') }));
   const options = { concurrency: 2, maxAttempts: 10, taskTimeoutMs: 20_000, speculateAfterMs: 3000 };
-  const sc = new Context({ ...options, progress: false, env: { SEED: String(seed) } });
-  sc.on('warning', ({ code, message }) => (code === 'ROWS_DIFFERED' ? redone++ : console.warn(message)));
-  try {
-    await runJobs(sc, run, seed % 8 === 0);
-  } catch (error) {
-    throw new Error(`After these faults: ${run.schedule.injected.join(', ')}`, { cause: error });
-  } finally {
-    run.schedule.nextPhase();
-    await sc.stop();
+  const resume = seed % 4 === 2 ? `seed-${seed}` : undefined;
+  const cuts = seed % 4 === 1 || seed % 8 === 6 ? withThresholds({ legSteps: 5000 + 37 * (seed % 50) }) : {};
+  const prefixes = [];
+  /** With `stopAfter`, the driver stops when so many attempts have ended. */
+  async function drive(stopAfter = Infinity) {
+    const sc = new Context({ ...options, ...cuts, resume, progress: false, env: { SEED: String(seed) } });
+    let ended = 0;
+    sc.on('warning', ({ code, message }) => (code === 'ROWS_DIFFERED' ? redone++ : console.warn(message)));
+    sc.on('resume', ({ outcome }) => outcome === 'reused' && seen.reused++);
+    sc.on('taskEnd', ({ reason }) => {
+      if (reason === 'partial') seen.cuts++;
+      if (++ended === stopAfter) void sc.stop();
+    });
+    try {
+      await runJobs(sc, run, seed % 8 === 0);
+    } catch (error) {
+      if (ended < stopAfter)
+        throw new Error(`After these faults: ${run.schedule.injected.join(', ')}`, { cause: error });
+    } finally {
+      run.schedule.nextPhase();
+      await sc.stop();
+      prefixes.push(run.prefix);
+    }
   }
+  if (resume) await drive(4 + ((seed >> 2) % 9));
+  await drive();
   await run.schedule.drained();
 
   const faults = run.schedule.injected.join(', ');
@@ -120,17 +141,20 @@ test.concurrent.for(seeds)('schedule %i is exact, and leaves nothing', { timeout
     `${seed}/words.txt`,
   ]);
   expect(await linesOf(parts), faults).toEqual(expectedLines);
-  expect(await keysIn(workBucket, run.prefix), faults).toEqual([]);
+  for (const prefix of prefixes) expect(await keysIn(workBucket, prefix), faults).toEqual([]);
 });
 
 test('the schedules met every kind of fault, and only code is left in the bucket', async () => {
   const injected = [...runs.values()].flatMap(run => run.schedule.injected);
   const tally = Object.keys(FAULTS).map(name => [name, injected.filter(done => done === name).length]);
   console.log(
-    `${injected.length} faults in ${runs.size} schedules, and ${redone} jobs redone:`,
+    `${injected.length} faults in ${runs.size} schedules, with ${seen.cuts} cuts, ${seen.reused} tasks reused and ${redone} jobs redone:`,
     Object.fromEntries(tally),
   );
   const unmet = tally.filter(([, times]) => times === 0);
   expect(count >= QUICK_SCHEDULES ? unmet : []).toEqual([]);
+  expect(count < QUICK_SCHEDULES || (seen.cuts > 0 && seen.reused > 0)).toBe(true);
+  // The records are marked as ended, and this process has not exited.
+  expect((await lambdaRdd(['clean'])).stdout).not.toContain('kept');
   expect((await keysIn(workBucket, '')).filter(key => !key.startsWith('code/'))).toEqual([]);
 });
