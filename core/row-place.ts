@@ -11,7 +11,7 @@ export interface RowPlace {
 }
 
 export function placeText({ path, line, byteOffset, position }: RowPlace): string {
-  if (path === undefined) return `position ${position}`;
+  if (path === undefined) return position === undefined ? 'its partition' : `position ${position}`;
   if (line !== undefined) return `${path}, line ${line}`;
   if (position !== undefined) return `${path}, position ${position}`;
   return byteOffset === undefined ? path : `${path}, byte ${byteOffset}`;

@@ -115,12 +115,16 @@ export class PlanOpener {
     const inputs: Rows[] = [];
     for (const [at, parent] of parents.entries())
       inputs.push(await this.#open(parent, { ...setting, mayStop: mayStopBelow(plan, at, setting.mayStop) }));
+    carry.stretch = parents[0]?.stretch;
     const apply = async (own: unknown[]) => {
       const values = own.slice(plan.slot, plan.slot + MAX_VALUES);
       return applyOperator({ space, inputs, values, index: plan.index, carry }, plan.operator);
     };
     const rows = await (plan.code ? withOwnCode(plan.code, apply) : apply(setting.roots));
-    if (STATELESS.has(plan.operator.op)) return rows;
+    if (STATELESS.has(plan.operator.op)) {
+      remainder.stretch = carry.stretch;
+      return rows;
+    }
     // Many give rows even for an empty input, and must not do so again.
     return rows.onEnd(() => {
       remainder.rest = () => NO_ROWS;
@@ -132,7 +136,7 @@ export class PlanOpener {
     const parent = new Remainder(plan.parent);
     const written = plan.written ?? { blocks: [] };
     const open = (roots: unknown[], mayStop: boolean) => this.#open(parent, { ...setting, roots, code, mayStop });
-    remainder.rest = async writer => ({ ...plan, parent: await writer.restOf(parent), written });
+    remainder.rest = async writer => ({ ...plan, parent: await writer.restOf(parent, store !== undefined), written });
     const known = store && this.#reportOf(store);
     const report = store && (known ?? (await this.#store(store, code, written, open)));
     if (!report?.blocks) {

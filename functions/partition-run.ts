@@ -1,7 +1,7 @@
 import { type BlockSource, storedUrls } from '../core/blocks.js';
 import { NotSerializableError } from '../core/errors.js';
-import { type LegEnd, type PartitionCut, wholeStepOf } from '../core/protocol/legs.js';
-import { joinSkips, type SkipReport } from '../core/protocol/rows.js';
+import type { LegEnd, PartitionCut } from '../core/protocol/legs.js';
+import { joinSkips } from '../core/protocol/rows.js';
 import type { TaskMessage } from '../core/protocol/task.js';
 import type { ByProducts, OutputResult, PartitionWork, Work, Written } from '../core/protocol/work.js';
 import { THRESHOLDS } from '../core/sizes.js';
@@ -10,6 +10,7 @@ import { ClassRecorder } from '../core/values.js';
 import { retractDeclarations } from './closure/declarations.js';
 import { executorClasses, revive } from './closure/revive.js';
 import { withLine } from './files/index.js';
+import { CopyCheck } from './legs/copies.js';
 import { carrying } from './legs/gate.js';
 import { Cut, CutRefused, Leg } from './legs/leg.js';
 import { transfersFor } from './memory/heap.js';
@@ -62,7 +63,7 @@ export class PartitionRun {
     this.#opener = new PlanOpener(this.#space, blockStore, cached);
     this.#remainder = new Remainder(plan);
     this.#written = written;
-    this.leg = new Leg(task, work.rules, wholeStepOf(plan) !== undefined);
+    this.leg = new Leg(task, work.rules, plan, soFar !== undefined);
   }
 
   async run(): Promise<LegEnd> {
@@ -95,9 +96,8 @@ export class PartitionRun {
 
   /** The row that an error of `run()` came with. */
   async rowOf(error: unknown) {
-    const { failure } = this.leg;
-    if (!failure || failure.error !== error) return undefined;
-    return withLine(this.#space, failure.row).catch(() => failure.row);
+    const row = this.leg.failures.get(error);
+    return row && withLine(this.#space, row).catch(() => row);
   }
 
   async #computeOrCut(): Promise<OutputResult | PartitionCut> {
@@ -112,7 +112,7 @@ export class PartitionRun {
     // All rows of a file may have been written, and then what the callbacks keep no longer matters.
     if (!written.isComplete) this.leg.checkStateless();
     const writer = new RestWriter(this.#space, this.object);
-    const plan = written.isComplete ? NO_ROWS : await writer.restOf(this.#remainder);
+    const plan = written.isComplete ? NO_ROWS : await writer.restOf(this.#remainder, true);
     const soFar = carrying("an accumulator's value", () => this.#byProducts());
     const spans = this.partition.output.kind === 'files' ? written.blocks : [];
     const urls = [...this.object.urls, ...storedUrls(spans)];
@@ -138,7 +138,11 @@ export class PartitionRun {
       case 'rows':
         return { kind: 'rows', blocks: await writeRows(space, rows, output, object, written) };
       case 'carried': {
-        const pairs = rows.locating('map', (row, locator) => [row, locator.place()]);
+        const copies = output.isSeen ? new CopyCheck(space.task) : undefined;
+        const pairs = rows.locating('map', (row, locator) => {
+          copies?.check(row);
+          return [row, locator.place()];
+        });
         const limits = { inlineBytes: space.task.thresholds.keptInlineBytes, limitBytes: Infinity };
         return { kind: 'rows', blocks: await writeRows(space, pairs, limits, object, written) };
       }
@@ -147,16 +151,12 @@ export class PartitionRun {
 
   #byProducts(): ByProducts {
     const { skipped, fingerprints, midFiles, classes } = this.#space;
-    // One partition may be read twice by a task, as in `rdd.cartesian(rdd)`.
-    const furthest = new Map<string, SkipReport>();
-    for (const report of skipped.toSorted((a, b) => a.count - b.count))
-      if (report.count > 0) furthest.set(`${report.id} ${report.index}`, report);
     const accumulated = encodeAccumulated(this.#space);
     return {
       accumulated,
       cached: this.#opener.cached,
       fingerprints,
-      skipped: joinSkips([...(this.partition.soFar?.skipped ?? []), ...furthest.values()]),
+      skipped: joinSkips([...(this.partition.soFar?.skipped ?? []), ...skipped.filter(({ count }) => count > 0)]),
       midFiles,
       classIds: [...classes.ids],
     };

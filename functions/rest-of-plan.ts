@@ -3,6 +3,7 @@ import type { Code } from '../core/protocol/code.js';
 import type { Shareable } from '../core/protocol/legs.js';
 import type { Operator } from '../core/protocol/operator.js';
 import type { CarriedPlan, Plan } from '../core/protocol/work.js';
+import type { Gate } from './legs/gate.js';
 import { currentLeg } from './legs/leg.js';
 import type { SpilledRows } from './memory/spill.js';
 import type { Workspace } from './memory/workspace.js';
@@ -25,9 +26,14 @@ export const STATELESS = new Set<Operator['op']>([
   'estimate',
 ]);
 
+/** These may hand a row to the user's code. */
+const SEE_ROWS = new Set<Operator['op']>(['row', 'guessKey', 'reduce', 'aggregate', 'combine', 'best']);
+
 /** One use of a part of a plan. Until that has been opened, all of it is left. */
 export class Remainder {
   rest: (writer: RestWriter) => Plan | Promise<Plan>;
+  /** The gate from which only stateless steps lead here. */
+  stretch: Gate | undefined;
 
   constructor(readonly plan: Plan) {
     this.rest = () => plan;
@@ -47,14 +53,19 @@ export class RestWriter {
   shareable: Shareable | undefined;
   /** The last of the steps that can be shared, while the one above may still join them. */
   #lastShared: Plan | undefined;
+  #isStored = false;
 
   constructor(
     private readonly space: Workspace,
     private readonly object: TaskObject,
   ) {}
 
-  async restOf(remainder: Remainder): Promise<Plan> {
-    return this.#closed(await this.#open(remainder));
+  /** If its rows `areStored` anyway, whoever reads them gets copies, shared or not. */
+  async restOf(remainder: Remainder, areStored: boolean): Promise<Plan> {
+    const before = this.shareable;
+    const rest = this.#closed(await this.#open(remainder));
+    this.#isStored ||= areStored && this.shareable !== before;
+    return rest;
   }
 
   /** `code` is that of the segment which the operator belongs to. */
@@ -64,11 +75,14 @@ export class RestWriter {
     const parents: Plan[] = [];
     let isShared = false;
     for (const [at, input] of inputs.entries()) {
+      const before = this.shareable;
       const rest = await this.#open(input);
       // A zip reads what it has put back at the pace of its other side, and holds none of it meanwhile.
       const held = await this.#stored(carry.held.get(at), plan.operator.op !== 'zip');
       const waiting = at === 0 ? await this.#stored(gate?.waiting, false) : undefined;
       isShared = rest === this.#lastShared && !waiting && STATELESS.has(plan.operator.op) && !plan.code;
+      if (this.shareable && !before && !isShared && !this.#isStored)
+        this.shareable.isSeen ||= SEE_ROWS.has(plan.operator.op);
       parents.push(concatenated([held, waiting, isShared ? rest : this.#closed(rest)]));
       const { shared } = currentLeg();
       if (!waiting || !gate?.waiting || gate !== shared?.gate) continue;
@@ -80,6 +94,7 @@ export class RestWriter {
         waiting,
         computed: { kind: 'carried', blocks: [] },
         counts,
+        isSeen: false,
         rowMs: shared.rowMs,
       };
       isShared = true;

@@ -67,7 +67,7 @@ export interface FileRead {
   format: ReadFormat;
   pieces: FilePiece[];
   /** With `onError: 'skip'`: whose report the bad records go in. */
-  skip?: { id: string; index: number };
+  skip?: { id: string; index: number; use?: number };
   /** Whether the user asked for this number of partitions, and so should hear if one gets no rows. */
   isAskedFor?: boolean;
 }

@@ -12,6 +12,8 @@ export interface Shareable {
   /** These two are parts of the rest's plan. To share is to empty the first, and to put the results in the second. */
   waiting: CarriedPlan;
   computed: CarriedPlan;
+  /** Whether a later callback gets what the steps give, and could tell a copy from it. */
+  isSeen: boolean;
   /** How many rows each waiting block has. */
   counts: number[];
   rowMs: number;

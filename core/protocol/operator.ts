@@ -23,7 +23,7 @@ export type Evidence = 'count' | 'keys' | 'rows' | 'order';
  */
 export type Operator =
   // [callback]
-  | { op: 'row'; method: RowMethod; id: string }
+  | { op: 'row'; method: RowMethod; id: string; use?: number }
   // [key or comparator]: keyBy with a function that may turn out to be a comparator
   | { op: 'guessKey' }
   // [key or comparator]: refuses sorted pairs if it did

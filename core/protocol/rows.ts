@@ -21,6 +21,8 @@ export interface SkippedRows {
 export interface SkipReport {
   id: string;
   index: number;
+  /** From 1, where a task computes the partition again, as in `rdd.cartesian(rdd)`. */
+  use?: number;
   count: number;
   samples: (RowPlace & { reason: string; text: string })[];
 }
@@ -45,7 +47,7 @@ export interface RowOptions {
 export function joinSkips(reports: readonly SkipReport[]): SkipReport[] {
   const joined = new Map<string, SkipReport>();
   for (const report of reports) {
-    const key = `${report.id} ${report.index}`;
+    const key = `${report.id} ${report.index} ${report.use}`;
     const { count = 0, samples = [] } = joined.get(key) ?? {};
     const first = [...samples, ...report.samples].slice(0, MAX_SKIPPED_SAMPLES);
     joined.set(key, { ...report, count: count + report.count, samples: first });

@@ -98,7 +98,7 @@ export type Output =
   | { kind: 'regroup'; partitions: Uint32Array; sizes: Float64Array }
   | { kind: 'files'; write: FileWrite }
   /** A share's rows, for the leg that follows it. */
-  | { kind: 'carried' };
+  | { kind: 'carried'; isSeen: boolean };
 
 export interface PartitionWork {
   partitionId: number;

@@ -55,6 +55,7 @@ export function planPartition(segment: Segment, node: Node, index: number, needs
 
 class Planner {
   readonly #blanks: Blank[] = [];
+  readonly #uses = new Map<string, number>();
   readonly #toStore = new Map<string, Plan>();
 
   constructor(
@@ -108,6 +109,7 @@ class Planner {
         needs.addClasses(classIds);
         needs.isFixed = true;
         if (recipe.source.skips) needs.skips.set(recipe.source.skips.id, recipe.source.skips);
+        if (plan.kind === 'files' && plan.read.skip) plan.read.skip.use = this.#useOf(node, index);
         return plan;
       }
       case 'boundary':
@@ -120,7 +122,9 @@ class Planner {
           feeders.push({ accumulatorId: id, node, index });
         needs.addClasses(classIds);
         const inputs = parents.map(parent => of(parent));
-        const own = typeof operator === 'function' ? operator(index) : operator;
+        const plain = typeof operator === 'function' ? operator(index) : operator;
+        const use = plain.op === 'row' && this.#useOf(node, index);
+        const own = use ? { ...plain, use } : plain;
         if (own.op === 'row' && recipe.calls) {
           needs.calls.set(own.id, recipe.calls);
           if (recipe.calls.skips) needs.skips.set(own.id, recipe.calls.skips);
@@ -154,6 +158,13 @@ class Planner {
         needs.addClasses(recipe.survey.classIds);
         return apply((segment.surveys.get(node) as Operator[])[index], [of(recipe.parents[0])]);
     }
+  }
+
+  /** Nothing at the first use of a partition in this plan. */
+  #useOf({ id }: Node, index: number): number | undefined {
+    const use = this.#uses.get(`${id} ${index}`);
+    this.#uses.set(`${id} ${index}`, (use ?? 0) + 1);
+    return use;
   }
 
   #cached(boundary: Cache, { index, feeders }: Blank): Plan {

@@ -10,7 +10,9 @@ import { announceDriver, driverState, forgetDriver } from '../backends/presence.
 const HEARTBEAT_MS = 10_000;
 /** A driver of another machine that has been silent for this long is taken to be dead. */
 export const SILENCE_MS = 45_000;
+/** Two drivers that came at once try this often, and for this long, to tell who goes first. */
 const TRIES = 4;
+const TIE_MS = 2000;
 
 const presenceOf = (runId: string) => `${runId} resumes`;
 
@@ -57,6 +59,7 @@ export class Claim {
 
   /** Gives the run ids of the dead drivers that had the name. `waits` hears that one may take a while to prove dead. */
   async take(waits: () => void, signal: AbortSignal): Promise<string[]> {
+    const startMs = Date.now();
     for (let tries = 1; ; tries++) {
       await this.#mark();
       this.#heartbeat ??= setInterval(() => this.#mark().catch(() => {}), HEARTBEAT_MS).unref();
@@ -69,7 +72,7 @@ export class Claim {
         for (const mark of others) await removeMark(this.store, mark);
         return others.map(({ url }) => basename(url));
       }
-      if (tries === TRIES) {
+      if (tries === TRIES || Date.now() - startMs > TIE_MS) {
         throw new LambdaRddError(
           'INVALID_USE',
           `Another driver is running with resume: '${basename(this.nameUrl)}'. Wait for it to end, or use another name.`,

@@ -49,7 +49,7 @@ export class EarlierWork {
     return this.#shares.get(`${chain} ${path}`);
   }
 
-  /** Goes by the likest entry of a stage of the same name. */
+  /** Goes by the likest entry of the same label. */
   whyMissing(label: string, parts: WorkParts): ResumeOutcome {
     const others = this.#byLabel.get(label)?.filter(entry => !this.#used.has(entry)) ?? [];
     const differences = others.map(entry => PARTS.filter(name => entry.parts[name] !== parts[name]));

@@ -15,7 +15,7 @@ export type WorkParts = Record<'release' | 'env' | 'code' | 'values' | 'input' |
 /** Something that tasks have finished: a partition, a cached partition, or one leg of a partition. */
 export interface WorkEntry {
   kind: 'result' | 'cache' | 'leg';
-  /** The stage's name and the partition's number, by which a miss is explained. */
+  /** The job's number, the stage's name and the partition's number, by which a miss is explained. */
   label: string;
   parts: WorkParts;
   /** The classes of the rows that it read, each with a hash of its code. */

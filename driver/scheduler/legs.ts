@@ -127,6 +127,7 @@ export class Legs {
       else {
         const { rest } = end;
         for (const url of end.urls) this.#written.add(url);
+        if (!line.isShare) this.setting.job.skipped.note(line.needs[0], rest.soFar?.skipped ?? []);
         shares ??= this.#sharesFor(end, line);
         line.recall?.noteLeg(line.path, { end, shares });
         if (shares) await this.#share(end, shares, line);
@@ -165,6 +166,7 @@ export class Legs {
   /** Has other executors compute the rows that wait, and changes the rest of the cut to read what they give. */
   async #share(cut: PartitionCut, { count, name }: NonNullable<LegState['shares']>, line: Line): Promise<void> {
     const shareable = cut.shareable as Shareable;
+    line.signal?.throwIfAborted();
     const group = new AbortController();
     const stop = () => group.abort(line.signal?.reason);
     setMaxListeners(0, group.signal);

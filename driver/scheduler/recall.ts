@@ -33,13 +33,13 @@ export class Recall {
   constructor(
     private readonly engine: Engine,
     private readonly record: RunRecord,
-    stage: { name: string; code?: Code },
+    stage: { label: string; code?: Code },
     { partitionId, plan, output }: PartitionWork,
     private readonly needs: Needs,
   ) {
     // The partition's number is there for callbacks to see.
     this.#work = { code: stage.code, plan, output, partitionId } as Keyed;
-    this.#label = `${stage.name} ${partitionId}`;
+    this.#label = `${stage.label} ${partitionId}`;
     this.#classIds = [...needs.classIds];
   }
 

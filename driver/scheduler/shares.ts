@@ -7,7 +7,7 @@ import { sliceStart, sumOf, upTo } from '../arrays.js';
 /** The work of each of `count` shares, which take the waiting rows in equal parts. */
 export function sharesOf(
   { rest }: PartitionCut,
-  { steps, waiting, counts }: Shareable,
+  { steps, waiting, counts, isSeen }: Shareable,
   count: number,
 ): PartitionWork[] {
   const { classIds, midFiles } = rest.soFar as ByProducts;
@@ -26,7 +26,7 @@ export function sharesOf(
       take: to - from,
     };
     for (const step of steps) plan = { ...step, parents: [plan] };
-    return { partitionId: rest.partitionId, plan, output: { kind: 'carried' }, soFar };
+    return { partitionId: rest.partitionId, plan, output: { kind: 'carried', isSeen }, soFar };
   });
 }
 

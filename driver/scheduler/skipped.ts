@@ -4,13 +4,20 @@ import { placeText } from '../../core/row-place.js';
 import { counted } from '../display/units.js';
 import type { Engine } from '../engine.js';
 import type { Skips } from '../lineage/calls.js';
+import type { Needs } from './needs.js';
 
 /** What the tasks of one job have left out. */
 export class SkippedInJob {
   readonly #counts = new Map<Skips, { total: number; byPartition: Map<number, number> }>();
 
   /** @throws as soon as it is more than is allowed, so that nothing is saved */
-  note(skips: Skips, report: SkipReport): void {
+  note({ skips }: Needs, reports: readonly SkipReport[]): void {
+    // Of several uses of one partition, the one that has got furthest counts.
+    for (const report of reports.toSorted((a, b) => a.count - b.count))
+      this.#note(skips.get(report.id) as Skips, report);
+  }
+
+  #note(skips: Skips, report: SkipReport): void {
     const counts = this.#counts.get(skips) ?? { total: 0, byPartition: new Map<number, number>() };
     this.#counts.set(skips, counts);
     counts.total += report.count - (counts.byPartition.get(report.index) ?? 0);

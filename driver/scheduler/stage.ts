@@ -2,7 +2,6 @@ import { MissingBlockError } from '../../core/blocks.js';
 import { LambdaRddError } from '../../core/errors.js';
 import type { Code } from '../../core/protocol/code.js';
 import type { ByProducts, Output, OutputResult, PartitionResult, Plan } from '../../core/protocol/work.js';
-import type { Skips } from '../lineage/calls.js';
 import type { RunRecord } from '../resume/record.js';
 import { Invitations } from './invitations.js';
 import type { Job } from './job.js';
@@ -149,7 +148,13 @@ export class Stage {
 
   #recallOf(record: RunRecord, partition: PlannedPartition): Recall {
     partition.needs = new Needs(partition.partitionId);
-    return new Recall(this.job.engine, record, this.spec, partition.plan(), partition.needs);
+    return new Recall(
+      this.job.engine,
+      record,
+      { label: `${this.job.jobId} ${this.spec.name}`, code: this.spec.code },
+      partition.plan(),
+      partition.needs,
+    );
   }
 
   /** Takes the cached partitions that an earlier run has computed for these. Returns how many. */
@@ -232,7 +237,7 @@ export class Stage {
       });
       cache.keep(report, classIds);
     }
-    for (const report of skipped) this.job.skipped.note(needs.skips.get(report.id) as Skips, report);
+    this.job.skipped.note(needs, skipped);
   }
 
   #enter(ledger: Ledger | undefined, index: number, contribution: Contribution): void {

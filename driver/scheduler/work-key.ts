@@ -1,6 +1,8 @@
+import { statSync } from 'node:fs';
 import { decodeValue, encodeValue } from '../../core/codec/index.js';
 import type { Code } from '../../core/protocol/code.js';
 import { plansIn } from '../../core/protocol/legs.js';
+import type { Operator } from '../../core/protocol/operator.js';
 import type { CacheReport, Output, Plan } from '../../core/protocol/work.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
 import type { Engine } from '../engine.js';
@@ -17,6 +19,21 @@ export interface Keyed {
   code?: Code;
   plan: Plan;
   output?: Output;
+}
+
+const isCode = (value: unknown, key: string) => key === 'code' && typeof value === 'object' && value !== null;
+
+/** The versions of the driver's files that a command of `pipe` names, such as its script. */
+function filesNamedIn(command: string | string[]): string[] {
+  const words = [command].flat().flatMap(text => [text, ...text.split(/["']/), ...text.split(/[\s"'<>|;&=()]+/)]);
+  return words.flatMap(word => {
+    try {
+      const stats = statSync(word, { bigint: true });
+      return stats.isFile() ? `${word} ${stats.size} ${stats.ctimeNs}` : [];
+    } catch {
+      return [];
+    }
+  });
 }
 
 const hashOf = (value: unknown) => contentHash(encodeValue(value));
@@ -36,9 +53,12 @@ export class WorkKey {
     work: Keyed,
     cached: readonly CacheReport[] = [],
   ) {
+    const commands: (string | string[])[] = [];
     const shape = swapped<Keyed>(work, (value, key) => {
-      if (TRANSPORT.includes(key)) return 0;
-      if (key === 'code' && value) return this.#numberedCode(value as Code);
+      if (TRANSPORT.includes(key) && typeof value === 'number') return 0;
+      const operator = Object(value) as Operator;
+      if (key === 'operator' && operator.op === 'pipe') commands.push(operator.command);
+      if (isCode(value, key)) return this.#numberedCode(value as Code);
       const { store } = Object(value) as Extract<Plan, { kind: 'segment' }>;
       const report = store && cached.find(({ cacheId, index }) => cacheId === store.cacheId && index === store.index);
       return report?.blocks ? readerOf(report) : this.#numbers.numbered(value);
@@ -48,7 +68,7 @@ export class WorkKey {
     const sources = [...plansIn(shape.plan)].filter(({ kind }) => kind !== 'apply' && kind !== 'segment');
     this.parts = {
       ...record.common,
-      code: hashOf(identities.map(({ code }) => code)),
+      code: hashOf([identities.map(({ code }) => code), commands.flatMap(filesNamedIn)]),
       values: hashOf([identities.map(({ values }) => values), ids]),
       input: hashOf(sources),
       steps: hashOf(shape),
@@ -77,7 +97,7 @@ export class WorkKey {
   pack(value: unknown): Pick<WorkEntry, 'value' | 'objects'> {
     const objects = new Map<string, number>();
     const packed = swapped(value, (part, key) => {
-      if (key === 'code' && part)
+      if (isCode(part, key))
         return { $code: this.#codes.findIndex(({ program }) => program.hash === (part as Code).program.hash) };
       const { url, end, sizeBytes } = Object(part);
       if (typeof url === 'string' && url.startsWith(this.record.outUrl))

@@ -23,6 +23,11 @@ export function stateKeptBy(task: TaskScope): string | undefined {
   return undefined;
 }
 
+/** All that has been built for a task, and what it refers to of modules and broadcasts. */
+export function capturedValuesOf(task: TaskScope): unknown[] {
+  return (byTask.get(task) ?? []).flatMap(state => state.values);
+}
+
 /** One copy of a program's values, as it was before any callback ran. */
 export class CapturedState {
   /** The contents of every node in a row, and where those of each end. Comparing them is shallow, since all are here. */
@@ -31,7 +36,7 @@ export class CapturedState {
 
   private constructor(
     private readonly program: Program,
-    private readonly values: readonly unknown[],
+    readonly values: readonly unknown[],
     private readonly functions: ReadonlyMap<number, Made>,
   ) {
     this.#ends = program.nodes.map((node, index) => this.#read(node, index, this.#before).length);
@@ -94,12 +99,13 @@ function readFunction(node: FunctionNode, { fn, setters }: Made, into: unknown[]
   for (const set of setters) {
     const value = set(undefined);
     set(value);
-    // The captures of one task take turns at a class's variables, and its static fields are the container's.
+    // The captures of one task take turns at a class's variables.
     into.push(node.class ? Object.is(value, classVariableOf(set)) : value);
   }
-  if (!node.class)
-    for (const entry of Object.entries(Object.getOwnPropertyDescriptors(fn)))
-      if (entry[1].enumerable) into.push(entry[1].value);
+  for (const { enumerable, value } of Object.values(Object.getOwnPropertyDescriptors(fn))) {
+    // A static field that holds a client is the container's, but one that counts is surely meant for the rows.
+    if (enumerable && (!node.class || typeof value === 'number' || typeof value === 'bigint')) into.push(value);
+  }
 }
 
 function readObject(object: object, base: number | undefined, into: unknown[]): void {

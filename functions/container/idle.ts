@@ -27,9 +27,11 @@ export function failWhenIdle(): () => void {
   const hold = () => void process.channel?.ref();
   everySecond(() => process.channel?.unref());
   process.on('beforeExit', () => {
+    const isStuck = !canBeWoken();
     hold();
+    if (!isStuck || rejectAllWaits()) return;
     setImmediate(() => {
-      if (!canBeWoken() && !rejectAllWaits()) throw stuckError();
+      throw stuckError();
     });
   });
   return hold;

@@ -1,4 +1,5 @@
-import type { LegRules } from '../../core/protocol/work.js';
+import { wholeStepOf } from '../../core/protocol/legs.js';
+import type { LegRules, Plan } from '../../core/protocol/work.js';
 import type { RowPlace } from '../../core/row-place.js';
 import { MIB } from '../../core/sizes.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
@@ -42,8 +43,8 @@ export class Leg {
   shared: { gate: Stretch; rowMs: number; untilMs: number } | undefined;
   /** The note for the driver, while it is being written. */
   explaining: Promise<void> | undefined;
-  /** The row that an error was first seen with. */
-  failure: { error: unknown; row: RowPlace & { text?: string } } | undefined;
+  /** The row that each error was first seen with. */
+  readonly failures = new Map<unknown, RowPlace & { text?: string }>();
   #isWhole: boolean;
   #probe: Probe | undefined;
   #nextProbeMs: number;
@@ -56,13 +57,18 @@ export class Leg {
   #refilledMs = 0;
   readonly #startMs = performance.now();
   readonly #reserveMs: number;
+  /** Then a generator may be endless, and must not be drained into a gate. */
+  readonly #stopsEarly: boolean;
 
   constructor(
     readonly task: TaskScope,
     private readonly rules: LegRules,
-    hasWholeStep: boolean,
+    plan: Plan,
+    /** Whether it follows another. */
+    readonly isLater: boolean,
   ) {
-    this.#isWhole = hasWholeStep || rules.wholeBecause !== undefined;
+    this.#stopsEarly = plan.kind === 'apply' && plan.operator.op === 'limit';
+    this.#isWhole = wholeStepOf(plan) !== undefined || rules.wholeBecause !== undefined;
     this.#nextProbeMs = this.#startMs + (rules.shareAfterMs ?? Infinity);
     this.#reserveMs = reserveMs(task, rules.isCautious);
     this.isWatched = task.thresholds.legSteps < Infinity;
@@ -84,7 +90,13 @@ export class Leg {
 
   /** Whether rows must wait at a gate. One that gets a callback's rows stays open for a while, to let them drain. */
   closes(gate: Stretch & { isFirst: boolean }): boolean {
-    return this.#closesAll || (this.stopsSources && gate.isFirst) || gate === this.shared?.gate;
+    return (this.#closesAll && !this.#stopsEarly) || (this.stopsSources && gate.isFirst) || gate === this.shared?.gate;
+  }
+
+  /** A closed gate must let a row pass. */
+  isHeldOpen(why: string): true {
+    if (this.#closesAllAtMs < Infinity) this.explaining ??= this.task.timing.explain(why);
+    return true;
   }
 
   /** The time from now on is spent on the callbacks behind this gate, or on none. */
@@ -99,7 +111,7 @@ export class Leg {
     this.#lastLookMs ??= performance.now();
   }
 
-  /** For a call that has overlapped with others. */
+  /** A row has taken this long, or may. */
   took(ms: number): void {
     this.#longestMs = Math.max(this.#longestMs, ms);
   }

@@ -3,9 +3,8 @@ import type { Thresholds } from '../../core/sizes.js';
 /** Quick rows are slowed by being watched, so that ends after this many steps. */
 const MAX_STEPS = 1000;
 
-/** The row callbacks that follow a gate. */
+/** The row callbacks that follow a gate at which rows could be shared. */
 export interface Stretch {
-  readonly canShare: boolean;
   /** How many rows have reached it while it was watched. */
   readonly rows: number;
   /** Of the rows that wait at it. */
@@ -26,7 +25,7 @@ export class Probe {
   /** Returns whether it has seen enough. */
   enters(gate: Stretch | undefined): boolean {
     this.#charge();
-    if (gate?.canShare && !this.#spent.has(gate)) this.#spent.set(gate, { ms: 0, rowsBefore: gate.rows });
+    if (gate && !this.#spent.has(gate)) this.#spent.set(gate, { ms: 0, rowsBefore: gate.rows });
     this.#current = gate && this.#spent.get(gate);
     return ++this.#steps >= MAX_STEPS;
   }

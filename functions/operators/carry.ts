@@ -1,5 +1,6 @@
 import { decodeValue, encodeValue } from '../../core/codec/index.js';
 import type { Random } from '../../core/random.js';
+import { CopyCheck } from '../legs/copies.js';
 import { carrying, Gate } from '../legs/gate.js';
 import { SpilledRows } from '../memory/spill.js';
 import type { Workspace } from '../memory/workspace.js';
@@ -11,7 +12,12 @@ export class Carry {
   readonly held = new Map<number | 'table', SpilledRows>();
   /** Stands before its first input. */
   gate: Gate | undefined;
+  /** Whether its state is what a callback has given. */
+  callsUser = false;
+  /** The gate at which the rows of its input, and then its own, could be shared. */
+  stretch: Gate | undefined;
   #save: (() => unknown) | undefined;
+  #copies: CopyCheck | undefined;
 
   constructor(
     private readonly space: Workspace,
@@ -43,25 +49,41 @@ export class Carry {
     return state;
   }
 
-  hold(where: number | 'table', rows: Iterable<unknown>): void {
+  hold(where: number | 'table', rows: Iterable<unknown>, areOwn = true): void {
     const held = this.held.get(where) ?? new SpilledRows(this.space);
     this.held.set(where, held);
-    for (const row of rows) carrying('a row that waits for others', () => held.writePair(row, undefined));
+    for (const row of rows) {
+      if (!areOwn) this.#check(row);
+      carrying('a row that waits for others', () => held.writePair(row, undefined));
+    }
   }
 
   /** For an operator that takes its rows past the gate itself. */
-  openGate({ isOwn }: Rows, canShare: boolean): Gate {
-    this.gate = new Gate(this.space, isOwn, canShare);
+  openGate({ ownership }: Rows, canShare: boolean): Gate {
+    this.gate = new Gate(this.space, ownership, canShare, this.stretch);
+    this.stretch = this.gate.stretch;
     return this.gate;
   }
 
   /** The first input of an operator that may take long over each row. */
   gated(rows: Rows, canShare = false): Rows {
-    return rows.isGated ? rows : rows.through(this.openGate(rows, canShare));
+    return rows.isGated && (this.stretch || !canShare) ? rows : rows.through(this.openGate(rows, canShare));
+  }
+
+  /** The same, for one that folds them with a callback. */
+  folded(rows: Rows): Rows {
+    this.callsUser = true;
+    return this.gated(rows);
   }
 
   save(): Uint8Array | undefined {
     const state = this.#save?.();
+    if (this.callsUser) this.#check(state);
     return state === undefined ? undefined : carrying('a result so far', () => encodeValue(state, this.space.classes));
+  }
+
+  #check(value: unknown): void {
+    this.#copies ??= new CopyCheck(this.space.task);
+    this.#copies.check(value);
   }
 }

@@ -169,7 +169,7 @@ class CombineTable implements CalledSink {
         }
         bucket.file.delete();
       }
-      for (const batch of this.empty()) carry.hold('table', batch);
+      for (const batch of this.empty()) carry.hold('table', batch, !carry.callsUser);
       return state;
     });
   }
@@ -235,11 +235,11 @@ async function* tagged(inputs: Rows[]): AsyncGenerator<Iterable<unknown>> {
 /** The operators that bring the values of each key together. */
 export const combineOperators: Operators<'combine' | 'cogroup'> = {
   combine({ inputs: [input], values, space, carry }, { combiner: kind, phase, keeps }) {
-    const rows = callsUser(kind) ? carry.gated(input) : input;
+    const rows = callsUser(kind) ? carry.folded(input) : input;
     const plain = phase === 'reduce' ? merging(combinerOf(kind, values)) : combinerOf(kind, values);
     const combiner = rows.isOwn ? plain : guarded(plain, kind, keeps);
     const combined = (phase === 'map' ? combinePartly : combineWholly)(space, rows, combiner, carry);
-    return new Rows(combined, callsUser(kind) ? 'lent' : 'own');
+    return new Rows(combined, callsUser(kind) ? 'merged' : 'own');
   },
   cogroup: ({ inputs, space, carry }) =>
     new Rows(combineWholly(space, new Rows(tagged(inputs), 'own'), cogrouper(inputs.length), carry), 'own'),

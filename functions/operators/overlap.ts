@@ -12,6 +12,8 @@ import { callStep, rowsOfResult, type Step } from '../rows/step.js';
 
 /** How many finished calls may wait behind a slow one, for each call that may run. */
 const WAITING_PER_CALL = 8;
+/** A callback's rows may not be able to wait for the next leg, so few are read ahead. */
+const READ_AHEAD_PER_CALL = 2;
 /** How long the first call waits for more rows, which may be behind a call that has stalled. */
 const PATIENCE_MS = 500;
 
@@ -40,7 +42,9 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
   const pacer = pace && Pacer.of(pace);
   // Rows are read ahead, so their places are taken as they pass.
   const coming: (RowPlace | undefined)[] = [];
-  const input = rows.locating('filter', (_, locator) => coming.push(locator.place())).batches(PATIENCE_MS);
+  const input = rows
+    .locating('filter', (_, locator) => coming.push(locator.place()))
+    .batches(PATIENCE_MS, rows.isOwn ? Infinity : READ_AHEAD_PER_CALL * concurrency);
   let places = coming;
   let cut: Cut | undefined;
   const calls: OverlappedCall[] = [];
@@ -106,7 +110,7 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
     while (calls.length > 0 || (inputIs as string) !== 'spent') {
       if (failure) throw failure.error;
       const hasRoom = running < concurrency && calls.length < concurrency * WAITING_PER_CALL;
-      leg.enters(gate);
+      leg.enters(gate.stretch);
       if (hasRoom && at < batch.length && !(pacer && calls[0]?.settled)) {
         // A row that waited for its turn inside the call couldn't be left for the next leg.
         if (pacer && !gate.isClosed) await pacer.ready();

@@ -74,9 +74,10 @@ async function* zipped({ inputs: [left, right], index, carry }: Call) {
 
   /** One side has been cut, so what the other has read waits for the next leg. */
   async function putBack(side: number, read: Iterator<unknown>, runs: AsyncIterable<Iterable<unknown>>): Promise<void> {
-    carry.hold(side, { [Symbol.iterator]: () => read });
+    const { isOwn } = [left, right][side];
+    carry.hold(side, { [Symbol.iterator]: () => read }, isOwn);
     try {
-      for await (const run of runs) carry.hold(side, run);
+      for await (const run of runs) carry.hold(side, run, isOwn);
     } catch (error) {
       if (!(error instanceof Cut)) throw error;
     }
@@ -95,7 +96,7 @@ async function* zipped({ inputs: [left, right], index, carry }: Call) {
     if (!(await nextOther()).done) throw unequal();
   } catch (error) {
     if (!(error instanceof Cut)) throw error;
-    if (lone) carry.hold(0, [lone.row]);
+    if (lone) carry.hold(0, [lone.row], left.isOwn);
     await (lone ? putBack(0, rows, leftRuns) : putBack(1, others, rightRuns));
     throw error;
   } finally {
@@ -143,7 +144,7 @@ export const partitionOperators: Operators<'partitions' | 'concat' | 'glom' | 'z
   concat: ({ inputs }) => (inputs.length === 1 ? inputs[0] : new Rows(concatenated(inputs), ownershipOf(inputs))),
   glom({ inputs: [rows], carry }) {
     const gatherer = new Gatherer(rows.isOwn);
-    carry.onCut(() => carry.hold(0, gatherer.take()));
+    carry.onCut(() => carry.hold(0, gatherer.take(), rows.isOwn));
     return Rows.lazy(async () => [await rows.toArray(gatherer)], rows.ownership);
   },
   zip: call => new Rows(zipped(call), ownershipOf(call.inputs)),

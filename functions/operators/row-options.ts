@@ -6,6 +6,7 @@ import { MAX_SKIPPED_SAMPLES } from '../../core/protocol/files.js';
 import type { RowOptions, SkipReport } from '../../core/protocol/rows.js';
 import { isThenable } from '../../core/values.js';
 import { settling } from '../container/stuck.js';
+import { currentLeg } from '../legs/leg.js';
 import type { Workspace } from '../memory/workspace.js';
 import { Gatherer } from '../rows/gatherer.js';
 import { Pacer } from '../rows/pacer.js';
@@ -59,6 +60,9 @@ export function withOptions(space: Workspace, step: Step, options: RowOptions, r
     });
   }
 
+  // The pauses of a row's retries are known, so the leg keeps time for them.
+  const pausesMs = Math.min(thresholds.retryMs * 2 ** retries, MAX_PAUSE_MS * retries);
+  currentLeg().took(Math.min(pausesMs, 0.55 * space.task.timing.limitMs));
   space.skipped.push(report);
   return { method: step.method, fn: argument => inTurn(argument, 0) };
 }

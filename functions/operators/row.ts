@@ -23,10 +23,10 @@ export const rowOperators: Operators<
   | 'between'
   | 'estimate'
 > = {
-  row({ inputs: [rows], values: [callback], space, index, carry }, { method, id }) {
+  row({ inputs: [rows], values: [callback], space, index, carry }, { method, id, use }) {
     const options = space.rowOptions.get(id);
     const plain = { method, fn: callback as Callback };
-    const step = options ? withOptions(space, plain, options, { id, index, count: 0, samples: [] }) : plain;
+    const step = options ? withOptions(space, plain, options, { id, index, use, count: 0, samples: [] }) : plain;
     if (options && options.concurrency > 1) return overlapped(rows, step, options, carry.openGate(rows, true));
     return carry.gated(rows, true).call(method, step.fn);
   },

@@ -37,7 +37,7 @@ function keeperFor({ inputs: [rows] }: Call): (row: unknown) => unknown {
 /** Folds the rows, with copies of those that the function may keep. */
 function fold(call: Call, keeps: boolean, sink: Fold): Rows {
   const { carry } = call;
-  const gated = carry.gated(call.inputs[0]);
+  const gated = carry.folded(call.inputs[0]);
   const rows = keeps ? gated.owned() : gated;
   Object.assign(sink, carry.saved());
   carry.onCut(() => ({ state: sink.state, hasState: sink.hasState }));

@@ -24,8 +24,8 @@ export function placerOf(run: object): Placer | undefined {
 /** Notes the row that an error came with, unless a step nearer to the error has. A file's row needs no showing. */
 export function blame(error: unknown, place: RowPlace | undefined, shown?: { row: unknown }): void {
   const leg = currentLeg();
-  if (!leg || !place || (leg.failure && leg.failure.error === error)) return;
-  leg.failure = { error, row: shown && place.path === undefined ? { ...place, text: textOfRow(shown.row) } : place };
+  if (!leg || !place || leg.failures.has(error)) return;
+  leg.failures.set(error, shown && place.path === undefined ? { ...place, text: textOfRow(shown.row) } : place);
 }
 
 /** A row's own `inspect` may throw. */

@@ -106,14 +106,16 @@ export class Pump implements LoopHost {
   }
 
   enters(level: number): void {
-    if (this.#leg.isWatched) this.#leg.enters(this.steps.findLast((step, at) => at < level && step.gate)?.gate);
+    if (this.#leg.isWatched)
+      this.#leg.enters(this.steps.findLast((step, at) => at < level && step.gate)?.gate?.stretch);
   }
 
   place(): RowPlace | undefined {
     const input = this.#input;
     const placer = placerOf(input instanceof Cursor ? input.iterator : input);
     if (placer) return placer.placeOf(this.at);
-    return { position: this.#rowsBefore + this.at };
+    // A join or a zip doesn't know how many rows it has given in earlier legs.
+    return this.#leg.isLater ? {} : { position: this.#rowsBefore + this.at };
   }
 
   /** Timers, downloads and a request to stop get their turn whenever the bell has rung. */

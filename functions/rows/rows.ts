@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { copyOf } from '../../core/codec/copy.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
-import type { Gate, RowLocator } from '../legs/gate.js';
+import type { Gate, Ownership, RowLocator } from '../legs/gate.js';
 import { Cut } from '../legs/leg.js';
 import { Gatherer } from './gatherer.js';
 import type { CalledSink, Sink } from './loop.js';
@@ -12,12 +12,6 @@ import { MEANINGS, type Step } from './step.js';
 
 /** Longer chains are cut, since V8 doesn't optimise a huge function. */
 const MAX_FUSED_STEPS = 32;
-
-/**
- * Whether rows are the reader's own, as decoded ones are. What a callback gives is only lent: it may be part of a
- * broadcast, or an array that a generator fills anew for its next row. Whoever keeps or changes such a row copies it.
- */
-export type Ownership = 'own' | 'lent';
 
 /** Computes each row when it is asked for, until the pump has to wait. */
 class LazyRun implements CalledSink, IterableIterator<unknown> {
@@ -133,7 +127,7 @@ export class Rows {
    * For a reader that needs several rows at once. No batch is empty. A reader that holds rows on while it asks for more
    * gives `patienceMs`: so long may the first rows wait for later ones, which show whether their objects are reused.
    */
-  async *batches(patienceMs = 0): AsyncGenerator<unknown[]> {
+  async *batches(patienceMs = 0, mostRows = Infinity): AsyncGenerator<unknown[]> {
     const gatherer = new Gatherer(this.isOwn);
     const mayEnd = () => patienceMs === 0 || !gatherer.isUnsure;
     const runs = this.runs();
@@ -151,7 +145,7 @@ export class Rows {
           if (run.length > 0) yield run;
           continue;
         }
-        for (const row of run) if (gatherer.add(row) && mayEnd()) yield gatherer.take();
+        for (const row of run) if ((gatherer.add(row) || gatherer.size >= mostRows) && mayEnd()) yield gatherer.take();
         if (gatherer.size > 0 && mayEnd()) yield gatherer.take();
       }
       if (gatherer.size > 0) yield gatherer.take();

@@ -27,7 +27,7 @@ describe('a failure names its row', () => {
   test('by file and line, past blank lines and through async steps', async () => {
     const folder = await dataFolder({
       'day-16.jsonl': '{"user":{"id":1}}\n',
-      'day-17.jsonl': '{"user":{}}\n\n{"user":null}\n',
+      'day-17.jsonl': '{"user":{}}\n\n{"user":null}\n{"user":null}\n',
     });
     const rows = sc.jsonLines(folder.path());
     const ids = [

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
@@ -124,6 +124,19 @@ test('a change to a captured value, a broadcast, env, a seed or an input is neve
   expect(await run({ seed: 2 })).toMatchObject({ answer: 10, outcomes: ['steps'] });
   await folder.put('b.txt', '3\n5');
   expect(await run({})).toMatchObject({ answer: 11, outcomes: ['input+reused'], attempts: 1 });
+});
+
+test('nor is a change to the script that pipe runs', async () => {
+  const [name, script] = [randomUUID(), join(tempDir(), 'tool.sh')];
+  const jobs = sc =>
+    sc
+      .range(1)
+      .pipe(`sh "${script}"`, { env: { code: 'x' } })
+      .collect();
+  for (const answer of ['one', 'two']) {
+    writeFileSync(script, `echo ${answer}`);
+    expect((await attempt(name, jobs)).answer).toEqual([answer]);
+  }
 });
 
 test('a partition goes on from its last cut, with other options for its rows', async () => {

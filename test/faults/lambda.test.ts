@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { LambdaClient, UpdateFunctionConfigurationCommand } from '@aws-sdk/client-lambda';
 import { TaskContext } from 'lambda-rdd';
-import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { lambdaRdd } from '../support/command.js';
 import { eventsOf, freshContext } from '../support/context.js';
 import { startDriver } from '../support/driver-process.js';
 import { functionError, jsonReply, lambdaError, lambdaThrottle } from '../support/proxy/replies.js';
@@ -178,6 +180,53 @@ test('payloads past 6 MiB go through S3, without the values of env', async () =>
   expect(results.map(([bytes, length]) => [bytes.length, length])).toEqual(sizes.map(size => [size, secret.length]));
   expect(Buffer.concat(stored).length).toBeGreaterThan(14 * 2 ** 20);
   expect(Buffer.concat(stored).includes(secret)).toBe(false);
+});
+
+describe('long jobs', () => {
+  test('a task that began with no executor idle hears of one through the control object', async () => {
+    const sc = freshContext({ speculateAfterMs: Infinity });
+    const ends = eventsOf(sc, 'taskEnd');
+    const rows = sc.range(400).map(x => (x < 200 ? sleep(45, x) : x));
+    expect(await rows.collect()).toEqual(Array.from({ length: 400 }, (_, at) => at));
+    expect(ends.filter(({ reason }) => reason === 'partial').length).toBeGreaterThanOrEqual(3);
+  });
+
+  test('a job that has spent its budget is resumed, and `clean` knows its record', async () => {
+    const slowly = sc => sc.range(0, 8, 1, 8).map(x => sleep(200, x));
+    // The prices make each task cost a dollar.
+    const first = freshContext({ resume: 'budget', concurrency: 1, maxCost: 3.5, prices: { invocation: 1 } });
+    const ends = eventsOf(first, 'taskEnd');
+    await expect(slowly(first).sum()).rejects.toMatchObject({ code: 'BUDGET_EXCEEDED' });
+    await first.stop();
+    expect((await lambdaRdd(['clean'])).stdout).toMatch(/^kept the record budget .*can be resumed/);
+    const second = freshContext({ resume: 'budget' });
+    const done = ends.filter(({ reason }) => reason === 'done').length;
+    expect([await slowly(second).sum(), second.cost().invocations, done > 1]).toEqual([28, 8 - done, true]);
+    await second.stop();
+    expect((await lambdaRdd(['clean'])).stdout).toMatch(/^deleted the record budget .*its script has ended/);
+    expect(await keysIn(workBucket, 'runs/')).toEqual([]);
+  });
+
+  test("a task is cut at the function's own timeout, and one that can't be says why", async () => {
+    const setTimeoutTo = Timeout =>
+      new LambdaClient().send(
+        new UpdateFunctionConfigurationCommand({ FunctionName: process.env.LAMBDA_RDD_FUNCTION, Timeout }),
+      );
+    await setTimeoutTo(3);
+    onTestFinished(() => setTimeoutTo(900));
+    const sc = freshContext({ maxAttempts: 1 });
+    const numbers = sc.range(0, 60, 1, 1);
+    const seen = [];
+    const [sum, error] = await Promise.all([
+      numbers.map(x => sleep(100, x)).sum(),
+      numbers
+        .map(x => sleep(100, seen.push(x)))
+        .sum()
+        .catch(error => error),
+    ]);
+    expect([sum, error.code]).toEqual([1770, 'OUT_OF_TIME']);
+    expect(error.message).toMatch(/changes 'seen'.*raise the timeout/s);
+  });
 });
 
 describe('stopping', () => {

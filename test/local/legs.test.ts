@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
-import { lazy } from 'lambda-rdd';
+import { lazy, transient } from 'lambda-rdd';
 import { describe, expect, test } from 'vitest';
 import { eventsOf, freshContext, sharedContext } from '../support/context.js';
 import { failureOf, localFile, localFolder } from '../support/files.js';
@@ -56,6 +56,13 @@ describe('with a cut every few rows', () => {
       (key = {}, counts = new WeakMap([[key, -1]])) =>
       () =>
         counts.set(key, counts.get(key) + 1).get(key),
+    'a static field': () => {
+      // biome-ignore lint/complexity/noStaticOnlyClass: users write such counters
+      class Ids {
+        static next = 0;
+      }
+      return () => Ids.next++;
+    },
     'a lazy value':
       (own = lazy(() => new Counter())) =>
       () =>
@@ -94,6 +101,47 @@ describe('with a cut every few rows', () => {
     const thunks = numbers.map(x => () => x).glom();
     expect(await thunks.map(all => all.map(thunk => thunk())).first()).toEqual(upTo(30));
     expect(warnings).toMatchObject([{ code: 'ROWS_REDONE', message: expect.stringContaining("can't be serialized") }]);
+  });
+
+  test('a callback never gets a copy where it could tell', async () => {
+    eventsOf(sc, 'warning');
+    const GOLD = { name: 'gold' };
+    const isGold = row => row.tier === GOLD;
+    const spread = itemsOf => sc.range(0, 2, 1, 1).flatMap(itemsOf);
+    const kept = [
+      spread(() => upTo(40).map(() => ({ tier: GOLD }))).filter(isGold),
+      spread(() => upTo(40).map(() => ({ tier: GOLD }))).filter(async row => isGold(row), { concurrency: 3 }),
+      spread((_, shared = { seen: 0 }) => upTo(40).map(at => ({ at, shared }))).filter(
+        row => row.shared.seen++ === row.at,
+      ),
+      spread(() => upTo(40).map(() => transient({ client: 1 }, 'client'))).filter(row => row.client),
+      spread(() => upTo(40).map(() => Object.assign(new Error(), { retry: () => true }))).filter(error =>
+        error.retry(),
+      ),
+      sc
+        .range(0, 80, 1, 1)
+        .map(() => ({ tier: GOLD }))
+        .glom()
+        .flatMap(all => all.filter(isGold)),
+    ];
+    for (const rdd of kept) expect(await rdd.count()).toBe(80);
+    const last = (state, x) => ({ tier: GOLD, same: state.same + Number(x === 0 || isGold(state)) });
+    expect((await numbers.aggregate({ same: 0 }, last, (_, b) => b)).same).toBe(30);
+  });
+
+  test('take does not drain an endless generator', async () => {
+    const endless = numbers.flatMap(function* () {
+      for (let at = 0; ; at++) yield at;
+    });
+    expect(await endless.map(async x => x).take(90)).toEqual(upTo(90));
+  });
+
+  test('a row that is skipped twice by one task counts once', async () => {
+    eventsOf(sc, 'warning');
+    const even = numbers.map(x => (x % 2 ? JSON.parse('{') : x), { onError: 'skip', maxSkipped: 15 });
+    expect([await even.zip(even).count(), await even.union(even).coalesce(1).count(), even.skipped.count]).toEqual([
+      15, 30, 15,
+    ]);
   });
 
   test('a lost block of a deterministic stage comes out the same, though it is cut elsewhere', async () => {
@@ -164,6 +212,42 @@ describe('shares', () => {
     expect(warnings).toMatchObject([{ code: 'ROWS_REDONE' }]);
   });
 
+  test('are dropped if a later callback could tell their rows from copies, and kept if they are stored anyway', async () => {
+    const [warnings, ends] = [eventsOf(sc, 'warning'), eventsOf(sc, 'taskEnd')];
+    const GOLD = { name: 'gold' };
+    const tiers = await slowRows(() => GOLD);
+    expect([await tiers.collect(), warnings, cutsIn(ends) > 2]).toEqual([upTo(90).map(() => GOLD), [], true]);
+    expect(
+      await tiers.aggregate(
+        0,
+        (sum, tier) => sum + Number(tier === GOLD),
+        (a, b) => a + b,
+      ),
+    ).toBe(90);
+  });
+
+  test('keep the items of a generator with their generator', async () => {
+    const log = sc.collectionAccumulator();
+    const steps = sc.textFile(await localFile(upTo(30).join('\n'))).flatMap(function* (x) {
+      yield* [x, x];
+      log.add(`closed ${x}`);
+    });
+    await steps.map(x => sleep(8).then(() => log.add(`used ${x}`))).count();
+    expect(log.value).toEqual(upTo(30).flatMap(x => [`used ${x}`, `used ${x}`, `closed ${x}`]));
+  });
+
+  test('take rows that a merge has given, and those before overlapped calls', async () => {
+    const lines = sc.textFile(await localFile(upTo(200).join('\n')));
+    const sums = lines.map(x => [x % 100, +x]).reduceByKey((a, b) => a + b);
+    for (const rdd of [
+      sums.map(([, sum]) => sleep(6, sum)),
+      lines.map(Number).map(x => sleep(12, x), { concurrency: 3 }),
+    ]) {
+      const ends = eventsOf(sc, 'taskEnd');
+      expect([await rdd.sum(), cutsIn(ends) > 2]).toEqual([199 * 100, true]);
+    }
+  });
+
   test('name the line of a row that fails', async () => {
     const rows = await slowRows(x => (x === 80 ? JSON.parse('{') : x));
     const ends = eventsOf(sc, 'taskEnd');
@@ -195,7 +279,7 @@ describe.concurrent('a task that runs out of time or memory is told what can hel
     ['mapPartitions', () => numbers.mapPartitions(slowly), /since mapPartitions may keep state.*Use more partitions/],
     ['a captured value', () => numbers.map(x => sleep(20, seen.add(x).size)), /since a callback changes 'seen'/],
     ['a lazy value', () => numbers.map(() => sleep(20, client.get())), /since it has built a lazy\(\) value/],
-    ['one slow row', () => numbers.map(() => sleep(60_000)), /one row took too long\. Make it quicker, or raise/],
+    ['one slow row', () => numbers.map(() => sleep(60_000)), /one row took too long.*Make it quicker, or raise/],
     ['a hot key', () => hot(sc).partitionBy(4).mapPartitions(slowly), /one hot key.*Add a salt/],
   ])('time: %s', async ([, make, advice], { expect }) => {
     const error = await failureOf(make().count());

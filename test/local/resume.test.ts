@@ -1,7 +1,16 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
 import { Context, StreamingContext } from 'lambda-rdd';
 import { expect, onTestFinished, test } from 'vitest';
 import { encodeValue } from '../../core/codec/index.js';
@@ -84,6 +93,19 @@ test('Ctrl-C keeps the record; clean keeps it while its driver runs, lists it af
   expect(await clean()).toMatch(/^kept the record nightly .*it can be resumed/);
   expect(await clean('--resume', 'nightly')).toMatch(/^deleted the record nightly/);
   expect(existsSync(root)).toBe(false);
+});
+
+test('a driver of another machine holds the name while its heart beats, and not after a long silence', async () => {
+  const { root, run } = project();
+  const mark = join(root, 'resume/nightly/drivers/other');
+  const beat = () => writeFileSync(mark, JSON.stringify({ host: 'elsewhere', pid: 1 }));
+  mkdirSync(dirname(mark), { recursive: true });
+  beat();
+  const beating = setInterval(beat, 100);
+  const refused = await run().finally(() => clearInterval(beating));
+  expect(refused.stderr).toMatch(/Waiting up to 45 s.*Another driver is running/s);
+  utimesSync(mark, new Date(0), new Date(Date.now() - 46_000));
+  expect(await run()).toEqual({ code: 0, stdout: SUM, stderr: '' });
 });
 
 test('a record of version 1 opens, and one of a later version is refused', async () => {
