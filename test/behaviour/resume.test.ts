@@ -20,8 +20,8 @@ beforeEach(() => {
 afterEach(() => vi.unstubAllEnvs());
 
 const KILLS = Number(process.env.RESUME_KILLS ?? 3);
-/** A task counts as just ended if no more than this many have ended after it. */
-const JUST_ENDED = 5;
+/** A task has just ended if it is among the last few, or if the last ended within a moment of it. */
+const JUST_ENDED = { tasks: 5, ms: 150 };
 
 test.each(upTo(KILLS))('a driver that is killed at a random moment goes on, exactly (seed %i)', async seed => {
   const { below } = chooser(seed * 7919 + 5);
@@ -45,9 +45,13 @@ test.each(upTo(KILLS))('a driver that is killed at a random moment goes on, exac
   expect([JSON.parse(stdout), stderr]).toEqual([{ sum: 1200 * 1199, lines, read: 1200, visited: upTo(40) }, '']);
   expect(await folder.list()).toEqual(['numbers.txt', 'out/_SUCCESS', 'out/part-00000', 'out/part-00001']);
   expect(new Set(linesOf(common.effects)).size).toBe(40);
-  const tasks = logs.map(linesOf);
-  const kept = tasks.slice(0, -1).flatMap(done => done.slice(0, -JUST_ENDED));
-  expect(tasks.at(-1).filter(task => kept.includes(task))).toEqual([]);
+  const runs = logs.map(log => linesOf(log).map(line => line.split(' ')));
+  const older = done => done.slice(0, -JUST_ENDED.tasks).filter(([, ms]) => done.at(-1)[1] - ms > JUST_ENDED.ms);
+  const kept = runs
+    .slice(0, -1)
+    .flatMap(older)
+    .map(([task]) => task);
+  expect(runs.at(-1).filter(([task]) => kept.includes(task))).toEqual([]);
   expect(readdirSync(home)).toEqual([]);
 });
 

@@ -15,7 +15,7 @@ let ended = 0;
 const killIfDue = () => ended++ === killAfter && setTimeout(() => process.kill(process.pid, 'SIGKILL'), delayMs);
 killIfDue();
 sc.on('taskEnd', ({ stageId, partitionId, reason }) => {
-  if (reason === 'done') appendFileSync(log, `${stageId}:${partitionId}\n`);
+  if (reason === 'done') appendFileSync(log, `${stageId}:${partitionId} ${Date.now()}\n`);
   killIfDue();
 });
 
