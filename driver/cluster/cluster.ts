@@ -82,7 +82,8 @@ export class Cluster {
       this.#opening = undefined;
       throw error;
     });
-    return this.#opening;
+    // A promise of its own, since under the inspector a promise holds the last function that awaited it, and so its job.
+    return this.#opening.then(folders => folders);
   }
 
   /** Opens the back end, as `folders()` does. */

@@ -113,10 +113,10 @@ test('a record of version 1 opens, and one of a later version is refused', async
   const journal = join(root, 'resume/nightly', '0'.repeat(32), 'journal');
   mkdirSync(journal, { recursive: true });
   cpSync('test/local/fixtures/record-v1', journal, { recursive: true });
-  // Its work is of another release.
+  // Its work is of another script, so the run can only say that it has found it.
   expect(await run('throw')).toMatchObject({
     stdout: SUM,
-    stderr: expect.stringContaining('2 redone, as lambda-rdd has changed'),
+    stderr: expect.stringMatching(/2 redone, as .* has changed/),
   });
   writeFileSync(join(journal, '000009-000000000'), encodeValue({ version: 2 }));
   expect((await run()).stderr).toMatch(/has version 2.*Upgrade lambda-rdd/);

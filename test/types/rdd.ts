@@ -280,3 +280,11 @@ export function orderings() {
   // @ts-expect-error The keys are strings.
   counts.filterByRange(1, 2);
 }
+
+export async function skippedRows() {
+  const lengths = sc.parallelize(['a']).map(async text => text.length, { onError: 'skip', maxSkipped: 3, retries: 1 });
+  expectTypeOf(await lengths.first()).toEqualTypeOf<number>();
+  expectTypeOf(lengths.skipped.count).toEqualTypeOf<number>();
+  // @ts-expect-error Only an RDD that skips has a list of what it skipped.
+  sc.parallelize(['a']).map(text => text, { retries: 1, ratePerSecond: 5 }).skipped;
+}
