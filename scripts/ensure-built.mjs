@@ -9,4 +9,4 @@ const modifiedMs = path => statSync(new URL(path, root), { throwIfNoEntry: false
 if (modifiedMs('node_modules/.package-lock.json') < modifiedMs('package-lock.json')) {
   execSync('npm ci --include=dev --no-audit --no-fund', { cwd: fileURLToPath(root), stdio: ['ignore', 2, 2] });
 }
-await import('./build.mjs');
+if (!process.env.KEEP_DIST) await import('./build.mjs');
