@@ -53,6 +53,8 @@ export class Task {
   #copied = false;
   #setbacks = 0;
   #backoff: NodeJS.Timeout | undefined;
+  /** Whether it has kept the slot of an attempt that failed. */
+  #isPausing = false;
 
   constructor(job: Job, spec: TaskSpec) {
     this.#job = job;
@@ -92,6 +94,8 @@ export class Task {
   abandon(): void {
     this.#settled = true;
     clearTimeout(this.#backoff);
+    // Its job may be ending, and must stop its other tasks before one gets the slot.
+    if (this.#isPausing) setImmediate(() => this.#endPause());
     for (const attempt of this.#attempts) attempt.cancel();
   }
 
@@ -159,7 +163,7 @@ export class Task {
   #release(throttled: boolean): void {
     const release = () => {
       this.#job.attemptEnded();
-      this.#job.engine.cluster.slots.release(throttled);
+      if (!this.#isPausing) this.#job.engine.cluster.slots.release(throttled);
     };
     if (this.#rejected) setImmediate(release);
     else release();
@@ -183,7 +187,7 @@ export class Task {
     else if (failure.kind === 'error') {
       // What a callback calls may be overloaded, and need some seconds.
       const ceilingMs = Math.min(MAX_PAUSE_MS, this.#job.engine.settings.thresholds.retryMs * 2 ** (alike - 1));
-      this.#retry(ceilingMs * (1 - Math.random() / 4));
+      this.#pause(ceilingMs * (1 - Math.random() / 4));
     } else this.#retry(failure.kind === 'lost' ? this.#backoffMs() : 0);
   }
 
@@ -196,6 +200,22 @@ export class Task {
     if (this.#attempts.size > 0) return;
     if (afterMs > 0) this.#backoff = setTimeout(() => this.enqueue(true), afterMs);
     else this.enqueue(true);
+  }
+
+  /** Keeps the slot meanwhile. Other tasks would add to the load, and a job that will fail should do so early. */
+  #pause(ms: number): void {
+    if (this.#attempts.size > 0) return;
+    this.#isPausing = true;
+    this.#backoff = setTimeout(() => {
+      this.enqueue(true);
+      this.#endPause();
+    }, ms);
+  }
+
+  #endPause(): void {
+    if (!this.#isPausing) return;
+    this.#isPausing = false;
+    this.#job.engine.cluster.slots.release(false);
   }
 
   #giveUp(failure: Failure): void {

@@ -106,6 +106,24 @@ describe('retries', () => {
     await failureOf(own.range(0, 1, 1, 1).foreach(refusing(() => true)));
     for (const at of [1, 2]) expect(starts[at].timeMs - ends[at - 1].timeMs).toBeGreaterThanOrEqual(90 * 2 ** at);
   });
+
+  test('of a task keep its place, so a job that will fail starts no other; a job that is stopped gives it back', async () => {
+    const own = freshContext({ concurrency: 1, maxAttempts: 2, ...withThresholds({ retryMs: 250 }) });
+    const starts = eventsOf(own, 'taskStart');
+    const failing = signal =>
+      failureOf(
+        own.range(0, 9, 1, 9).foreach(
+          refusing(() => true),
+          { signal },
+        ),
+      );
+    await failing(undefined);
+    expect(starts.map(({ partitionId }) => partitionId)).toEqual([0, 0]);
+    const aborter = new AbortController();
+    own.on('taskEnd', () => setImmediate(() => aborter.abort()));
+    expect((await failing(aborter.signal)).name).toBe('AbortError');
+    expect(await own.range(3).count()).toBe(3);
+  });
 });
 
 describe("onError: 'skip'", () => {
