@@ -10,9 +10,9 @@ const KEEP_ALIVE_PROBE_MS = 30_000;
 /** A pool unused for longer may have been frozen with its container, and its sockets may be dead. */
 const TRUST_IDLE_SOCKETS_MS = 5_000;
 const MAX_IDLE_SOCKETS = 1024;
-const SLICE_BYTES = 256 * KIB;
+const SLICE_BYTES = 32 * KIB;
 
-/** TLS encrypts one write whole, into a second copy, before it sends any of it. */
+/** TLS encrypts one write whole, into a second copy, and shows no progress until it has sent all of it. */
 function* slicesOf(bytes: Uint8Array): Generator<Uint8Array> {
   for (let at = 0; at < bytes.length; at += SLICE_BYTES) yield bytes.subarray(at, at + SLICE_BYTES);
 }
@@ -60,5 +60,6 @@ class FanOutHandler extends NodeHttpHandler {
  * each request's `abortSignal`. Region, credentials and endpoint come from the SDK's usual chain.
  */
 export function clientSettings(options: { stallTimeoutMs?: number } = {}) {
-  return { requestHandler: new FanOutHandler(options.stallTimeoutMs), maxAttempts: 1 };
+  // Without `ignoreCache`, the SDK reads the credentials file once in the life of the process.
+  return { requestHandler: new FanOutHandler(options.stallTimeoutMs), maxAttempts: 1, ignoreCache: true };
 }

@@ -3,7 +3,7 @@ import { LambdaRddError } from '../errors.js';
 /** What the SDK, or the network under it, may throw. */
 export interface SdkError extends Error {
   code?: string;
-  $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean };
+  $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean; requestId?: string };
   $response?: { statusCode?: number; headers?: Record<string, string> };
 }
 
@@ -47,6 +47,29 @@ export function isConnectionFailure(error: SdkError): boolean {
   return error.name === 'TimeoutError' || CONNECTION_CODES.has(code) || code.startsWith?.('HPE_') === true;
 }
 
+/** Nothing listens, or the name is unknown: more likely a wrong setting than a passing fault. */
+export function isUnreachable(error: SdkError): boolean {
+  return error.code === 'ECONNREFUSED' || error.code === 'ENOTFOUND';
+}
+
+export function hasRejectedCredentials(error: SdkError): boolean {
+  return REJECTED_CREDENTIALS.has(error.name);
+}
+
+/** AWS's own words, and the id by which its support finds the request. */
+export function reasonOf(error: SdkError): string {
+  const { requestId } = error.$metadata ?? {};
+  const message = error.message.replace(/^@smithy\S+ - |\.?\s*(\n.*)?$/gs, '');
+  return `${error.code ?? error.name}: ${message}${requestId ? `; request ${requestId}` : ''}`;
+}
+
+/** Whether a policy forbids the request, or fails to allow it in a place that no deploy of ours can change. */
+export function isForbidden(error: SdkError): boolean {
+  return /explicit deny|(?:service|resource) control policy|permissions boundary|(?:endpoint|session) policy/i.test(
+    error.message,
+  );
+}
+
 /** The error to show when the SDK has no region or no usable credentials; otherwise `undefined`. */
 export function accountError(error: SdkError): LambdaRddError | undefined {
   const configuration = (message: string) => new LambdaRddError('CONFIGURATION', message, { cause: error });
@@ -57,7 +80,7 @@ export function accountError(error: SdkError): LambdaRddError | undefined {
         'or run `aws sso login`.',
     );
   }
-  if (REJECTED_CREDENTIALS.has(error.name)) {
+  if (hasRejectedCredentials(error)) {
     return configuration(`AWS rejected the credentials (${error.name}). Renew them, or check AWS_PROFILE.`);
   }
   if (error.message === 'Region is missing') {

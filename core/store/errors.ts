@@ -1,4 +1,4 @@
-import { LambdaRddError } from '../errors.js';
+import { hasCode, LambdaRddError } from '../errors.js';
 
 export function notFound(url: string): LambdaRddError {
   return new LambdaRddError('NOT_FOUND', `${url} does not exist. Check the path.`);
@@ -13,4 +13,9 @@ export function changed(url: string): LambdaRddError {
 
 export function writerEnded(url: string): LambdaRddError {
   return new LambdaRddError('INVALID_USE', `The writer of ${url} has already been closed or aborted.`);
+}
+
+/** For the `catch` of a step that can be done without. */
+export function unlessDenied(error: unknown): undefined {
+  if (!hasCode(error, 'ACCESS_DENIED')) throw error;
 }

@@ -14,7 +14,7 @@ import {
 } from './store.js';
 
 /** Sends each call to the disk or to S3, by its URL. The S3 SDK is loaded at the first `s3://` URL. */
-class RoutingStore implements Store {
+class RoutingStore implements MeteredStore {
   /** Running totals, retries included. */
   readonly requests: RequestCounts = { reads: 0, writes: 0 };
   private readonly disk = new DiskStore();
@@ -34,6 +34,14 @@ class RoutingStore implements Store {
 
   async *list(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo> {
     yield* (await this.storeFor(folderUrl)).list(folderUrl, namePrefix);
+  }
+
+  async *listLevel(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo | string> {
+    yield* (await this.openS3()).listLevel(folderUrl, namePrefix);
+  }
+
+  async checkWritable(folderUrl: string): Promise<void> {
+    return (await this.openS3()).checkWritable(folderUrl);
   }
 
   async put(url: string, bytes: Uint8Array): Promise<void> {
@@ -83,11 +91,13 @@ class RoutingStore implements Store {
     throw new LambdaRddError('INVALID_ARGUMENT', `Can't ${verb} ${fromUrl} to ${toUrl}: only one of them is on S3.`);
   }
 
+  private openS3(): Promise<S3Store> {
+    this.s3 ??= import('./s3/s3-store.js').then(({ S3Store }) => new S3Store(this.requests));
+    return this.s3;
+  }
+
   private async storeFor(url: string): Promise<Store> {
-    if (isS3Url(url)) {
-      this.s3 ??= import('./s3/s3-store.js').then(({ S3Store }) => new S3Store(this.requests));
-      return this.s3;
-    }
+    if (isS3Url(url)) return this.openS3();
     if (isAbsolute(url)) return this.disk;
     throw new LambdaRddError('INVALID_ARGUMENT', `'${url}' is neither an absolute path nor an s3://bucket/key URL.`);
   }

@@ -56,8 +56,16 @@ export interface Store {
   deleteFolder(folderUrl: string): Promise<void>;
 }
 
+/** What only S3 needs. */
+export interface Buckets {
+  /** The objects right in a folder, and the URLs of its subfolders, which end in a slash. */
+  listLevel(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo | string>;
+  /** Tries the right to write in a folder, and makes no object. */
+  checkWritable(folderUrl: string): Promise<void>;
+}
+
 /** A store that keeps running totals of its requests, retries included. */
-export interface MeteredStore extends Store {
+export interface MeteredStore extends Store, Buckets {
   readonly requests: RequestCounts;
 }
 

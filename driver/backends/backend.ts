@@ -46,6 +46,8 @@ export interface Mishap {
   message: string;
   advice?: string;
   memoryBytes?: number;
+  /** The call itself failed, as all do during an outage. */
+  isCallFailure?: boolean;
   /** Why its executor could not cut it. */
   wholeBecause?: string;
 }

@@ -2,7 +2,7 @@ import { LambdaRddError } from '../../core/errors.js';
 import type { ConsoleText } from '../../core/protocol/invocation.js';
 import type { TaskMessage } from '../../core/protocol/task.js';
 import { createStore } from '../../core/store/index.js';
-import type { Store } from '../../core/store/store.js';
+import type { MeteredStore } from '../../core/store/store.js';
 import type { Attempt, Backend, Destination, Folders, OpenBackend } from '../backends/backend.js';
 import { createBackend } from '../backends/index.js';
 import type { Cost } from '../events.js';
@@ -69,7 +69,7 @@ export class Cluster {
     this.throttling = new Throttling(this.slots, settings.throttleTimeoutMs);
   }
 
-  get store(): Store {
+  get store(): MeteredStore {
     return this.#store;
   }
 

@@ -1,16 +1,20 @@
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { LambdaRddError } from '../../core/errors.js';
-import { isS3Url, type ObjectInfo, type Store } from '../../core/store/store.js';
+import { unlessDenied } from '../../core/store/errors.js';
+import { isS3Url, type MeteredStore, type ObjectInfo } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
 import { INCOMPLETE_MARKER } from './markers.js';
 import { childOf, isBucketRoot, separatorOf } from './paths.js';
 
 const GLOB_CHARACTER = /[*?[{]/;
+const PARALLEL_LISTINGS = 32;
 
 /** Which paths below a folder are wanted. Paths are relative to it, and cut into names. */
 interface Selection {
   /** What every wanted path starts with. */
   namePrefix?: string;
+  /** Down to this depth, a folder's name tells whether it can hold a wanted path. */
+  levels: number;
   /** Whether this path, or one below it, may be wanted. */
   mayLeadTo(names: string[]): boolean;
   has(names: string[]): boolean;
@@ -18,10 +22,10 @@ interface Selection {
 
 const isHidden = (name: string) => name.startsWith('_') || name.startsWith('.');
 const allVisible = (names: string[]) => !names.some(isHidden);
-const VISIBLE: Selection = { mayLeadTo: allVisible, has: allVisible };
+const VISIBLE: Selection = { levels: 0, mayLeadTo: allVisible, has: allVisible };
 
 /** The files that a path stands for, in path order. A name is a glob only if nothing has that very name. */
-export async function listFiles(store: Store, url: string): Promise<ObjectInfo[]> {
+export async function listFiles(store: MeteredStore, url: string): Promise<ObjectInfo[]> {
   const isGlob = GLOB_CHARACTER.test(url);
   const literal = isS3Url(url) ? await listS3Literal(store, url) : await listDiskLiteral(store, url);
   if (literal) return inPathOrder(literal);
@@ -33,7 +37,7 @@ export async function listFiles(store: Store, url: string): Promise<ObjectInfo[]
   throw new LambdaRddError('NOT_FOUND', message);
 }
 
-async function listDiskLiteral(store: Store, path: string): Promise<ObjectInfo[] | undefined> {
+async function listDiskLiteral(store: MeteredStore, path: string): Promise<ObjectInfo[] | undefined> {
   const kind = await kindOf(path);
   if (kind === 'other') {
     throw new LambdaRddError('INVALID_ARGUMENT', `${path} is a pipe or a device. Save its data to a file first.`);
@@ -43,13 +47,20 @@ async function listDiskLiteral(store: Store, path: string): Promise<ObjectInfo[]
   return file && [file];
 }
 
-async function listS3Literal(store: Store, url: string): Promise<ObjectInfo[] | undefined> {
-  const file = isBucketRoot(url) ? undefined : await store.head(url);
+async function listS3Literal(store: MeteredStore, url: string): Promise<ObjectInfo[] | undefined> {
+  const heading = isBucketRoot(url) ? undefined : store.head(url);
+  // Under rights that are limited to a folder, S3 denies that folder's own name, and any name that doesn't exist.
+  const file = await heading?.catch(unlessDenied);
   if (file && file.sizeBytes > 0) return [file];
-  return (await listS3(store, url, VISIBLE)) ?? (file && [file]);
+  const files = await listS3(store, url, VISIBLE).catch(async error => {
+    await heading;
+    throw error;
+  });
+  if (!files && !GLOB_CHARACTER.test(url)) await heading;
+  return files ?? (file && [file]);
 }
 
-async function listGlob(store: Store, url: string): Promise<ObjectInfo[]> {
+async function listGlob(store: MeteredStore, url: string): Promise<ObjectInfo[]> {
   const separator = separatorOf(url);
   const names = url.split(separator);
   const folderOf = (count: number) => names.slice(0, count).join(separator) || separator;
@@ -79,6 +90,7 @@ async function globSelection(patterns: string[]): Promise<Selection> {
   const askedHidden = patterns.filter(isHidden).map(compile);
   const shown = (names: string[]) => names.every(name => !isHidden(name) || askedHidden.some(asked => asked(name)));
   return {
+    levels: leading.length,
     namePrefix: /^[^*?[{\\]*/.exec(patterns[0])?.[0],
     mayLeadTo: names => shown(names) && names.every((name, depth) => leading[depth]?.(name) ?? true),
     has: names => shown(names) && names.some((_, depth) => matches(names.slice(0, depth + 1).join('/'))),
@@ -86,20 +98,32 @@ async function globSelection(patterns: string[]): Promise<Selection> {
 }
 
 /** `undefined` when nothing at all is there. */
-async function listS3(store: Store, folderUrl: string, selection: Selection): Promise<ObjectInfo[] | undefined> {
+async function listS3(store: MeteredStore, folderUrl: string, selection: Selection): Promise<ObjectInfo[] | undefined> {
   const files: ObjectInfo[] = [];
   const incomplete: string[] = [];
   let exists = false;
-  for await (const object of store.list(folderUrl, selection.namePrefix)) {
-    exists = true;
-    const names = object.url.slice(folderUrl.length + 1).split('/');
-    const name = names[names.length - 1];
-    if (name === INCOMPLETE_MARKER) incomplete.push(object.url.slice(0, -name.length));
-    else if (!name.endsWith('_$folder$') && selection.has(names)) files.push(object);
+  const namesOf = (url: string) => url.slice(folderUrl.length + 1).split('/');
+  const { levels, namePrefix } = selection;
+  for (let folders = [folderUrl], depth = 0; folders.length > 0; depth++) {
+    const below: string[] = [];
+    await inParallel(folders, PARALLEL_LISTINGS, async folder => {
+      for await (const entry of store[depth < levels ? 'listLevel' : 'list'](folder, depth === 0 ? namePrefix : '')) {
+        exists = true;
+        if (typeof entry === 'string') {
+          if (selection.mayLeadTo(namesOf(entry).slice(0, -1))) below.push(entry);
+          continue;
+        }
+        const names = namesOf(entry.url);
+        const name = names[names.length - 1];
+        if (name === INCOMPLETE_MARKER) incomplete.push(entry.url.slice(0, -name.length));
+        else if (!name.endsWith('_$folder$') && selection.has(names)) files.push(entry);
+      }
+    });
+    folders = below;
   }
   // A listing by prefix doesn't show the folder's own marker.
-  if (selection.namePrefix && files.length > 0 && (await store.head(childOf(folderUrl, INCOMPLETE_MARKER)))) {
-    incomplete.push(`${folderUrl}/`);
+  for await (const { url } of namePrefix && files.length > 0 ? store.list(folderUrl, INCOMPLETE_MARKER) : []) {
+    if (url === childOf(folderUrl, INCOMPLETE_MARKER)) incomplete.push(`${folderUrl}/`);
   }
   const unfinished = incomplete.find(
     folder => folder === `${folderUrl}/` || files.some(file => file.url.startsWith(folder)),
@@ -112,7 +136,7 @@ async function listS3(store: Store, folderUrl: string, selection: Selection): Pr
 }
 
 /** Enters only the folders that can hold a match: `*.txt` must not walk node_modules. */
-async function walkDisk(store: Store, root: string, selection: Selection): Promise<ObjectInfo[]> {
+async function walkDisk(store: MeteredStore, root: string, selection: Selection): Promise<ObjectInfo[]> {
   const paths: string[] = [];
   const walk = async (folder: string, above: string[], ancestors: string[]) => {
     const real = await realpath(folder);
@@ -134,7 +158,7 @@ async function walkDisk(store: Store, root: string, selection: Selection): Promi
   });
 }
 
-async function isFolder(store: Store, url: string): Promise<boolean> {
+async function isFolder(store: MeteredStore, url: string): Promise<boolean> {
   if (!isS3Url(url)) return (await kindOf(url)) === 'folder';
   for await (const _ of store.list(url)) return true;
   return false;

@@ -1,5 +1,7 @@
+import { posix } from 'node:path';
 import { LambdaRddError } from '../../core/errors.js';
 import { copyAcross } from '../../core/store/copy-across.js';
+import { unlessDenied } from '../../core/store/errors.js';
 import { isS3Url } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
 import type { FileHost } from './host.js';
@@ -28,7 +30,18 @@ export class S3Target implements Target {
   }
 
   async check(sourceUrls: readonly string[]): Promise<void> {
-    if (!this.#overwrite) return void (await this.#oldUrls());
+    // A missing bucket or right should show before the job runs, not after.
+    await (this.#overwrite ? this.#checkOverwrite(sourceUrls) : this.#oldUrls({ withOwnName: true }));
+    await this.#host.store.checkWritable(this.#url);
+    const { runUrl, codeUrl, inputsUrl } = await this.#host.folders();
+    const expiring = [posix.dirname(runUrl), codeUrl, inputsUrl].find(url => isS3Url(url) && isWithin(this.#url, url));
+    if (expiring) {
+      const message = `${this.#url} will be deleted: all in ${expiring}/ expires after scratchRetentionDays. Save to another folder to keep it.`;
+      this.#host.warn('OUTPUT_EXPIRES', message);
+    }
+  }
+
+  async #checkOverwrite(sourceUrls: readonly string[]): Promise<void> {
     if (isBucketRoot(this.#url)) throw refuseOverwrite(this.#url, 'that would empty the whole bucket');
     const source = sourceUrls.find(url => isWithin(url, this.#url));
     if (source) throw refuseOverwrite(this.#url, `this job reads ${source}`);
@@ -36,14 +49,14 @@ export class S3Target implements Target {
     if (own.some(url => url && isWithin(url, this.#url))) {
       throw refuseOverwrite(this.#url, "that would delete this run's data");
     }
-    // A missing bucket or right should show before the job runs, not after.
     for await (const _ of this.#host.store.list(this.#url)) break;
+    await this.#host.store.delete([childOf(this.#url, `_${crypto.randomUUID()}`)]);
   }
 
   async publish(parts: NamedPart[], signal: AbortSignal): Promise<void> {
     const { store } = this.#host;
     const at = (name: string) => childOf(this.#url, name);
-    const old = await this.#oldUrls();
+    const old = await this.#oldUrls({ withOwnName: this.#overwrite });
     const place = (await this.#host.record()) ? 'copy' : 'move';
     const asideFolder = at(`_replaced-${crypto.randomUUID()}`);
     const aside = (name: string) => childOf(asideFolder, name);
@@ -68,10 +81,11 @@ export class S3Target implements Target {
     } catch (error) {
       const undo = async () => {
         await store.delete(added);
-        await inParallel(setAside, PARALLEL_MOVES, async name => {
-          // A move that failed may or may not have made its copy.
-          if (await store.head(aside(name))) await store.move(aside(name), at(name));
-        });
+        // A move that failed may or may not have made its copy.
+        const copies = new Set<string>();
+        for await (const { url } of setAside.length > 0 ? store.list(asideFolder) : []) copies.add(url);
+        const copied = setAside.filter(name => copies.has(aside(name)));
+        await inParallel(copied, PARALLEL_MOVES, name => store.move(aside(name), at(name)));
         if (!old.has(at(INCOMPLETE_MARKER))) await store.delete([at(INCOMPLETE_MARKER)]);
       };
       await undo().catch(() => {
@@ -89,8 +103,8 @@ export class S3Target implements Target {
     await store.put(at(SUCCESS_MARKER), EMPTY);
   }
 
-  /** What the output replaces, an object with the folder's own name included. */
-  async #oldUrls(): Promise<Set<string>> {
+  /** What the output replaces. An object may have the folder's own name. */
+  async #oldUrls({ withOwnName }: { withOwnName: boolean }): Promise<Set<string>> {
     const { store } = this.#host;
     const urls = new Set<string>();
     const list = async () => {
@@ -99,7 +113,9 @@ export class S3Target implements Target {
         if (!this.#overwrite) break;
       }
     };
-    const [file] = await Promise.all([isBucketRoot(this.#url) ? undefined : store.head(this.#url), list()]);
+    // Rights that are limited to the folder don't cover its own name.
+    const head = withOwnName && !isBucketRoot(this.#url) ? store.head(this.#url).catch(unlessDenied) : undefined;
+    const [file] = await Promise.all([head, list()]);
     if (file) urls.add(file.url);
     if (urls.size > 0 && !this.#overwrite) throw outputExists(this.#url);
     return urls;

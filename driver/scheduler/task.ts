@@ -31,6 +31,8 @@ export type AcceptedEnd = Extract<TaskEnd, { kind: 'done' | 'missing-block' }>;
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 5000;
 const MAX_PAUSE_MS = 30_000;
+/** Pauses after failed calls, in units of the first. One is common, and more mean an outage, which three should outlast. */
+const OUTAGE_PAUSES = [1, 12, 72];
 
 /** One leg of a task, from its wait for a slot until one of its attempts is accepted or it has failed for good. */
 export class Task {
@@ -52,6 +54,7 @@ export class Task {
   #nextAttempt: number;
   #copied = false;
   #setbacks = 0;
+  #failedCalls = 0;
   #backoff: NodeJS.Timeout | undefined;
   /** Whether it has kept the slot of an attempt that failed. */
   #isPausing = false;
@@ -184,11 +187,9 @@ export class Task {
     const refusal = failure.kind === 'error' && this.#job.engine.shipper.refusalFor(failure.error);
     if (refusal) this.fail(refusal);
     else if (tolerance === 1 || (spent && this.#attempts.size === 0)) this.#giveUp(failure);
-    else if (failure.kind === 'error') {
-      // What a callback calls may be overloaded, and need some seconds.
-      const ceilingMs = Math.min(MAX_PAUSE_MS, this.#job.engine.settings.thresholds.retryMs * 2 ** (alike - 1));
-      this.#pause(ceilingMs * (1 - Math.random() / 4));
-    } else this.#retry(failure.kind === 'lost' ? this.#backoffMs() : 0);
+    else if (failure.kind === 'error') this.#pause(2 ** (alike - 1));
+    else if (failure.isCallFailure) this.#pause(OUTAGE_PAUSES[this.#failedCalls++] ?? Infinity);
+    else this.#retry(failure.kind === 'lost' ? this.#backoffMs() : 0);
   }
 
   #backoffMs(): number {
@@ -202,14 +203,19 @@ export class Task {
     else this.enqueue(true);
   }
 
-  /** Keeps the slot meanwhile. Other tasks would add to the load, and a job that will fail should do so early. */
-  #pause(ms: number): void {
+  /**
+   * What has failed may be overloaded, and need some seconds. The task keeps its slot, since others would add to the
+   * load, and a job that will fail should do so early.
+   */
+  #pause(units: number): void {
     if (this.#attempts.size > 0) return;
     this.#isPausing = true;
-    this.#backoff = setTimeout(() => {
+    const ceilingMs = Math.min(MAX_PAUSE_MS, this.#job.engine.settings.thresholds.retryMs * units);
+    const resume = () => {
       this.enqueue(true);
       this.#endPause();
-    }, ms);
+    };
+    this.#backoff = setTimeout(resume, ceilingMs * (1 - Math.random() / 4));
   }
 
   #endPause(): void {

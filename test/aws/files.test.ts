@@ -1,7 +1,15 @@
 // What the driver asks of S3 when it reads and saves files, seen through the proxy.
+import { execFileSync } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
-import { afterAll, afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { freshContext } from '../support/context.js';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream';
+import { createServer } from 'node:tls';
+import { afterAll, afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { execute, scriptProject } from '../support/command.js';
+import { eventsOf, freshContext, tempDir } from '../support/context.js';
 import { dataFolder, failureOf, localFile } from '../support/files.js';
 import { startProxy } from '../support/proxy/index.js';
 import { s3Error } from '../support/proxy/replies.js';
@@ -82,6 +90,87 @@ test('an output whose driver died while moving it in is not read, and can be ove
   }
   await sc.parallelize(['new'], 1).saveAsTextFile(folder.path('out'), { overwrite: true });
   expect(await folder.contents()).toEqual({ 'out/_SUCCESS': '', 'out/part-00000': 'new\n' });
+});
+
+test.each([
+  ['write', /^(Put|Create|Copy)/, false],
+  ['write', /^(Put|Create|Copy)/, true],
+  ['delete', /^Delete/, true],
+])('a save without the right to %s is refused before any task (%#)', async (_, denied, overwrite) => {
+  const folder = await dataFolder(overwrite ? OLD : {});
+  proxy.intercept = ({ request, forward }) =>
+    request.bucket === process.env.TEST_BUCKET && denied.test(request.operation)
+      ? s3Error(403, 'AccessDenied')
+      : forward();
+  const saving = freshContext().parallelize(['a'], 1).saveAsTextFile(folder.path('out'), { overwrite });
+  expect((await failureOf(saving)).code).toBe('ACCESS_DENIED');
+  expect(proxy.log.map(({ operation }) => operation)).not.toContain('Invoke');
+  expect(await folder.contents()).toEqual(overwrite ? OLD : {});
+});
+
+test('rights that are limited to a folder are enough to save to it, overwrite it and read it', async () => {
+  const out = (await dataFolder()).path('team');
+  const prefix = `${out.split('/').slice(3).join('/')}/`;
+  proxy.intercept = async ({ request: { bucket, key, keys = [key] }, forward }) => {
+    if (bucket !== process.env.TEST_BUCKET) return forward();
+    const reply = keys.every(each => each.startsWith(prefix)) && (await forward());
+    // The right to list has a condition on the prefix, which a HEAD or a GET doesn't meet.
+    return reply && reply.status !== 404 ? reply : s3Error(403, 'AccessDenied');
+  };
+  const sc = freshContext();
+  for (const overwrite of [false, true]) await sc.parallelize([overwrite], 1).saveAsTextFile(out, { overwrite });
+  for (const path of [out, `${out}/`, `${out}/part-*`]) expect(await sc.textFile(path).collect()).toEqual(['true']);
+  expect((await failureOf(sc.textFile(`${out}-b`).count())).code).toBe('ACCESS_DENIED');
+});
+
+test('a glob lists only the folders that can hold a match', async () => {
+  const names = ['2026/a b/1.csv', '2026/a b/deep/2.csv', '2026/b/3.csv', '2027/a+/4.csv/5', 'raw/a/6.csv', '7.csv'];
+  const folder = await dataFolder(Object.fromEntries(names.map(name => [name, name])));
+  proxy.reset();
+  expect(await freshContext().textFile(folder.path('*[67]/a*/*.csv')).collect()).toEqual([names[0], names[3]]);
+  const listed = toData()
+    .filter(({ operation, key }) => operation === 'ListObjectsV2' && !key.includes('*'))
+    .map(({ key, path }) => `s3://${process.env.TEST_BUCKET}/${key}${path.includes('delimiter=') ? '' : '**'}`);
+  const wanted = ['2026/', '2026/a b/', '2027/', '2027/a+/', '2027/a+/4.csv/**'].map(folder.path);
+  expect(listed.sort()).toEqual([`${folder.path()}/`, ...wanted]);
+});
+
+test("a save under the work bucket's expiring folders gets a warning, and one beside them none", async () => {
+  const sc = freshContext();
+  const warnings = eventsOf(sc, 'warning');
+  for (const name of ['runs', 'code', 'inputs', 'runs-kept']) {
+    const out = `s3://${process.env.TEST_WORK_BUCKET}/${name}/${randomUUID()}`;
+    await failureOf(
+      sc
+        .parallelize([1], 1)
+        .map(() => JSON.parse('{'))
+        .saveAsTextFile(out),
+    );
+  }
+  expect(warnings.map(({ code, message }) => `${code} ${message.split('/')[3]}`)).toEqual(
+    ['runs', 'code', 'inputs'].map(name => `OUTPUT_EXPIRES ${name}`),
+  );
+});
+
+test("local executors trust the certificates of the driver's NODE_EXTRA_CA_CERTS", async () => {
+  const cwd = tempDir();
+  const request =
+    'req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key -out cert';
+  execFileSync('openssl', request.split(' '), { cwd, stdio: 'ignore' });
+  const [key, cert] = ['key', 'cert'].map(name => readFileSync(join(cwd, name)));
+  const server = createServer({ key, cert }, near => {
+    pipeline(near, connect(new URL(proxy.endpoint).port, '127.0.0.1'), near, () => {});
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  const path = (await dataFolder({ a: 'one' })).path('a');
+  const script = `import { Context } from 'lambda-rdd';
+    console.log(await new Context({ backend: 'local', concurrency: 1 }).textFile('${path}').first());`;
+  const project = scriptProject({ 'job.mjs': script, 'ca.pem': String(cert) });
+  const env = { NODE_EXTRA_CA_CERTS: 'ca.pem', AWS_ENDPOINT_URL: `https://127.0.0.1:${server.address().port}` };
+  expect(await execute(process.execPath, ['job.mjs'], { cwd: project, env: { ...process.env, ...env } })).toMatchObject(
+    { code: 0, stdout: 'one\n' },
+  );
 });
 
 test('a local input is uploaded once, whatever its name and whichever run reads it', async () => {

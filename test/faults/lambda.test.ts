@@ -6,6 +6,7 @@ import { lambdaRdd } from '../support/command.js';
 import { eventsOf, freshContext } from '../support/context.js';
 import { startDriver } from '../support/driver-process.js';
 import { functionError, jsonReply, lambdaError, lambdaThrottle } from '../support/proxy/replies.js';
+import { withThresholds } from '../support/thresholds.js';
 import { proxiedDeployment } from './proxied-deployment.js';
 
 const { proxy, keysIn, workBucket } = await proxiedDeployment({ params: { memoryMb: 1024 } });
@@ -96,6 +97,52 @@ describe('a wrong set-up is a short error', () => {
     });
     await failureOf();
     expect(JSON.parse(answer)).toEqual({ protocol: expect.any(Number) });
+  });
+});
+
+describe('an account', () => {
+  test.each(['Invoke', 'GetFunctionConfiguration'])(
+    'that is out of reach for some seconds costs no job: %s',
+    async operation => {
+      let untilMs: number;
+      intercept(operation, ({ forward, reset }) => {
+        untilMs ??= Date.now() + 5000;
+        return Date.now() < untilMs ? reset() : forward();
+      });
+      expect(
+        await freshContext(withThresholds({ retryMs: 250 }))
+          .range(0, 4, 1, 2)
+          .sum(),
+      ).toBe(6);
+    },
+  );
+
+  test('whose function is not ready yet is waited for, with no attempt used', async () => {
+    const waits = [
+      [502, 'ENINotReady'],
+      [409, 'CodeArtifactUserPending'],
+      [409, 'SnapStartRegenerationFailure'],
+    ];
+    const replies = waits.map(([status, name]) => lambdaError(status, `${name}Exception`, 'Wait'));
+    intercept('Invoke', ({ forward }) => replies.shift() ?? forward());
+    expect(await freshContext({ maxAttempts: 1 }).range(0, 4, 1, 1).sum()).toBe(6);
+  });
+
+  test('whose keys are renewed keeps its context', async () => {
+    const sc = freshContext();
+    await sc.range(1).count();
+    vi.stubEnv('AWS_SESSION_TOKEN', 'renewed');
+    intercept('Invoke', ({ request, forward }) =>
+      request.headers['x-amz-security-token'] ? forward() : lambdaError(403, 'ExpiredTokenException', 'Expired'),
+    );
+    expect(await sc.range(4).sum()).toBe(6);
+  });
+
+  test("is asked in the region of the function's ARN", async () => {
+    intercept('GetFunctionConfiguration', () => lambdaError(404, 'ResourceNotFoundException', 'None'));
+    const { message } = await failureOf({ functionName: 'arn:aws:lambda:eu-west-1:000000000000:function:far' });
+    expect(message).toContain('function:far in eu-west-1');
+    expect(proxy.log[0].headers.authorization).toContain('/eu-west-1/lambda/');
   });
 });
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { functionError, lambdaError, lambdaThrottle, s3Error } from '../support/proxy/replies.js';
+import { functionError, lambdaError, lambdaThrottle, s3Error, s3ErrorInside200 } from '../support/proxy/replies.js';
 
 const isInvoke = request => request.operation === 'Invoke';
 const isS3 = request => request.service === 's3';
@@ -17,6 +17,10 @@ export const FAULTS = {
       await forward();
       return isS3(request) ? s3Error(500, 'InternalError') : lambdaError(500, 'ServiceException', 'Internal error');
     },
+  },
+  'error inside a 200': {
+    on: ({ operation }) => /^(Copy|List|DeleteObjects|Create|Complete)/.test(operation),
+    inject: () => s3ErrorInside200(),
   },
   SlowDown: { on: isS3, inject: () => s3Error(503, 'SlowDown') },
   'reset before the work': { on: always, inject: ({ reset }) => reset() },

@@ -1,10 +1,14 @@
 // The real SDK against a scripted S3, for the faults and sizes that no emulator has.
-import { afterAll, afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { createHash } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { createStore } from '../../core/store/index.js';
 import { partSizeBytes } from '../../core/store/s3/upload.js';
 import { clientVariables, freePort, isolatedEnv } from '../../infra/emulators/emulator.js';
+import { tempDir } from '../support/context.js';
 import { startProxy } from '../support/proxy/index.js';
-import { s3Error } from '../support/proxy/replies.js';
+import { s3Error, s3ErrorInside200 } from '../support/proxy/replies.js';
 
 const URL = 's3://bucket/key';
 const GIB = 2 ** 30;
@@ -158,6 +162,93 @@ test('a delete tries again the keys that may pass, and reports one that was deni
   await expect(store.delete(urls)).rejects.toThrow('Access to s3://bucket/2 was denied. Allow s3:DeleteObject');
   expect(server.log.map(({ keys }) => keys.length)).toEqual([1000, 1, 2]);
   expect(server.log[1].keys).toEqual(['1']);
+});
+
+describe.each([
+  ['an error', s3ErrorInside200()],
+  ['only spaces', { ...bare(200), body: Buffer.from('  \n') }],
+  ['half a document', { ...bare(200), body: Buffer.from('<R><Contents><Key>a</Key></Contents>') }],
+  ["a gateway's page", { ...bare(200), body: Buffer.from('<!DOCTYPE html><html><body>Sign in</body></html>') }],
+])('a 200 with %s is no success', (_, reply) => {
+  const large = () => store.put(URL, Buffer.alloc(9 * 2 ** 20));
+  const answers = {
+    ...MULTIPART,
+    PutObject: ok(),
+    HeadObject: ok(),
+    CopyObject: ok('<R><ETag>"v1"</ETag></R>'),
+    DeleteObjects: ok('<R/>'),
+    ListObjectsV2: ok('<R></R>'),
+    ListMultipartUploads: ok('<R/>'),
+  };
+  test.each([
+    ['PutObject', () => store.put(URL, Buffer.from('data')), 2],
+    ['CopyObject', () => store.copy(URL, `${URL}2`), 2],
+    ['CreateMultipartUpload', large, 2],
+    ['UploadPart', large, 3],
+    ['CompleteMultipartUpload', large, 2],
+    ['DeleteObjects', () => store.delete([URL]), 2],
+    ['ListObjectsV2', () => store.deleteFolder(URL), 2],
+    ['ListMultipartUploads', () => store.deleteFolder(URL), 2],
+  ])('of %s', async (operation, run, requests) => {
+    byOperation({ ...answers, [operation]: inTurn(reply, answers[operation]) });
+    await run();
+    expect(sent(operation)).toHaveLength(requests);
+  });
+});
+
+test('a page that says there is more, and not where, is asked for again', async () => {
+  const page = (key, more) => ok(`<R>${more}<Contents><Key>${key}</Key><Size>1</Size></Contents></R>`);
+  const isTruncated = '<IsTruncated>true</IsTruncated>';
+  const token = '<NextContinuationToken>t</NextContinuationToken>';
+  server.intercept = inTurn(page('a', isTruncated), page('a', isTruncated + token), page('b', ''));
+  const urls = [];
+  for await (const { url } of store.list('s3://bucket')) urls.push(url);
+  expect(urls).toEqual(['s3://bucket/a', 's3://bucket/b']);
+});
+
+test('a bucket that asks for checksums gets them from then on, and no other does', async () => {
+  const refusal = s3Error(400, 'InvalidRequest', 'With Object Lock, send Content-MD5 or a checksum header');
+  server.intercept = ({ request: { bucket, operation, headers }, body }) =>
+    bucket === 'bucket' && body.length > 0 && headers['content-md5'] !== createHash('md5').update(body).digest('base64')
+      ? refusal
+      : (MULTIPART[operation] ?? ok('<R/>'));
+  await store.put(URL, Buffer.from('data'));
+  await store.put(URL, Buffer.alloc(9 * 2 ** 20));
+  await store.delete([URL]);
+  await store.put('s3://other/key', Buffer.from('data'));
+  expect(server.log.filter(({ status }) => status === 400)).toHaveLength(1);
+  expect(server.log.at(-1).headers).not.toHaveProperty('content-md5');
+});
+
+test('keys that were renewed in the credentials file are read when the old ones expire', async () => {
+  const file = join(tempDir(), 'credentials');
+  vi.stubEnv('AWS_ACCESS_KEY_ID', undefined).stubEnv('AWS_SHARED_CREDENTIALS_FILE', file);
+  const expectToken = token => {
+    server.intercept = exchange =>
+      exchange.request.headers['x-amz-security-token'] === token
+        ? slice('data', exchange)
+        : s3Error(400, 'ExpiredToken');
+  };
+  const logIn = token => {
+    writeFileSync(file, `[default]\naws_access_key_id=test\naws_secret_access_key=test\naws_session_token=${token}`);
+    expectToken(token);
+  };
+  logIn('first');
+  expect(await text()).toBe('data');
+  expectToken('second');
+  await expect(text()).rejects.toThrow('Renew them');
+  logIn('second');
+  expect(await Promise.all([text(), text(), text()])).toEqual(['data', 'data', 'data']);
+  logIn('third');
+  expect(await store.head(URL)).toMatchObject({ version: '"v1"' });
+});
+
+test("a denial keeps S3's reason and request id, and advises no deploy against an explicit deny", async () => {
+  const reply = s3Error(403, 'AccessDenied', 'Refused with an explicit deny in a resource-based policy');
+  server.intercept = () => ({ ...reply, headers: { 'x-amz-request-id': 'ID7' } });
+  const { message } = await text().catch(error => error);
+  expect(message).toMatch(/A new deploy won't help.*explicit deny in a resource-based policy; request ID7/);
+  expect(message).not.toContain('readBuckets');
 });
 
 test('10,000 parts hold 5 TiB, each within the limits', () => {

@@ -1,16 +1,18 @@
 import { setMaxListeners } from 'node:events';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { clientSettings } from '../../aws/client-settings.js';
-import { type SdkError, statusOf } from '../../aws/failures.js';
+import { isUnreachable, type SdkError, statusOf } from '../../aws/failures.js';
+import { RenewingClient } from '../../aws/renewing-client.js';
 import { LambdaRddError } from '../../errors.js';
 import type { RequestCounts } from '../store.js';
+import { asksForChecksum, sendChecksums } from './checksums.js';
 import { explain, isPassing, type S3Action } from './failures.js';
 import type { S3Location } from './location.js';
+import { requireProof } from './proof.js';
 
 /** A Lambda container has 1,024 file descriptors, and the user's code needs some. */
 const MAX_REQUESTS = 256;
 const MAX_TRIES = 10;
-/** Nothing listens, or the name is unknown: more likely a wrong setting than a passing fault. */
 const MAX_TRIES_UNREACHABLE = 5;
 const FIRST_BACK_OFF_MS = 50;
 const FIRST_SLOW_DOWN_MS = 200;
@@ -32,7 +34,8 @@ export interface Request {
 
 /** The way to S3: finds each bucket's region, and bounds, counts, retries and explains every request. */
 export class Connection {
-  private readonly clients = new Map<string, Promise<S3Client>>();
+  private readonly clients = new Map<string, RenewingClient<S3Client>>();
+  private readonly checksummed = new Set<string>();
   private readonly regions = new Map<string, string>();
   private readonly stallTimeoutMs = Number(process.env.LAMBDA_RDD_S3_STALL_MS) || DEFAULT_STALL_MS;
   private readonly waiting = new Set<() => void>();
@@ -52,13 +55,16 @@ export class Connection {
     // Each request listens to the signal, and Node warns at the eleventh.
     if (request.signal) setMaxListeners(0, request.signal);
     for (let tries = 1; ; tries++) {
-      const region = this.regions.get(request.at.Bucket);
+      const { Bucket } = request.at;
+      const region = this.regions.get(Bucket);
+      const hadChecksum = this.checksummed.has(Bucket);
       try {
         return await this.sendOnce(request, region, call);
       } catch (thrown) {
         const error = thrown as SdkError;
         const actual = redirectedRegion(error);
-        if (actual && actual !== region && tries < MAX_TRIES) this.regions.set(request.at.Bucket, actual);
+        if (actual && actual !== region && tries < MAX_TRIES) this.regions.set(Bucket, actual);
+        else if (!hadChecksum && asksForChecksum(error)) this.checksummed.add(Bucket);
         else await this.backOff(request, error, tries);
       }
     }
@@ -67,8 +73,7 @@ export class Connection {
   /** Waits before the next try, or throws if there should be none. */
   async backOff({ action, at, signal }: Request, error: SdkError, tries: number): Promise<void> {
     signal?.throwIfAborted();
-    const unreachable = error.code === 'ECONNREFUSED' || error.code === 'ENOTFOUND';
-    const spent = tries >= (unreachable ? MAX_TRIES_UNREACHABLE : MAX_TRIES);
+    const spent = tries >= (isUnreachable(error) ? MAX_TRIES_UNREACHABLE : MAX_TRIES);
     if (spent || !isPassing(error)) throw explain(error, action, at, tries);
     const firstMs = statusOf(error) === 503 ? FIRST_SLOW_DOWN_MS : FIRST_BACK_OFF_MS;
     const ceilingMs = Math.min(MAX_BACK_OFF_MS, firstMs * 2 ** (tries - 1));
@@ -78,11 +83,7 @@ export class Connection {
   close(): void {
     this.closed = true;
     for (const wake of this.sleepers) wake();
-    for (const client of this.clients.values())
-      void client.then(
-        opened => opened.destroy(),
-        () => {},
-      );
+    for (const client of this.clients.values()) client.close();
   }
 
   /** Ends early at an abort or at `close()`, which the next try then notices. */
@@ -106,10 +107,11 @@ export class Connection {
     try {
       request.signal?.throwIfAborted();
       if (this.closed) throw new LambdaRddError('CONTEXT_STOPPED', 'The context stopped during a request to S3.');
-      const client = await this.clientFor(region, request.slow ?? false);
-      if (request.action === 'GetObject') this.counts.reads++;
-      else if (request.action !== 'DeleteObject' && request.action !== 'AbortMultipartUpload') this.counts.writes++;
-      return await call(client);
+      return await this.clientFor(region, request.slow ?? false).use(client => {
+        if (request.action === 'GetObject') this.counts.reads++;
+        else if (request.action !== 'DeleteObject' && request.action !== 'AbortMultipartUpload') this.counts.writes++;
+        return call(client);
+      });
     } finally {
       const [next] = this.waiting;
       if (this.waiting.delete(next)) next();
@@ -118,10 +120,16 @@ export class Connection {
   }
 
   /** One per region: the SDK's own redirects change a shared setting, and cost a second request every time. */
-  private clientFor(region: string | undefined, slow: boolean): Promise<S3Client> {
+  private clientFor(region: string | undefined, slow: boolean): RenewingClient<S3Client> {
     const key = `${region} ${slow}`;
     const account = region ? { ...this.account, region } : this.account;
-    const client = this.clients.get(key) ?? openClient(account, this.stallTimeoutMs * (slow ? SLOW_REQUEST_FACTOR : 1));
+    const open = async () => {
+      const opened = await openClient(account, this.stallTimeoutMs * (slow ? SLOW_REQUEST_FACTOR : 1));
+      requireProof(opened);
+      sendChecksums(opened, this.checksummed);
+      return opened;
+    };
+    const client = this.clients.get(key) ?? new RenewingClient(open);
     this.clients.set(key, client);
     return client;
   }

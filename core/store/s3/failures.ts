@@ -1,4 +1,11 @@
-import { accountError, isConnectionFailure, type SdkError, statusOf } from '../../aws/failures.js';
+import {
+  accountError,
+  isConnectionFailure,
+  isForbidden,
+  reasonOf,
+  type SdkError,
+  statusOf,
+} from '../../aws/failures.js';
 import { LambdaRddError } from '../../errors.js';
 import { changed, notFound } from '../errors.js';
 import { type S3Location, urlOf } from './location.js';
@@ -53,7 +60,7 @@ export function explain(error: SdkError, action: S3Action, at: S3Location, tries
   if (status === 403 || error.name === 'AccessDenied') {
     return new LambdaRddError('ACCESS_DENIED', denial(error, action, at), options);
   }
-  const reason = `${error.code ?? error.name}: ${error.message.replace(/^@smithy\S+ - |\.?\s*(\n.*)?$/gs, '')}`;
+  const reason = reasonOf(error);
   if (!isPassing(error)) return new LambdaRddError('STORAGE_FAILED', `S3 refused ${url} (${reason}).`, options);
   const remedy = isConnectionFailure(error)
     ? 'Check the network, and AWS_ENDPOINT_URL if it is set. Executors in a VPC need a route to S3.'
@@ -64,10 +71,13 @@ export function explain(error: SdkError, action: S3Action, at: S3Location, tries
 function denial(error: SdkError, action: S3Action, at: S3Location): string {
   const denied = `Access to ${urlOf(at)} was denied.`;
   if (/\bkms:/.test(error.message)) return `${denied} ${error.message} Executors get a key by the kmsKeys parameter.`;
+  const said = `S3 said: ${reasonOf(error)}.`;
+  if (isForbidden(error))
+    return `${denied} A new deploy won't help: ask the policy's owner to allow s3:${action}. ${said}`;
   const isRead = action === 'GetObject' || action === 'ListBucket';
   const missing = action === 'GetObject' ? ' (Without s3:ListBucket, a missing object is reported this way too.)' : '';
   return (
     `${denied} Allow s3:${action} on it: for executors, add ${at.Bucket} to the ` +
-    `${isRead ? 'readBuckets' : 'writeBuckets'} parameter and deploy again.${missing}`
+    `${isRead ? 'readBuckets' : 'writeBuckets'} parameter and deploy again.${missing} ${said}`
   );
 }

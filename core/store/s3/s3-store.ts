@@ -1,9 +1,16 @@
-import { type _Object, HeadObjectCommand, ListMultipartUploadsCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
+import { randomUUID } from 'node:crypto';
+import {
+  type _Object,
+  CreateMultipartUploadCommand,
+  HeadObjectCommand,
+  ListMultipartUploadsCommand,
+  ListObjectsV2Command,
+} from '@aws-sdk/client-s3';
 import { type SdkError, statusOf } from '../../aws/failures.js';
 import { hasCode } from '../../errors.js';
-import { notFound } from '../errors.js';
+import { notFound, unlessDenied } from '../errors.js';
 import { sequentialWriter } from '../sequential-writer.js';
-import type { GetOptions, ObjectInfo, ObjectWriter, RequestCounts, Store, WriteOptions } from '../store.js';
+import type { Buckets, GetOptions, ObjectInfo, ObjectWriter, RequestCounts, Store, WriteOptions } from '../store.js';
 import { type Account, Connection } from './connection.js';
 import { copy } from './copy.js';
 import { deleteKeys } from './delete.js';
@@ -12,8 +19,10 @@ import { locate, locateFolder, locateObject, type S3Location, urlOf } from './lo
 import { abortUpload } from './multipart-upload.js';
 import { Upload } from './upload.js';
 
+type Listed = _Object & { Key: string };
+
 /** Objects in S3, or in a store that speaks its protocol. */
-export class S3Store implements Store {
+export class S3Store implements Store, Buckets {
   private readonly connection: Connection;
 
   constructor(requests: RequestCounts, account: Account = {}) {
@@ -33,28 +42,48 @@ export class S3Store implements Store {
   async head(url: string): Promise<ObjectInfo | undefined> {
     const at = locate(url);
     if (at.Key === '') return undefined;
+    const ask = () =>
+      this.connection.send({ action: 'GetObject', at }, client => client.send(new HeadObjectCommand(at)));
     try {
-      const reply = await this.connection.send({ action: 'GetObject', at }, client =>
-        client.send(new HeadObjectCommand(at)),
-      );
+      const reply = await ask().catch(async error => {
+        const status = statusOf((error.cause ?? {}) as SdkError);
+        if (status !== 400 && status !== 403) throw error;
+        // The reply to a HEAD has no body, so only a GET can tell expired credentials from a missing right.
+        await this.get(url, { range: { start: 0, end: 1 } });
+        return ask();
+      });
       return infoOf(url, { ...reply, Size: reply.ContentLength });
     } catch (error) {
       if (hasCode(error, 'NOT_FOUND')) return undefined;
-      // The reply to a HEAD has no body, so only a GET can tell expired credentials from a missing right.
-      const status = statusOf(((error as Error).cause ?? {}) as SdkError);
-      if (status === 400 || status === 403) await this.get(url, { range: { start: 0, end: 1 } });
       throw error;
     }
   }
 
   async *list(folderUrl: string, namePrefix = ''): AsyncIterable<ObjectInfo> {
-    const { Bucket, Key: folder } = locateFolder(folderUrl);
-    for await (const page of this.pages({ Bucket, Key: folder + namePrefix })) {
-      for (const object of page) {
-        const isFolderMarker = object.Key.endsWith('/') && object.Size === 0;
-        if (!isFolderMarker) yield infoOf(urlOf({ Bucket, Key: object.Key }), object);
-      }
+    const { Bucket, Key } = locateFolder(folderUrl);
+    for await (const { objects } of this.pages({ Bucket, Key: Key + namePrefix })) yield* filesAmong(Bucket, objects);
+  }
+
+  async *listLevel(folderUrl: string, namePrefix = ''): AsyncIterable<ObjectInfo | string> {
+    const { Bucket, Key } = locateFolder(folderUrl);
+    for await (const { objects, folders } of this.pages({ Bucket, Key: Key + namePrefix }, '/')) {
+      yield* filesAmong(Bucket, objects);
+      yield* folders.map(folder => urlOf({ Bucket, Key: folder }));
     }
+  }
+
+  /** An upload that is only begun takes the same right as a file, but fires no event, and Object Lock doesn't keep it. */
+  async checkWritable(folderUrl: string): Promise<void> {
+    const folder = locateFolder(folderUrl);
+    const at = { ...folder, Key: `${folder.Key}_${randomUUID().slice(0, 8)}` };
+    let tries = 0;
+    const { UploadId = '' } = await this.connection.send({ action: 'PutObject', at: folder }, client => {
+      tries++;
+      return client.send(new CreateMultipartUploadCommand(at));
+    });
+    await abortUpload(this.connection, at, UploadId).catch(unlessDenied);
+    // A try whose reply was lost may have begun another.
+    if (tries > 1) await this.abortUploads(at).catch(unlessDenied);
   }
 
   async put(url: string, bytes: Uint8Array): Promise<void> {
@@ -89,14 +118,12 @@ export class S3Store implements Store {
   async deleteFolder(folderUrl: string): Promise<void> {
     const folder = locateFolder(folderUrl);
     // Uploads go first, so that none becomes an object behind the listing. Many policies lack the right to see them.
-    await this.abortUploads(folder).catch(error =>
-      hasCode(error, 'ACCESS_DENIED') ? undefined : Promise.reject(error),
-    );
-    for await (const page of this.pages(folder)) {
+    await this.abortUploads(folder).catch(unlessDenied);
+    for await (const { objects } of this.pages(folder)) {
       await deleteKeys(
         this.connection,
         folder.Bucket,
-        page.map(({ Key }) => Key),
+        objects.map(({ Key }) => Key),
       );
     }
   }
@@ -105,14 +132,17 @@ export class S3Store implements Store {
     this.connection.close();
   }
 
-  private async *pages(at: S3Location): AsyncIterable<(_Object & { Key: string })[]> {
+  private async *pages(at: S3Location, Delimiter?: string): AsyncIterable<{ objects: Listed[]; folders: string[] }> {
     let ContinuationToken: string | undefined;
     do {
-      const input = { Bucket: at.Bucket, Prefix: at.Key, EncodingType: 'url' as const, ContinuationToken };
+      const input = { Bucket: at.Bucket, Prefix: at.Key, Delimiter, EncodingType: 'url' as const, ContinuationToken };
       const page = await this.connection.send({ action: 'ListBucket', at }, client =>
         client.send(new ListObjectsV2Command(input)),
       );
-      yield (page.Contents ?? []).map(object => ({ ...object, Key: decodeKey(object.Key, page.EncodingType) }));
+      yield {
+        objects: (page.Contents ?? []).map(object => ({ ...object, Key: decodeKey(object.Key, page.EncodingType) })),
+        folders: (page.CommonPrefixes ?? []).map(({ Prefix }) => decodeKey(Prefix, page.EncodingType)),
+      };
       ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
     } while (ContinuationToken);
   }
@@ -138,6 +168,13 @@ export class S3Store implements Store {
       after = page.IsTruncated ? { KeyMarker, UploadIdMarker: page.NextUploadIdMarker } : undefined;
     }
   }
+}
+
+/** Leaves out the empty objects by which consoles mark folders. */
+function filesAmong(Bucket: string, objects: Listed[]): ObjectInfo[] {
+  return objects
+    .filter(({ Key, Size }) => !(Key.endsWith('/') && Size === 0))
+    .map(object => infoOf(urlOf({ Bucket, Key: object.Key }), object));
 }
 
 function infoOf(url: string, object: Pick<_Object, 'Size' | 'ETag' | 'LastModified'>): ObjectInfo {

@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { clientSettings } from '../../../core/aws/client-settings.js';
-import type { SdkError } from '../../../core/aws/failures.js';
+import { isUnreachable, type SdkError } from '../../../core/aws/failures.js';
+import { RenewingClient } from '../../../core/aws/renewing-client.js';
 import { LambdaRddError } from '../../../core/errors.js';
 import { type Invocation, PROTOCOL_VERSION, type Reply } from '../../../core/protocol/invocation.js';
 import type { Mishap } from '../backend.js';
 import { classifyCallError, classifyFunctionError, DEPLOY, type InvokeTarget } from './lambda-failures.js';
 
-const DESCRIBE_ATTEMPTS = 6;
+/** Enough for an outage of about 25 s. */
+const DESCRIBE_ATTEMPTS = 9;
+const DESCRIBE_ATTEMPTS_UNREACHABLE = 6;
 const DESCRIBE_TIMEOUT_MS = 10_000;
 
 export interface DeployedFunction {
@@ -27,11 +30,13 @@ export type NoReply = Mishap & { mayStillRun: boolean };
 
 /** The deployed executor, through the SDK. Loading this file loads the SDK. */
 export class ExecutorFunction {
-  readonly #client = new LambdaClient(clientSettings());
+  readonly #client: RenewingClient<LambdaClient>;
   readonly #target: InvokeTarget;
 
   constructor(name: string) {
     this.#target = { name };
+    const region = /^arn:[^:]+:lambda:([^:]+):/.exec(name)?.[1];
+    this.#client = new RenewingClient(async () => new LambdaClient({ ...clientSettings(), ...(region && { region }) }));
   }
 
   /** Asks Lambda, and not the function, so that it takes no cold start and no place in the quota. */
@@ -76,7 +81,7 @@ export class ExecutorFunction {
     let body: unknown;
     let failed: boolean;
     try {
-      const response = await this.#client.send(command, { abortSignal });
+      const response = await this.#client.use(client => client.send(command, { abortSignal }));
       failed = response.FunctionError !== undefined;
       body = JSON.parse(new TextDecoder().decode(response.Payload) || 'null');
     } catch (error) {
@@ -88,7 +93,7 @@ export class ExecutorFunction {
   }
 
   close(): void {
-    this.#client.destroy();
+    this.#client.close();
   }
 
   #checked(body: unknown): Reply {
@@ -110,12 +115,14 @@ export class ExecutorFunction {
   async #configuration() {
     for (let attempt = 1; ; attempt++) {
       try {
-        this.#target.region = await this.#client.config.region();
-        const command = new GetFunctionConfigurationCommand({ FunctionName: this.#target.name });
-        return await this.#client.send(command, { abortSignal: AbortSignal.timeout(DESCRIBE_TIMEOUT_MS) });
+        return await this.#client.use(async client => {
+          this.#target.region = await client.config.region();
+          const command = new GetFunctionConfigurationCommand({ FunctionName: this.#target.name });
+          return client.send(command, { abortSignal: AbortSignal.timeout(DESCRIBE_TIMEOUT_MS) });
+        });
       } catch (cause) {
         const { kind, message, advice } = orThrow(classifyCallError(cause as SdkError, this.#target));
-        if (attempt === DESCRIBE_ATTEMPTS) {
+        if (attempt >= (isUnreachable(cause as SdkError) ? DESCRIBE_ATTEMPTS_UNREACHABLE : DESCRIBE_ATTEMPTS)) {
           throw new LambdaRddError(kind === 'throttled' ? 'THROTTLED' : 'CONFIGURATION', `${message}. ${advice}`, {
             cause,
           });

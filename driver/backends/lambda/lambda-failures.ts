@@ -1,4 +1,4 @@
-import { accountError, type SdkError, statusOf } from '../../../core/aws/failures.js';
+import { accountError, isForbidden, reasonOf, type SdkError, statusOf } from '../../../core/aws/failures.js';
 import { LambdaRddError } from '../../../core/errors.js';
 import { RETIRED_EXIT_CODE } from '../../../core/protocol/invocation.js';
 import type { Mishap } from '../backend.js';
@@ -13,7 +13,8 @@ export interface InvokeTarget {
   timeoutMs?: number;
 }
 
-const NOT_READY = /^(ResourceConflict|ResourceNotReady|SnapStartNotReady)Exception$/;
+const NOT_READY =
+  /^(ResourceConflict|ResourceNotReady|SnapStartNotReady|SnapStartRegenerationFailure|ENINotReady|CodeArtifactUserPending)Exception$/;
 const THROTTLES = /^(TooManyRequests|Throttling|EC2Throttled|ENILimitReached|SubnetIPAddressLimitReached)Exception$/;
 /** These come with a 5xx status, though no retry mends them. */
 const MISCONFIGURED = /^(KMS\w+|Invalid\w+|EC2AccessDenied|EFSMountFailure|SnapStart)Exception$/;
@@ -44,16 +45,17 @@ export function classifyCallError(error: SdkError, target: InvokeTarget): Mishap
     return new LambdaRddError('CONFIGURATION', message, { cause: error });
   }
   if (status === 403) {
-    const message =
-      `These credentials may not use the function ${target.name} (${error.message}). ` +
-      "They need lambda:InvokeFunction and lambda:GetFunctionConfiguration, which the deployment's driver policy gives.";
+    const remedy = isForbidden(error)
+      ? "A new deploy won't help: ask that policy's owner to allow it."
+      : "They need lambda:InvokeFunction and lambda:GetFunctionConfiguration, which the deployment's driver policy gives.";
+    const message = `These credentials may not use the function ${target.name} (${reasonOf(error)}). ${remedy}`;
     return new LambdaRddError('ACCESS_DENIED', message, { cause: error });
   }
   if (MISCONFIGURED.test(error.name) || (status >= 400 && status < 500 && status !== 408)) {
-    return misconfigured(target, `${error.name}: ${error.message}`, error);
+    return misconfigured(target, reasonOf(error), error);
   }
-  const message = `The call to Lambda failed (${error.code ?? error.name}: ${error.message.split('\n')[0]})`;
-  return { kind: 'lost', message, advice: 'Check the network, the region and AWS_ENDPOINT_URL.' };
+  const message = `The call to Lambda failed (${reasonOf(error)})`;
+  return { kind: 'lost', message, advice: 'Check the network, the region and AWS_ENDPOINT_URL.', isCallFailure: true };
 }
 
 /** Sorts the body of a reply with `FunctionError`. Older ones have a message and no type. */

@@ -28,7 +28,13 @@ export function functionError(errorType, errorMessage): HttpReply {
   return jsonReply({ errorType, errorMessage }, 200, { 'x-amz-function-error': 'Unhandled' });
 }
 
-export function s3Error(status, code): HttpReply {
-  const body = Buffer.from(`<Error><Code>${code}</Code><Message>Injected by the proxy</Message></Error>`);
+export function s3Error(status, code, message = 'Injected by the proxy'): HttpReply {
+  const body = Buffer.from(`<Error><Code>${code}</Code><Message>${message}</Message></Error>`);
   return { status, headers: { 'content-type': 'application/xml' }, body };
+}
+
+/** S3 had sent its status when it failed. */
+export function s3ErrorInside200(code = 'InternalError'): HttpReply {
+  const { headers, body } = s3Error(200, code);
+  return { status: 200, headers, body: Buffer.from(`<?xml version="1.0" encoding="UTF-8"?>\n  ${body}\n`) };
 }
