@@ -56,8 +56,20 @@ async function listS3Literal(store: MeteredStore, url: string): Promise<ObjectIn
     await heading;
     throw error;
   });
-  if (!files && !GLOB_CHARACTER.test(url)) await heading;
+  if (!files && heading) {
+    // A denial stands, unless the name is a glob that no object has.
+    await heading.catch(async error => {
+      if (!GLOB_CHARACTER.test(url) || (await isListed(store, url))) throw error;
+    });
+  }
   return files ?? (file && [file]);
+}
+
+/** Unlike a HEAD, this needs only the right to list. */
+async function isListed(store: MeteredStore, url: string): Promise<boolean> {
+  const nameAt = url.lastIndexOf('/') + 1;
+  for await (const object of store.list(url.slice(0, nameAt), url.slice(nameAt))) if (object.url === url) return true;
+  return false;
 }
 
 async function listGlob(store: MeteredStore, url: string): Promise<ObjectInfo[]> {
@@ -122,8 +134,8 @@ async function listS3(store: MeteredStore, folderUrl: string, selection: Selecti
     folders = below;
   }
   // A listing by prefix doesn't show the folder's own marker.
-  for await (const { url } of namePrefix && files.length > 0 ? store.list(folderUrl, INCOMPLETE_MARKER) : []) {
-    if (url === childOf(folderUrl, INCOMPLETE_MARKER)) incomplete.push(`${folderUrl}/`);
+  if (namePrefix && files.length > 0 && (await isListed(store, childOf(folderUrl, INCOMPLETE_MARKER)))) {
+    incomplete.push(`${folderUrl}/`);
   }
   const unfinished = incomplete.find(
     folder => folder === `${folderUrl}/` || files.some(file => file.url.startsWith(folder)),

@@ -123,6 +123,13 @@ test('rights that are limited to a folder are enough to save to it, overwrite it
   expect((await failureOf(sc.textFile(`${out}-b`).count())).code).toBe('ACCESS_DENIED');
 });
 
+test('a file that may not be read is never taken for a glob', async () => {
+  const folder = await dataFolder({ 'a[1]': 'denied', a1: 'other' });
+  proxy.intercept = ({ request, forward }) =>
+    request.key?.endsWith('a[1]') && request.operation !== 'ListObjectsV2' ? s3Error(403, 'AccessDenied') : forward();
+  expect((await failureOf(freshContext().textFile(folder.path('a[1]')).collect())).code).toBe('ACCESS_DENIED');
+});
+
 test('a glob lists only the folders that can hold a match', async () => {
   const names = ['2026/a b/1.csv', '2026/a b/deep/2.csv', '2026/b/3.csv', '2027/a+/4.csv/5', 'raw/a/6.csv', '7.csv'];
   const folder = await dataFolder(Object.fromEntries(names.map(name => [name, name])));
