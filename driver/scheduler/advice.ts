@@ -35,7 +35,7 @@ export function adviceFor(mishap: Mishap, circumstances: Circumstances): string 
     const resumed = pieces.find(piece => piece.from && isCompressedName(piece.name));
     const reread = resumed ? `, or unpacking ${resumed.name} up to where the last invocation stopped` : '';
     if (!operators.some(holdsItsInput))
-      return `A task goes on in another invocation only between two rows, so one row took too long, with its flatMap generator, its retries and its wait for a rate${reread}. Make it quicker, or ${raise}.`;
+      return `Tasks are cut between two rows, so one row took too long, with its retries${reread}. Make it quicker, or ${raise}.`;
     return `One row took too long${reread}, or the sort, join or grouping before it, which can't be cut. ${smaller()}`;
   }
   if (circumstances.capturedBytes > LARGE_CAPTURE_SHARE * (mishap.memoryBytes ?? Infinity)) {

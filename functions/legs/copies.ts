@@ -24,10 +24,15 @@ function partsOf(object: object): Iterable<unknown> {
 
 /** A module's exports are getters, which only read its variables. One may not be initialised yet. */
 function exported(get: () => unknown): unknown {
+  // Some of Node's own warn when they are read.
+  const { noDeprecation } = process;
+  Reflect.set(process, 'noDeprecation', true);
   try {
     return get();
   } catch {
     return undefined;
+  } finally {
+    Reflect.set(process, 'noDeprecation', noDeprecation);
   }
 }
 

@@ -248,7 +248,9 @@ describe('long jobs', () => {
     expect((await lambdaRdd(['clean'])).stdout).toMatch(/^kept the record budget .*can be resumed/);
     const second = freshContext({ resume: 'budget' });
     const done = ends.filter(({ reason }) => reason === 'done').length;
-    expect([await slowly(second).sum(), second.cost().invocations, done > 1]).toEqual([28, 8 - done, true]);
+    expect([await slowly(second).sum(), done > 1]).toEqual([28, true]);
+    // The task that spent the budget had only just ended.
+    expect([8 - done, 9 - done]).toContain(second.cost().invocations);
     await second.stop();
     expect((await lambdaRdd(['clean'])).stdout).toMatch(/^deleted the record budget .*its script has ended/);
     expect(await keysIn(workBucket, 'runs/')).toEqual([]);
