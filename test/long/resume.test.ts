@@ -112,7 +112,7 @@ test('a record of version 1 opens, and one of a later version is refused', async
   const { root, run } = project();
   const journal = join(root, 'resume/nightly', '0'.repeat(32), 'journal');
   mkdirSync(journal, { recursive: true });
-  cpSync('test/local/fixtures/record-v1', journal, { recursive: true });
+  cpSync('test/long/fixtures/record-v1', journal, { recursive: true });
   // Its work is of another script, so the run can only say that it has found it.
   expect(await run('throw')).toMatchObject({
     stdout: SUM,
