@@ -3,7 +3,8 @@ service: lambda-rdd
 
 provider:
   name: aws
-  region: ${env:AWS_REGION, 'us-east-1'}
+  # Where drivers will look: AWS_REGION, or your profile's region. Name one to fix it for a team.
+  region: auto
 
 plugins:
   - lambda-rdd/serverless

@@ -15,3 +15,7 @@ export function concatenate<T>(arrays: readonly T[][]): T[] {
 export function sliceStart(index: number, slices: number, length: number): number {
   return Number((BigInt(index) * BigInt(length)) / BigInt(slices));
 }
+
+export function append<K, T>(lists: Map<K, T[]>, key: K, item: T): void {
+  if (!lists.get(key)?.push(item)) lists.set(key, [item]);
+}

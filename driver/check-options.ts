@@ -23,6 +23,10 @@ export function oneOf(...choices: unknown[]): Rule {
   return { expected: choices.map(choice => inspect(choice)).join(' or '), accepts: value => choices.includes(value) };
 }
 
+export function matching(pattern: RegExp, expected: string): Rule {
+  return { expected, accepts: value => typeof value === 'string' && pattern.test(value) };
+}
+
 /** A misspelt option is refused, since ignoring it would change the rows in silence. */
 export function checkOptions<T>(method: string, options: T, rules: Record<keyof T, Rule>): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {

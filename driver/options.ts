@@ -43,6 +43,8 @@ export interface ContextOptions {
    * package's folder brings its dependencies.
    */
   files?: readonly string[];
+  /** The names of requester-pays buckets that jobs may use. AWS bills you for those requests, and their traffic. */
+  requesterPays?: readonly string[];
   /** The most that an action may bring to the driver. Default: 1 GiB. */
   maxResultBytes?: number;
   /** How long one attempt may take. Default: 15 minutes locally, the function's timeout on Lambda. */
@@ -109,6 +111,10 @@ const RULES: Record<keyof ContextOptions, Rule> = {
   progress: BOOLEAN,
   external: { expected: 'an array of package names', accepts: isNames },
   files: { expected: 'an array of paths or globs', accepts: isNames },
+  requesterPays: {
+    expected: "an array of bucket names, such as ['my-bucket']",
+    accepts: value => Array.isArray(value) && value.every(name => typeof name === 'string' && /^[\w.-]+$/.test(name)),
+  },
   maxResultBytes: positive('bytes'),
   taskTimeoutMs: positive('milliseconds'),
   throttleTimeoutMs: positive('milliseconds'),
@@ -135,6 +141,7 @@ export function resolveOptions(options: ContextOptions = {}): Settings {
     progress: options.progress ?? true,
     external: [...(options.external ?? [])],
     files: [...(options.files ?? [])],
+    requesterPays: [...(options.requesterPays ?? [])],
     maxResultBytes: options.maxResultBytes ?? GIB,
     taskTimeoutMs: options.taskTimeoutMs,
     throttleTimeoutMs: options.throttleTimeoutMs ?? 120_000,

@@ -16,6 +16,7 @@ import { wholeNoteUrl } from '../core/protocol/legs.js';
 import type { TaskMessage, WorkMetrics } from '../core/protocol/task.js';
 import { MIB } from '../core/sizes.js';
 import { createStore } from '../core/store/index.js';
+import type { Access } from '../core/store/store.js';
 import { currentTask, type TaskEnvironment } from '../core/task-scope.js';
 import { captureConsole } from './container/console.js';
 import { ControlWatch } from './container/control-watch.js';
@@ -42,7 +43,9 @@ interface HandlerContext {
 }
 
 const executorId = randomUUID().slice(0, 13);
-const store = createStore();
+// A copy, so that no task's `env` can send the container's own requests through a proxy of its choice.
+const access: Access = { variables: { ...process.env } };
+const store = createStore(access);
 const disk = new Disk();
 const supervisor = new Supervisor();
 const timers = new TaskTimers(() => currentTask() !== undefined && !supervisor.isLeftover());
@@ -54,6 +57,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   if (event?.protocol !== PROTOCOL_VERSION) return { protocol: PROTOCOL_VERSION };
   if (supervisor.retired) process.exit(RETIRED_EXIT_CODE);
   const startedMs = performance.now();
+  access.requesterPays = event.requesterPays;
   const requestsBefore = { ...store.requests };
   const stop = driver?.stop ?? new AbortController();
   const outputUrl = `${event.outUrl}/${executorId}-${invocations}`;

@@ -37,6 +37,8 @@ const REJECTED_CREDENTIALS = new Set([
   'UnrecognizedClientException',
 ]);
 
+const UNTRUSTED_CERTIFICATE = /SELF_SIGNED_CERT|^UNABLE_TO_(GET_ISSUER_CERT|VERIFY_LEAF_SIGNATURE)/;
+
 export function statusOf(error: SdkError): number | undefined {
   return error.$metadata?.httpStatusCode ?? error.$response?.statusCode;
 }
@@ -70,11 +72,17 @@ export function isForbidden(error: SdkError): boolean {
   );
 }
 
-/** The error to show when the SDK has no region or no usable credentials; otherwise `undefined`. */
+/** Nothing names any credentials, unlike a profile or a sign-in that fails. */
+export function hasNoCredentials(error: SdkError): boolean {
+  return error.name === 'CredentialsProviderError' && error.message.includes('from any providers');
+}
+
+/** The error to show when the SDK has no region, no usable credentials or no safe way to AWS; otherwise `undefined`. */
 export function accountError(error: SdkError): LambdaRddError | undefined {
+  if (error instanceof LambdaRddError) return error;
   const configuration = (message: string) => new LambdaRddError('CONFIGURATION', message, { cause: error });
   if (error.name === 'CredentialsProviderError' || error.name === 'TokenProviderError') {
-    const detail = error.message.includes('from any providers') ? '' : ` (${error.message})`;
+    const detail = hasNoCredentials(error) ? '' : ` (${error.message})`;
     return configuration(
       `No AWS credentials were found${detail}. Set AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, ` +
         'or run `aws sso login`.',
@@ -82,6 +90,12 @@ export function accountError(error: SdkError): LambdaRddError | undefined {
   }
   if (hasRejectedCredentials(error)) {
     return configuration(`AWS rejected the credentials (${error.name}). Renew them, or check AWS_PROFILE.`);
+  }
+  if (UNTRUSTED_CERTIFICATE.test(error.code ?? '')) {
+    return configuration(
+      `The certificate on the way to AWS is not trusted (${error.message}). If your network inspects TLS, set ` +
+        'NODE_EXTRA_CA_CERTS to the file of its authority before Node starts.',
+    );
   }
   if (error.message === 'Region is missing') {
     return configuration('No AWS region is set. Set AWS_REGION, or a region in your AWS profile.');

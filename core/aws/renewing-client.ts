@@ -9,13 +9,12 @@ interface Client {
 export class RenewingClient<C extends Client> {
   readonly #open: () => Promise<C>;
   /** Requests may still be under way on those that have been replaced. */
-  readonly #opened = new Set<Promise<C>>();
+  readonly #replaced: C[] = [];
   #current: Promise<C>;
 
   constructor(open: () => Promise<C>) {
     this.#open = open;
     this.#current = open();
-    this.#opened.add(this.#current);
   }
 
   /** A rejected request has had no effect, so `call` is safe to repeat. */
@@ -26,10 +25,7 @@ export class RenewingClient<C extends Client> {
       return await call(client);
     } catch (error) {
       if (!hasRejectedCredentials(error as SdkError)) throw error;
-      if (this.#current === opening) {
-        this.#current = this.#renewed(client);
-        this.#opened.add(this.#current);
-      }
+      if (this.#current === opening) this.#current = this.#renewed(client);
       const renewed = await this.#current;
       if (renewed === client) throw error;
       return call(renewed);
@@ -37,13 +33,18 @@ export class RenewingClient<C extends Client> {
   }
 
   close(): void {
-    for (const opening of this.#opened) opening.then(client => client.destroy()).catch(() => {});
+    const destroy = (current: C) => {
+      for (const client of [...this.#replaced, current]) client.destroy();
+    };
+    this.#current.then(destroy).catch(() => {});
   }
 
   async #renewed(old: C): Promise<C> {
     const fresh = await this.#open().catch(() => old);
     const [oldKeys, freshKeys] = await Promise.all([keysOf(old), keysOf(fresh)]);
-    return freshKeys && freshKeys !== oldKeys ? fresh : old;
+    if (!freshKeys || freshKeys === oldKeys) return old;
+    this.#replaced.push(old);
+    return fresh;
   }
 }
 

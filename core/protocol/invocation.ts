@@ -5,7 +5,7 @@ import type { Store } from '../store/store.js';
 import type { Notice, TaskEnd, TaskMetrics } from './task.js';
 
 /** Raise it with every change to what a driver and an executor send each other. */
-export const PROTOCOL_VERSION = 3;
+export const PROTOCOL_VERSION = 4;
 
 /** As base64 this leaves room for the rest of a message within Lambda's 6 MiB. */
 const MAX_INLINE_BYTES = 4 * MIB;
@@ -36,6 +36,7 @@ export interface Invocation {
   outUrl: string;
   memoryMb: number;
   env: Record<string, string>;
+  requesterPays: readonly string[];
   /** The driver's DEBUG variable, when it names this library. */
   debug?: string;
   task: Parcel;

@@ -1,8 +1,13 @@
-import type { GetOptions, Store } from './store.js';
+import type { GetOptions, Store, WriteOptions } from './store.js';
 
 /** Streams an object through this process, for where the store itself can't copy or rename it. */
-export async function copyAcross(store: Store, fromUrl: string, toUrl: string, options?: GetOptions): Promise<void> {
-  const writer = store.create(toUrl);
+export async function copyAcross(
+  store: Store,
+  fromUrl: string,
+  toUrl: string,
+  options?: GetOptions & WriteOptions,
+): Promise<void> {
+  const writer = store.create(toUrl, options);
   try {
     for await (const chunk of store.stream(fromUrl, options)) await writer.write(chunk);
     await writer.close();

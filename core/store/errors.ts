@@ -19,3 +19,9 @@ export function writerEnded(url: string): LambdaRddError {
 export function unlessDenied(error: unknown): undefined {
   if (!hasCode(error, 'ACCESS_DENIED')) throw error;
 }
+
+/** Whether S3 refused to read or copy an object that must first be restored. */
+export function isArchived(error: unknown): boolean {
+  const { name } = ((error as Error).cause ?? error) as Error;
+  return name === 'InvalidObjectState' || name === 'ObjectNotInActiveTierError';
+}

@@ -3,6 +3,7 @@ import { LambdaRddError } from '../errors.js';
 import { DiskStore } from './disk-store.js';
 import type { S3Store } from './s3/s3-store.js';
 import {
+  type Access,
   type GetOptions,
   isS3Url,
   type MeteredStore,
@@ -19,6 +20,8 @@ class RoutingStore implements MeteredStore {
   readonly requests: RequestCounts = { reads: 0, writes: 0 };
   private readonly disk = new DiskStore();
   private s3: Promise<S3Store> | undefined;
+
+  constructor(private readonly access: Access) {}
 
   async get(url: string, options?: GetOptions): Promise<Uint8Array> {
     return (await this.storeFor(url)).get(url, options);
@@ -40,12 +43,20 @@ class RoutingStore implements MeteredStore {
     yield* (await this.openS3()).listLevel(folderUrl, namePrefix);
   }
 
-  async checkWritable(folderUrl: string): Promise<void> {
-    return (await this.openS3()).checkWritable(folderUrl);
+  async checkWritable(folderUrl: string, options?: WriteOptions): Promise<void> {
+    return (await this.openS3()).checkWritable(folderUrl, options);
   }
 
-  async put(url: string, bytes: Uint8Array): Promise<void> {
-    return (await this.storeFor(url)).put(url, bytes);
+  async putIf(...args: Parameters<S3Store['putIf']>): Promise<string | undefined> {
+    return (await this.openS3()).putIf(...args);
+  }
+
+  async regionOf(url: string): Promise<string> {
+    return (await this.openS3()).regionOf(url);
+  }
+
+  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void> {
+    return (await this.storeFor(url)).put(url, bytes, options);
   }
 
   create(url: string, options?: WriteOptions): ObjectWriter {
@@ -58,12 +69,12 @@ class RoutingStore implements MeteredStore {
     };
   }
 
-  async move(fromUrl: string, toUrl: string): Promise<void> {
-    return (await this.storeOfBoth('move', fromUrl, toUrl)).move(fromUrl, toUrl);
+  async move(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void> {
+    return (await this.storeOfBoth('move', fromUrl, toUrl)).move(fromUrl, toUrl, options);
   }
 
-  async copy(fromUrl: string, toUrl: string): Promise<void> {
-    return (await this.storeOfBoth('copy', fromUrl, toUrl)).copy(fromUrl, toUrl);
+  async copy(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void> {
+    return (await this.storeOfBoth('copy', fromUrl, toUrl)).copy(fromUrl, toUrl, options);
   }
 
   async delete(urls: readonly string[]): Promise<void> {
@@ -92,7 +103,7 @@ class RoutingStore implements MeteredStore {
   }
 
   private openS3(): Promise<S3Store> {
-    this.s3 ??= import('./s3/s3-store.js').then(({ S3Store }) => new S3Store(this.requests));
+    this.s3 ??= import('./s3/s3-store.js').then(({ S3Store }) => new S3Store(this.requests, this.access));
     return this.s3;
   }
 
@@ -103,6 +114,6 @@ class RoutingStore implements MeteredStore {
   }
 }
 
-export function createStore(): MeteredStore & { close(): void } {
-  return new RoutingStore();
+export function createStore(access: Access = {}): MeteredStore & { close(): void } {
+  return new RoutingStore(access);
 }

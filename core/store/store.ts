@@ -10,6 +10,23 @@ export interface ObjectInfo {
   /** Changes whenever the content may have: the ETag on S3, the size and times on disk. */
   version: string;
   modifiedMs: number;
+  /** Known only from `head()`, on S3. */
+  storage?: Storage;
+}
+
+/** How S3 keeps an object. What is left out follows the bucket's defaults. */
+export interface Storage {
+  encryption?: string;
+  kmsKey?: string;
+  storageClass?: string;
+}
+
+/** How S3 is reached. */
+export interface Access {
+  /** The buckets whose requests the user has agreed to pay for. Read at each request. */
+  requesterPays?: readonly string[];
+  /** Where the proxy is named. By default, `process.env`. */
+  variables?: Record<string, string | undefined>;
 }
 
 export interface GetOptions {
@@ -44,12 +61,12 @@ export interface Store {
   head(url: string): Promise<ObjectInfo | undefined>;
   /** Every object below a folder, at any depth, in no promised order; with `namePrefix`, those that start so. */
   list(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo>;
-  put(url: string, bytes: Uint8Array): Promise<void>;
+  put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void>;
   create(url: string, options?: WriteOptions): ObjectWriter;
   /** Within one kind of store. Replaces the target. */
-  move(fromUrl: string, toUrl: string): Promise<void>;
+  move(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void>;
   /** The same, and keeps the source. */
-  copy(fromUrl: string, toUrl: string): Promise<void>;
+  copy(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void>;
   /** Objects that are already gone are no error. */
   delete(urls: readonly string[]): Promise<void>;
   /** Everything below a folder, unfinished uploads included. */
@@ -61,7 +78,16 @@ export interface Buckets {
   /** The objects right in a folder, and the URLs of its subfolders, which end in a slash. */
   listLevel(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo | string>;
   /** Tries the right to write in a folder, and makes no object. */
-  checkWritable(folderUrl: string): Promise<void>;
+  checkWritable(folderUrl: string, options?: WriteOptions): Promise<void>;
+  /** Writes only over that version, or with none, only where nothing is. Gives the new version if it did. */
+  putIf(
+    url: string,
+    bytes: Uint8Array,
+    version: string | undefined,
+    options?: WriteOptions,
+  ): Promise<string | undefined>;
+  /** The region of a bucket that has been used. */
+  regionOf(url: string): Promise<string>;
 }
 
 /** A store that keeps running totals of its requests, retries included. */
@@ -76,4 +102,5 @@ export function isS3Url(url: string): boolean {
 export interface WriteOptions {
   /** Holds as little in memory as it can, at some cost in speed. */
   isSparing?: boolean;
+  storage?: Storage;
 }

@@ -20,6 +20,7 @@ interface CourierOptions {
   memoryMb: number;
   timeoutMs: Invocation['timeoutMs'];
   env: Record<string, string>;
+  requesterPays: readonly string[];
   /** Whether messages travel as JSON. */
   json: boolean;
 }
@@ -41,13 +42,13 @@ export class Courier {
   }
 
   async deliver({ outUrl, ...task }: TaskOrder, print: Print, send: Send): Promise<AttemptReport> {
-    const { store, runUrl, memoryMb, timeoutMs, env, json } = this.#options;
+    const { store, runUrl, memoryMb, timeoutMs, env, requesterPays, json } = this.#options;
     const attemptId = ++this.#lastAttemptId;
     const debug = /lambda-rdd|(^|[\s,])\*/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
     const payload = await packParcel(task, { json, store, overflowUrl: `${runUrl}/tasks/${attemptId}` });
     const printSafely: Print = output => print({ ...output, text: this.#secrets.conceal(output.text) });
     try {
-      const header = { protocol: PROTOCOL_VERSION, attemptId, sentMs: Date.now(), timeoutMs };
+      const header = { protocol: PROTOCOL_VERSION, attemptId, sentMs: Date.now(), timeoutMs, requesterPays };
       const answer = await send({ ...header, runUrl, outUrl, memoryMb, env, debug, task: payload }, printSafely);
       if ('end' in answer) return this.#explained(answer, attemptId);
       for (const output of answer.output) printSafely(output);

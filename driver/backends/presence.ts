@@ -9,6 +9,24 @@ import { join } from 'node:path';
 /** Some systems cut a longer socket path short. */
 const MAX_PATH_BYTES = 103;
 
+export const HEARTBEAT_MS = 10_000;
+/** A driver of another machine whose mark has been silent for this long is taken to be dead. */
+export const SILENCE_MS = 45_000;
+
+/** What a driver writes into a mark, for `hasEnded`. */
+export const thisProcess = () => ({ host: hostname(), pid: process.pid });
+
+/** Whether a mark names a process of this machine that is gone. */
+export function hasEnded(mark: object): boolean {
+  const { host, pid } = mark as ReturnType<typeof thisProcess>;
+  try {
+    if (host === hostname() && Number.isInteger(pid) && pid > 0) process.kill(pid, 0);
+    return false;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'ESRCH';
+  }
+}
+
 function socketPath(runId: string): string | undefined {
   // In a folder that machines share, another's socket would refuse connections too.
   const name = createHash('sha256').update(`${hostname()} ${runId}`).digest('hex').slice(0, 24);

@@ -1,12 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { LambdaClient } from '@aws-sdk/client-lambda';
-import { clientSettings } from '../../core/aws/client-settings.js';
+import type { LambdaClient } from '@aws-sdk/client-lambda';
 import { accountError, type SdkError } from '../../core/aws/failures.js';
 import { hasCode } from '../../core/errors.js';
 import { type Invocation, PROTOCOL_VERSION } from '../../core/protocol/invocation.js';
 import { createStore } from '../../core/store/index.js';
 import { foldersUnder } from '../backends/backend.js';
-import { ExecutorFunction } from '../backends/lambda/executor-function.js';
+import { ExecutorFunction, lambdaClientFor } from '../backends/lambda/executor-function.js';
 import { DEPLOY } from '../backends/lambda/lambda-failures.js';
 import { formatCount, formatDuration } from '../display/units.js';
 import { packageFile } from './project.js';
@@ -33,7 +32,7 @@ const ROUND_TRIP_ROWS = 20_000;
 
 /** What `doctor` checks, in order. But for the quota, the deployment's driver policy allows every call. */
 export function checksFor(functionName: string): Check[] {
-  const client = new LambdaClient(clientSettings());
+  const client = lambdaClientFor(functionName);
   const executor = new ExecutorFunction(functionName);
   let bucketUrl = '';
   const describe = async (): Promise<Finding> => {

@@ -1,6 +1,8 @@
 import type { ObjectInfo, Store } from '../../core/store/store.js';
+import { append } from '../arrays.js';
+import { SILENCE_MS } from '../backends/presence.js';
 import { formatBytes, formatDuration } from '../display/units.js';
-import { marksOf, removeMark, SILENCE_MS, stateOfMark } from '../resume/claim.js';
+import { marksOf, removeMark, stateOfMark } from '../resume/claim.js';
 import { deleteRecord, lastWriteMs, listRecords, RECORD_NAME, removeEmptyFolders } from '../resume/layout.js';
 
 export interface RecordCleaning {
@@ -17,7 +19,7 @@ export async function cleanRecords(store: Store, recordsUrl: string, options: Re
   const byName = new Map<string, ObjectInfo[]>();
   for await (const object of store.list(recordsUrl)) {
     const [name] = object.url.slice(recordsUrl.length + 1).split(/[\\/]/);
-    if (RECORD_NAME.accepts(name) && !byName.get(name)?.push(object)) byName.set(name, [object]);
+    if (RECORD_NAME.accepts(name)) append(byName, name, object);
   }
   for (const [name, objects] of byName) {
     const nameUrl = `${recordsUrl}/${name}`;

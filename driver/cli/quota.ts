@@ -9,9 +9,11 @@ const WHERE = '"Concurrent executions" (Service Quotas, AWS Lambda)';
 /** Jobs don't need to read the quota, so the driver policy doesn't allow it, and not knowing it is no failure. */
 export async function checkQuota(
   client: LambdaClient,
-  FunctionName: string,
+  functionName: string,
   abortSignal: AbortSignal,
 ): Promise<Finding> {
+  // Concurrency is reserved for a function, and not for its alias or version.
+  const [, FunctionName] = /^(?:.*function:)?([^:]*)/.exec(functionName) ?? [];
   const [own, account] = await Promise.allSettled([
     client.send(new GetFunctionConcurrencyCommand({ FunctionName }), { abortSignal }),
     client.send(new GetAccountSettingsCommand({}), { abortSignal }),

@@ -36,7 +36,7 @@ export class Cluster {
   readonly throttling: Throttling;
   /** With `resume`, once the back end is open. */
   record: RunRecord | undefined;
-  readonly #store = createStore();
+  readonly #store: ReturnType<typeof createStore>;
   readonly #stopped = new AbortController();
   readonly #settings: Settings;
   readonly #jobs = new Set<Tenant>();
@@ -58,7 +58,8 @@ export class Cluster {
     settings: Settings,
     private readonly warn: (code: string, message: string) => void,
   ) {
-    const { backend, concurrency } = settings;
+    const { backend, concurrency, requesterPays } = settings;
+    this.#store = createStore({ requesterPays });
     this.backendName = backend;
     this.concurrency = concurrency;
     this.defaultParallelism = backend === 'local' ? concurrency : Math.min(concurrency, MAX_REMOTE_PARALLELISM);

@@ -1,3 +1,4 @@
+import { append } from '../arrays.js';
 import type { Engine } from '../engine.js';
 import type { Boundary } from '../lineage/recipe.js';
 import type { Segment } from './segment.js';
@@ -30,9 +31,7 @@ export function redoReadersOf(engine: Engine, changed: Boundary | Segment, cause
   const readersOf = new Map<Boundary | Segment, Reader[]>();
   for (const reader of Array.from(everyReader, ref => ref.deref())) {
     if (reader?.segment?.engine !== engine) continue;
-    for (const read of [reader.segment, ...reader.segment.boundaries]) {
-      if (!readersOf.get(read)?.push(reader)) readersOf.set(read, [reader]);
-    }
+    for (const read of [reader.segment, ...reader.segment.boundaries]) append(readersOf, read, reader);
   }
   const stale = new Set(readersOf.get(changed));
   for (const reader of stale) {

@@ -6,6 +6,7 @@ import { inParallel } from '../in-parallel.js';
 import type { FileHost } from './host.js';
 import { listFiles } from './list-files.js';
 import { childOf, type FilePath, resolvePath } from './paths.js';
+import { warnOfOtherRegions } from './regions.js';
 import { isCompressedName, splitFiles } from './split.js';
 import { hashOfFile, uploadOnce } from './upload.js';
 
@@ -82,6 +83,7 @@ export class FileInput {
     const [format, partitions] = [this.#format, this.#partitions];
     const splittable = format.kind !== 'whole-text' && format.kind !== 'binary';
     const files = (await inParallel(this.#urls, 32, url => listFiles(host.store, url))).flat();
+    await warnOfOtherRegions(host, this.#urls);
     const pieces = await inParallel(files, 8, file => this.#locate(host, file));
     const splits =
       partitions === 'one-per-file'

@@ -1,6 +1,7 @@
 import { LambdaRddError } from '../../core/errors.js';
 import type { FileWrite, WriteFormat, WrittenPart } from '../../core/protocol/files.js';
 import { isS3Url } from '../../core/store/store.js';
+import { invalid } from '../check-options.js';
 import { DiskTarget } from './disk-target.js';
 import type { FileHost } from './host.js';
 import { type FilePath, resolvePath } from './paths.js';
@@ -23,7 +24,7 @@ export interface OpenOutput {
 }
 
 interface OutputSettings {
-  overwrite: boolean | undefined;
+  options: { overwrite?: boolean; kmsKey?: string; storageClass?: string };
   /** Of the part files, with its dot. */
   extension: string;
   format(job: SavedJob): WriteFormat | Promise<WriteFormat>;
@@ -36,15 +37,22 @@ export class FileOutput {
 
   constructor(method: string, path: FilePath, settings: OutputSettings) {
     this.url = resolvePath(method, path);
-    this.#settings = settings;
+    this.#settings = { ...settings, options: { ...settings.options } };
+    const { kmsKey, storageClass } = settings.options;
+    if ((kmsKey ?? storageClass) && !isS3Url(this.url)) {
+      throw invalid(`The option ${kmsKey ? 'kmsKey' : 'storageClass'} needs a path on S3, and ${this.url} is on disk.`);
+    }
   }
 
   async begin(host: FileHost, job: SavedJob): Promise<OpenOutput> {
-    const { overwrite = false, extension, format } = this.#settings;
+    const { options, extension, format } = this.#settings;
+    const { overwrite = false, kmsKey, storageClass } = options;
     const record = await host.record();
     const resumable = record && new ResumableSave(host.store, record, this.url);
     const replaces = overwrite || (await resumable?.isOwn()) === true;
-    const target = new (isS3Url(this.url) ? S3Target : DiskTarget)(host, this.url, replaces);
+    const target = isS3Url(this.url)
+      ? new S3Target(host, this.url, replaces, { encryption: kmsKey && 'aws:kms', kmsKey, storageClass })
+      : new DiskTarget(host, this.url, replaces);
     await target.check(job.sourceUrls);
     const write = { format: await format(job) };
 

@@ -1,38 +1,36 @@
 import { posix } from 'node:path';
-import { LambdaRddError } from '../../core/errors.js';
-import { copyAcross } from '../../core/store/copy-across.js';
+import { hasCode } from '../../core/errors.js';
 import { unlessDenied } from '../../core/store/errors.js';
-import { isS3Url } from '../../core/store/store.js';
-import { inParallel } from '../in-parallel.js';
+import { isS3Url, type ObjectInfo, type Storage } from '../../core/store/store.js';
 import type { FileHost } from './host.js';
-import { INCOMPLETE_MARKER, SUCCESS_MARKER } from './markers.js';
 import { childOf, isBucketRoot, isWithin } from './paths.js';
+import { warnOfOtherRegions } from './regions.js';
+import { S3Publication } from './s3-publication.js';
 import { type NamedPart, outputExists, refuseOverwrite, type Target } from './target.js';
 
-const PARALLEL_MOVES = 64;
-/** An upload holds some of its data in memory, unlike a copy within S3. */
-const PARALLEL_UPLOADS = 8;
-const EMPTY = new Uint8Array();
+/** What a bucket's policy may demand of each write, with no key to name. */
+const ENCRYPTIONS = ['AES256', 'aws:kms'];
 
-/**
- * S3 can't rename a folder. So a marker stands in it while the parts are moved in, and an old file whose name is
- * needed is set aside, to come back if any step fails. No task writes here, so a late duplicate changes nothing.
- */
+/** A folder on S3. */
 export class S3Target implements Target {
   readonly #host: FileHost;
   readonly #url: string;
   readonly #overwrite: boolean;
+  #storage: Storage;
 
-  constructor(host: FileHost, url: string, overwrite: boolean) {
+  constructor(host: FileHost, url: string, overwrite: boolean, storage: Storage) {
     this.#host = host;
     this.#url = url;
     this.#overwrite = overwrite;
+    this.#storage = storage;
   }
 
   async check(sourceUrls: readonly string[]): Promise<void> {
     // A missing bucket or right should show before the job runs, not after.
-    await (this.#overwrite ? this.#checkOverwrite(sourceUrls) : this.#oldUrls({ withOwnName: true }));
-    await this.#host.store.checkWritable(this.#url);
+    if (this.#overwrite) await this.#checkOverwrite(sourceUrls);
+    else if ((await this.#list({ withOwnName: true })).length > 0) throw outputExists(this.#url);
+    await this.#checkWritable();
+    await warnOfOtherRegions(this.#host, [this.#url]);
     const { runUrl, codeUrl, inputsUrl } = await this.#host.folders();
     const expiring = [posix.dirname(runUrl), codeUrl, inputsUrl].find(url => isS3Url(url) && isWithin(this.#url, url));
     if (expiring) {
@@ -53,71 +51,44 @@ export class S3Target implements Target {
     await this.#host.store.delete([childOf(this.#url, `_${crypto.randomUUID()}`)]);
   }
 
-  async publish(parts: NamedPart[], signal: AbortSignal): Promise<void> {
+  /** A denial doesn't say that a header was missing, so the only way to know is to try with one. */
+  async #checkWritable(): Promise<void> {
     const { store } = this.#host;
-    const at = (name: string) => childOf(this.#url, name);
-    const old = await this.#oldUrls({ withOwnName: this.#overwrite });
-    const place = (await this.#host.record()) ? 'copy' : 'move';
-    const asideFolder = at(`_replaced-${crypto.randomUUID()}`);
-    const aside = (name: string) => childOf(asideFolder, name);
-    const names = [SUCCESS_MARKER, ...parts.map(part => part.name)];
-    const replaced = names.filter(name => old.has(at(name)));
-    const setAside: string[] = [];
-    const added: string[] = [];
-
     try {
-      await store.put(at(INCOMPLETE_MARKER), EMPTY);
-      await inParallel(replaced, PARALLEL_MOVES, async name => {
-        signal.throwIfAborted();
-        setAside.push(name);
-        await store.move(at(name), aside(name));
-      });
-      const uploading = parts.some(part => !isS3Url(part.url));
-      await inParallel(parts, uploading ? PARALLEL_UPLOADS : PARALLEL_MOVES, async ({ url, name }) => {
-        signal.throwIfAborted();
-        added.push(at(name));
-        await (isS3Url(url) ? store[place](url, at(name)) : copyAcross(store, url, at(name), { signal }));
-      });
+      await store.checkWritable(this.#url, { storage: this.#storage });
     } catch (error) {
-      const undo = async () => {
-        await store.delete(added);
-        // A move that failed may or may not have made its copy.
-        const copies = new Set<string>();
-        for await (const { url } of setAside.length > 0 ? store.list(asideFolder) : []) copies.add(url);
-        const copied = setAside.filter(name => copies.has(aside(name)));
-        await inParallel(copied, PARALLEL_MOVES, name => store.move(aside(name), at(name)));
-        if (!old.has(at(INCOMPLETE_MARKER))) await store.delete([at(INCOMPLETE_MARKER)]);
-      };
-      await undo().catch(() => {
-        if (added.length + setAside.length === 0) return;
-        const where = setAside.length > 0 ? ` Old files that are not in their place are in ${asideFolder}.` : '';
-        const message = `Saving to ${this.#url} failed and could not be undone: ${(error as Error).message}${where}`;
-        throw new LambdaRddError('STORAGE_FAILED', message, { cause: error });
-      });
+      if (!hasCode(error, 'ACCESS_DENIED') || this.#storage.encryption) throw error;
+      for (const encryption of ENCRYPTIONS) {
+        const storage = { ...this.#storage, encryption };
+        const isAllowed = await store.checkWritable(this.#url, { storage }).then(
+          () => true,
+          () => false,
+        );
+        if (!isAllowed) continue;
+        this.#storage = storage;
+        const message = `${this.#url} refuses files that name no encryption, so these get ${encryption} with AWS's own key. For a key of yours, save with the option kmsKey.`;
+        return this.#host.warn('ENCRYPTION_DEMANDED', message);
+      }
       throw error;
     }
-
-    for (const name of [INCOMPLETE_MARKER, ...names]) old.delete(at(name));
-    await store.delete([...old, ...replaced.map(aside)]);
-    await store.delete([at(INCOMPLETE_MARKER)]);
-    await store.put(at(SUCCESS_MARKER), EMPTY);
   }
 
-  /** What the output replaces. An object may have the folder's own name. */
-  async #oldUrls({ withOwnName }: { withOwnName: boolean }): Promise<Set<string>> {
+  publish(parts: NamedPart[], signal: AbortSignal): Promise<void> {
+    const list = () => this.#list({ withOwnName: this.#overwrite });
+    return new S3Publication(this.#host, this.#url, this.#storage).run(parts, this.#overwrite, list, signal);
+  }
+
+  /** What is at the path. An object may have the folder's own name. */
+  async #list({ withOwnName }: { withOwnName: boolean }): Promise<ObjectInfo[]> {
     const { store } = this.#host;
-    const urls = new Set<string>();
+    const files: ObjectInfo[] = [];
     const list = async () => {
-      for await (const { url } of store.list(this.#url)) {
-        urls.add(url);
-        if (!this.#overwrite) break;
-      }
+      // Without `overwrite` it is enough to know of one file besides the marker.
+      for await (const file of store.list(this.#url)) if (files.push(file) > 1 && !this.#overwrite) break;
     };
     // Rights that are limited to the folder don't cover its own name.
     const head = withOwnName && !isBucketRoot(this.#url) ? store.head(this.#url).catch(unlessDenied) : undefined;
-    const [file] = await Promise.all([head, list()]);
-    if (file) urls.add(file.url);
-    if (urls.size > 0 && !this.#overwrite) throw outputExists(this.#url);
-    return urls;
+    const [itself] = await Promise.all([head, list()]);
+    return itself ? [...files, itself] : files;
   }
 }

@@ -1,6 +1,6 @@
 import { isRecord } from '../../core/formats/record-fields.js';
 import type { Compression } from '../../core/protocol/files.js';
-import { BOOLEAN, checkOptions, invalid, oneOf, SIGNAL, wholeNumber } from '../check-options.js';
+import { BOOLEAN, checkOptions, invalid, matching, oneOf, SIGNAL, wholeNumber } from '../check-options.js';
 import { DELIMITER, NAMES } from './option-rules.js';
 import { FileOutput } from './output.js';
 import { declaredFields, inferredFields, type ParquetSchema } from './parquet-schema.js';
@@ -12,6 +12,10 @@ export interface SaveOptions {
   overwrite?: boolean;
   /** None by default. */
   compression?: 'gzip' | 'zstd' | 'none';
+  /** On S3, the KMS key that encrypts the files: its ARN, id or alias. By default, the bucket's own encryption. */
+  kmsKey?: string;
+  /** On S3, the storage class of the parts, such as `'INTELLIGENT_TIERING'`. `'STANDARD'` by default. */
+  storageClass?: string;
   /** Stops the job. The path is left as it was. */
   signal?: AbortSignal;
 }
@@ -47,6 +51,9 @@ const SUFFIXES = { gzip: '.gz', zstd: '.zst', none: '' };
 const SAVE_RULES = {
   overwrite: BOOLEAN,
   compression: oneOf('gzip', 'zstd', 'none'),
+  kmsKey: matching(/^[\w:/-]+$/, "a KMS key's ARN, id or alias"),
+  // Which classes there are is for the store to say, and it does so before any task.
+  storageClass: matching(/^[A-Z_]+$/, "the name of a storage class, such as 'STANDARD_IA'"),
   signal: SIGNAL,
 };
 const CSV_RULES = {
@@ -79,7 +86,7 @@ function simpleOutput(
   // An object file is compressed inside, and can still be split.
   const extension = { text: suffix, json: `.jsonl${suffix}`, object: '.rdd' }[kind];
   const format = { kind, compression: compressionOf(options) };
-  return new FileOutput(method, path, { overwrite: options.overwrite, extension, format: () => format });
+  return new FileOutput(method, path, { options, extension, format: () => format });
 }
 
 export function textOutput(path: FilePath, options: SaveOptions = {}): FileOutput {
@@ -97,7 +104,7 @@ export function objectOutput(path: FilePath, options: SaveOptions = {}): FileOut
 /** Object files for `checkpointInput`. */
 export function checkpointOutput(path: FilePath): FileOutput {
   const format = () => ({ kind: 'object', checkpoint: true }) as const;
-  return new FileOutput('checkpoint', path, { overwrite: false, extension: '.rdd', format });
+  return new FileOutput('checkpoint', path, { options: {}, extension: '.rdd', format });
 }
 
 export function csvOutput(path: FilePath, options: SaveCsvOptions = {}): FileOutput {
@@ -112,7 +119,7 @@ export function csvOutput(path: FilePath, options: SaveCsvOptions = {}): FileOut
     bom,
   } as const;
   return new FileOutput('saveAsCsv', path, {
-    overwrite: options.overwrite,
+    options,
     extension: `.csv${SUFFIXES[options.compression ?? 'none']}`,
     async format(job) {
       if (columns) return { ...settings, columns, inferred: false };
@@ -129,7 +136,7 @@ export function parquetOutput(path: FilePath, options: SaveParquetOptions = {}):
   const { schema, compression = 'snappy', rowGroupRows = 100_000 } = options;
   const declared = schema && declaredFields(schema);
   return new FileOutput('saveAsParquet', path, {
-    overwrite: options.overwrite,
+    options,
     extension: '.parquet',
     format: async job => ({
       kind: 'parquet',

@@ -1,15 +1,19 @@
 // Each driver that wants a name leaves a mark, and then looks for others. Of two that come at once, at least one sees
 // the other's. That needs no conditional write, which not every store has.
-import { hostname } from 'node:os';
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LambdaRddError } from '../../core/errors.js';
+import { hasCode, LambdaRddError } from '../../core/errors.js';
 import type { ObjectInfo, Store } from '../../core/store/store.js';
-import { announceDriver, driverState, forgetDriver } from '../backends/presence.js';
+import {
+  announceDriver,
+  driverState,
+  forgetDriver,
+  HEARTBEAT_MS,
+  hasEnded,
+  SILENCE_MS,
+  thisProcess,
+} from '../backends/presence.js';
 
-const HEARTBEAT_MS = 10_000;
-/** A driver of another machine that has been silent for this long is taken to be dead. */
-export const SILENCE_MS = 45_000;
 /** Two drivers that came at once try this often, and for this long, to tell who goes first. */
 const TRIES = 4;
 const TIE_MS = 2000;
@@ -27,11 +31,9 @@ export async function stateOfMark(store: Store, { url }: ObjectInfo): Promise<'r
   const state = await driverState(presenceOf(basename(url)));
   if (state) return state;
   try {
-    const { host, pid } = JSON.parse(Buffer.from(await store.get(url)).toString());
-    if (host === hostname() && Number.isInteger(pid) && pid > 0) process.kill(pid, 0);
-    return undefined;
+    return hasEnded(JSON.parse(Buffer.from(await store.get(url)).toString())) ? 'dead' : undefined;
   } catch (error) {
-    return ['ESRCH', 'NOT_FOUND'].includes((error as NodeJS.ErrnoException).code ?? '') ? 'dead' : undefined;
+    return hasCode(error, 'NOT_FOUND') ? 'dead' : undefined;
   }
 }
 
@@ -92,7 +94,7 @@ export class Claim {
 
   #mark(): Promise<unknown> {
     // The count changes its version, which is what another machine watches.
-    const content = JSON.stringify({ host: hostname(), pid: process.pid, beat: this.#beats++ });
+    const content = JSON.stringify({ ...thisProcess(), beat: this.#beats++ });
     this.#writing = this.store.put(this.url, Buffer.from(content));
     return this.#writing;
   }

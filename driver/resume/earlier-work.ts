@@ -1,4 +1,5 @@
 import type { ObjectInfo } from '../../core/store/store.js';
+import { append } from '../arrays.js';
 import type { ResumeOutcome } from '../events.js';
 import type { Entry, WorkEntry, WorkParts } from './journal.js';
 
@@ -6,10 +7,6 @@ import type { Entry, WorkEntry, WorkParts } from './journal.js';
 const PARTS = ['release', 'env', 'code', 'values', 'input', 'steps'] as const;
 
 const keyOf = (kind: WorkEntry['kind'], parts: WorkParts) => [kind, ...PARTS.map(name => parts[name])].join();
-
-function append<T>(lists: Map<string, T[]>, key: string, item: T): void {
-  if (!lists.get(key)?.push(item)) lists.set(key, [item]);
-}
 
 /**
  * What earlier runs have finished. Each entry serves once, so a script that runs one job twice, for its effects or for

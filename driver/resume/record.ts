@@ -6,9 +6,9 @@ import { controlUrl, PROTOCOL_VERSION } from '../../core/protocol/invocation.js'
 import { contentHash } from '../../core/sharing/content-hash.js';
 import { isS3Url, type Store } from '../../core/store/store.js';
 import type { OpenBackend } from '../backends/backend.js';
-import { forgetDriver } from '../backends/presence.js';
+import { forgetDriver, SILENCE_MS } from '../backends/presence.js';
 import type { Settings } from '../options.js';
-import { Claim, SILENCE_MS } from './claim.js';
+import { Claim } from './claim.js';
 import { EarlierWork } from './earlier-work.js';
 import { Ending } from './ending.js';
 import { Journal, readPages, type SaveEntry, type WorkParts } from './journal.js';

@@ -5,7 +5,7 @@ import { SCRATCH_FOLDERS } from './resources.js';
 
 /** CloudFormation deletes only empty buckets. The user's own objects go only with consent; without it, nothing goes. */
 export async function emptyBucket(bucket: string, account: Account, deleteOutputs: boolean): Promise<void> {
-  const store = new S3Store({ reads: 0, writes: 0 }, account);
+  const store = new S3Store({ reads: 0, writes: 0 }, {}, account);
   const root = `s3://${bucket}/`;
   try {
     for await (const { url } of deleteOutputs ? [] : store.list(root)) {

@@ -19,7 +19,10 @@ export interface FunctionDefinition {
 export interface Serverless {
   serviceDir: string;
   config: { serverlessPath: string };
-  configurationInput: { params?: Record<string, Record<string, unknown> | undefined> };
+  configurationInput: {
+    params?: Record<string, Record<string, unknown> | undefined>;
+    provider?: { region?: string; profile?: string };
+  };
   classes: { Error: new (message: string, code: string) => Error };
   service: {
     functions: Record<string, FunctionDefinition | undefined>;
@@ -30,6 +33,7 @@ export interface Serverless {
     };
     setFunctionNames(options: CliOptions): void;
   };
+  extendConfiguration(path: string[], value: unknown): void;
   getProvider(name: 'aws'): AwsProvider;
   addServiceOutputSection(name: string, lines: string[]): void;
 }
@@ -45,6 +49,7 @@ export interface AwsProvider {
 export interface CliOptions {
   param?: string[];
   function?: string;
+  'aws-profile'?: string;
 }
 
 export interface Log {

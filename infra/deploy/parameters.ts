@@ -16,6 +16,8 @@ const LOG_RETENTION_DAYS = [
   1, 3, 5, 7, 14, 30, 60, 90, 120, 150, 180, 365, 400, 545, 731, 1096, 1827, 2192, 2557, 2922, 3288, 3653,
 ];
 
+const KMS_KEY = /^arn:[\w-]+:kms:[\w-]+:\d+:key\/[\w-]+$/;
+
 const wholeNumber =
   (fallback: number, min: number, max: number): Parse<number> =>
   (value = fallback, refuse) =>
@@ -41,6 +43,11 @@ const references =
       (typeof item === 'string' && pattern.test(item)) || (typeof item === 'object' && item) ? item : refuse(expected),
     );
 
+const atMostOne =
+  (pattern: RegExp, expected: string): Parse<Reference[]> =>
+  (value, refuse) =>
+    itemsOf(value).length > 1 ? refuse(expected) : references(pattern, expected)(value, refuse);
+
 // Wildcards and policy variables are refused, since they would widen the role beyond what was named.
 const dataLocations: Parse<DataLocation[]> = (value, refuse) =>
   itemsOf(value).map(item => {
@@ -60,7 +67,8 @@ const PARSERS = {
   securityGroupIds: references(/^sg-[\da-f]+$/, 'a list of security group ids'),
   readBuckets: dataLocations,
   writeBuckets: dataLocations,
-  kmsKeys: references(/^arn:[\w-]+:kms:[\w-]+:\d+:key\/[\w-]+$/, 'a list of KMS key ARNs'),
+  kmsKeys: references(KMS_KEY, 'a list of KMS key ARNs'),
+  workBucketKey: atMostOne(KMS_KEY, "one KMS key's ARN"),
   scratchRetentionDays: wholeNumber(7, 1, 3650),
   logRetentionDays: oneOf(14, LOG_RETENTION_DAYS),
   deleteOutputs: oneOf(false, [true, false]),

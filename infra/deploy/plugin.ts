@@ -4,6 +4,7 @@ import { writeArtifact } from './artifact.js';
 import { emptyBucket } from './empty-bucket.js';
 import type { CliOptions, FunctionDefinition, Log, Serverless } from './framework.js';
 import { type Parameters, parseParameters } from './parameters.js';
+import { resolveAutoRegion } from './region.js';
 import { executorFunction, OUTPUTS, resources } from './resources.js';
 import { describeStack } from './stack.js';
 
@@ -29,6 +30,11 @@ export default class LambdaRddPlugin {
       'after:aws:info:gatherData': this.hook(() => this.showOutputs()),
       'before:remove:remove': this.hook(() => this.prepareRemoval()),
     };
+  }
+
+  /** The framework calls this before it resolves the variables that depend on the region. */
+  asyncInit(): Promise<void> {
+    return this.hook(() => resolveAutoRegion(this.serverless, this.options))();
   }
 
   /** The framework prints its own kind of error without a stack. */
@@ -72,7 +78,8 @@ export default class LambdaRddPlugin {
     const { compiledCloudFormationTemplate: template, iam, vpc } = this.serverless.service.provider;
     const role = typeof iam?.role === 'object' ? iam.role : {};
     const inVpc = Boolean(this.executor.vpc === undefined ? vpc : this.executor.vpc);
-    Object.assign(template.Resources, resources(this.parameters, role, inVpc));
+    const stackName = this.serverless.getProvider('aws').naming.getStackName();
+    Object.assign(template.Resources, resources(this.parameters, role, inVpc, stackName));
     Object.assign(template.Outputs, structuredClone(OUTPUTS));
   }
 

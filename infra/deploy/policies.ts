@@ -20,6 +20,8 @@ const arns = (locations: DataLocation[], arnsOf: typeof bucketArn | typeof objec
 const own = (folder = ''): DataLocation => ({ bucket: '${WorkBucket}', folder });
 
 const WRITE_ACTIONS = ['s3:PutObject', 's3:DeleteObject', 's3:AbortMultipartUpload'];
+/** An overwrite that fails puts old files back with their tags. */
+const TAG_ACTIONS = ['s3:GetObjectTagging', 's3:PutObjectTagging'];
 const NETWORK_ACTIONS = [
   'ec2:CreateNetworkInterface',
   'ec2:DescribeNetworkInterfaces',
@@ -30,7 +32,9 @@ const NETWORK_ACTIONS = [
 ];
 
 /** What both sides need. The driver lists and samples inputs, and moves outputs into place. */
-function storageStatements({ readBuckets, writeBuckets, kmsKeys }: Parameters): Statement[] {
+function storageStatements(parameters: Parameters, writeActions: string[]): Statement[] {
+  const { readBuckets, writeBuckets, workBucketKey } = parameters;
+  const kmsKeys = [...new Set([...parameters.kmsKeys, ...workBucketKey])];
   const writable = [own(), ...writeBuckets];
   const readable = [...writable, ...readBuckets];
   const statements = [
@@ -38,7 +42,7 @@ function storageStatements({ readBuckets, writeBuckets, kmsKeys }: Parameters): 
     allow(['s3:ListBucket'], arns(readable, bucketArn)),
     allow(['s3:GetObject'], arns(readable, objectArns)),
     allow(['s3:ListBucketMultipartUploads'], arns(writable, bucketArn)),
-    allow(WRITE_ACTIONS, arns(writable, objectArns)),
+    allow(writeActions, arns(writable, objectArns)),
   ];
   if (kmsKeys.length > 0) {
     const Condition = { StringLike: { 'kms:ViaService': 's3.*' } };
@@ -49,7 +53,7 @@ function storageStatements({ readBuckets, writeBuckets, kmsKeys }: Parameters): 
 
 export function executorStatements(parameters: Parameters, inVpc: boolean): Statement[] {
   const statements: Statement[] = [
-    ...storageStatements(parameters),
+    ...storageStatements(parameters, WRITE_ACTIONS),
     // Later runs trust what they find in these folders.
     { Effect: 'Deny', Action: WRITE_ACTIONS, Resource: arns([own('code/'), own('inputs/')], objectArns) },
     // Without CreateLogGroup, a late log line can't bring the group back after `serverless remove`.
@@ -65,9 +69,11 @@ export function executorStatements(parameters: Parameters, inVpc: boolean): Stat
 
 export function driverStatements(parameters: Parameters): Statement[] {
   const executor = { 'Fn::GetAtt': ['ExecutorLambdaFunction', 'Arn'] };
+  // A name has at least one character, which the `?` stands for.
+  const aliases = sub('${ExecutorLambdaFunction.Arn}:?*');
   return [
-    allow(['lambda:InvokeFunction', 'lambda:GetFunctionConfiguration'], [executor]),
-    ...storageStatements(parameters),
+    allow(['lambda:InvokeFunction', 'lambda:GetFunctionConfiguration'], [executor, aliases]),
+    ...storageStatements(parameters, [...WRITE_ACTIONS, ...TAG_ACTIONS]),
   ];
 }
 

@@ -2,6 +2,7 @@ import { REUSE_DAYS } from '../../core/store/retention.js';
 import type { FunctionDefinition, RoleExtras } from './framework.js';
 import type { Parameters } from './parameters.js';
 import { bucketStatements, driverStatements, executorStatements, type Statement } from './policies.js';
+import { checkPolicySize } from './policy-size.js';
 
 /** The folders of the work bucket that belong to the library. Anything else there is the user's. */
 export const SCRATCH_FOLDERS = ['runs/', 'code/', 'inputs/'];
@@ -32,7 +33,11 @@ export function executorFunction(parameters: Parameters, own: FunctionDefinition
   };
 }
 
-export function resources(parameters: Parameters, role: RoleExtras, inVpc: boolean): object {
+export function resources(parameters: Parameters, role: RoleExtras, inVpc: boolean, stackName: string): object {
+  const executorPolicy = policyOf([...executorStatements(parameters, inVpc), ...(role.statements ?? [])]);
+  const driverPolicy = policyOf(driverStatements(parameters));
+  checkPolicySize('policy for drivers', driverPolicy, stackName);
+  checkPolicySize("executor's role", executorPolicy, stackName);
   return {
     WorkBucket: workBucket(parameters),
     WorkBucketPolicy: {
@@ -46,12 +51,7 @@ export function resources(parameters: Parameters, role: RoleExtras, inVpc: boole
           Version: '2012-10-17',
           Statement: [{ Effect: 'Allow', Principal: { Service: 'lambda.amazonaws.com' }, Action: 'sts:AssumeRole' }],
         },
-        Policies: [
-          {
-            PolicyName: 'executor',
-            PolicyDocument: policyOf([...executorStatements(parameters, inVpc), ...(role.statements ?? [])]),
-          },
-        ],
+        Policies: [{ PolicyName: 'executor', PolicyDocument: executorPolicy }],
         ...(role.managedPolicies && { ManagedPolicyArns: role.managedPolicies }),
         ...(role.permissionsBoundary !== undefined && { PermissionsBoundary: role.permissionsBoundary }),
       },
@@ -60,7 +60,7 @@ export function resources(parameters: Parameters, role: RoleExtras, inVpc: boole
       Type: 'AWS::IAM::ManagedPolicy',
       Properties: {
         Description: "Runs lambda-rdd jobs, and so any code with the executor's role",
-        PolicyDocument: policyOf(driverStatements(parameters)),
+        PolicyDocument: driverPolicy,
       },
     },
   };
@@ -72,7 +72,11 @@ export const OUTPUTS = {
   DriverPolicyArn: { Value: { Ref: 'DriverPolicy' } },
 };
 
-function workBucket({ scratchRetentionDays }: Parameters): object {
+function workBucket({ scratchRetentionDays, workBucketKey: [key] }: Parameters): object {
+  // Without a bucket key, KMS would bill and throttle each block of a shuffle.
+  const encryption = key
+    ? { ServerSideEncryptionByDefault: { SSEAlgorithm: 'aws:kms', KMSMasterKeyID: key }, BucketKeyEnabled: true }
+    : { ServerSideEncryptionByDefault: { SSEAlgorithm: 'AES256' } };
   const Rules = SCRATCH_FOLDERS.map(Prefix => ({
     Id: `expire-${Prefix.slice(0, -1)}`,
     Status: 'Enabled',
@@ -83,9 +87,7 @@ function workBucket({ scratchRetentionDays }: Parameters): object {
   return {
     Type: 'AWS::S3::Bucket',
     Properties: {
-      BucketEncryption: {
-        ServerSideEncryptionConfiguration: [{ ServerSideEncryptionByDefault: { SSEAlgorithm: 'AES256' } }],
-      },
+      BucketEncryption: { ServerSideEncryptionConfiguration: [encryption] },
       PublicAccessBlockConfiguration: {
         BlockPublicAcls: true,
         BlockPublicPolicy: true,

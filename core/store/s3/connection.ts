@@ -1,13 +1,14 @@
 import { setMaxListeners } from 'node:events';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
-import { clientSettings } from '../../aws/client-settings.js';
-import { isUnreachable, type SdkError, statusOf } from '../../aws/failures.js';
+import { createClient, type Transport } from '../../aws/client.js';
+import { hasNoCredentials, isUnreachable, type SdkError, statusOf } from '../../aws/failures.js';
 import { RenewingClient } from '../../aws/renewing-client.js';
-import { LambdaRddError } from '../../errors.js';
-import type { RequestCounts } from '../store.js';
+import { hasCode, LambdaRddError } from '../../errors.js';
+import type { Access, RequestCounts } from '../store.js';
 import { asksForChecksum, sendChecksums } from './checksums.js';
 import { explain, isPassing, type S3Action } from './failures.js';
 import type { S3Location } from './location.js';
+import { acceptCharges } from './payer.js';
 import { requireProof } from './proof.js';
 
 /** A Lambda container has 1,024 file descriptors, and the user's code needs some. */
@@ -23,6 +24,12 @@ const SLOW_REQUEST_FACTOR = 6;
 
 /** In place of what the SDK's usual chain finds. */
 export type Account = Pick<S3ClientConfig, 'region' | 'credentials'>;
+
+/** What anyone may send to a public bucket. */
+const UNSIGNED: S3ClientConfig = {
+  credentials: { accessKeyId: '', secretAccessKey: '' },
+  signer: { sign: async request => request },
+};
 
 export interface Request {
   action: S3Action;
@@ -42,10 +49,14 @@ export class Connection {
   private readonly sleepers = new Set<() => void>();
   private readonly counts: RequestCounts;
   private readonly account: Account;
+  private readonly access: Access;
+  /** Why reads go unsigned, once they do. */
+  private noCredentials: SdkError | undefined;
   private inFlight = 0;
   private closed = false;
 
-  constructor(counts: RequestCounts, account: Account) {
+  constructor(counts: RequestCounts, access: Access, account: Account) {
+    this.access = access;
     this.account = account;
     this.counts = counts;
   }
@@ -54,12 +65,39 @@ export class Connection {
   async send<T>(request: Request, call: (client: S3Client) => Promise<T>): Promise<T> {
     // Each request listens to the signal, and Node warns at the eleventh.
     if (request.signal) setMaxListeners(0, request.signal);
+    const { action, at } = request;
+    if (action !== 'GetObject' && action !== 'ListBucket') return this.sendUntilSettled(request, call, true);
+    if (!this.noCredentials) {
+      try {
+        return await this.sendUntilSettled(request, call, true);
+      } catch (error) {
+        const cause = (error as Error).cause as SdkError | undefined;
+        if (!cause || !hasNoCredentials(cause)) throw error;
+        this.noCredentials = cause;
+      }
+    }
+    const { noCredentials } = this;
+    return this.sendUntilSettled(request, call, false).catch(error => {
+      const cause = (error.cause ?? {}) as SdkError;
+      if (!hasCode(error, 'ACCESS_DENIED') && !isUnreachable(cause)) throw error;
+      // The user may have signed in by the next try.
+      this.noCredentials = undefined;
+      throw explain(noCredentials, action, at, 1);
+    });
+  }
+
+  /** Where the requests to a bucket go. */
+  async regionOf(bucket: string): Promise<string> {
+    return this.regions.get(bucket) ?? this.clientFor(undefined, false, true).use(({ config }) => config.region());
+  }
+
+  private async sendUntilSettled<T>(request: Request, call: (client: S3Client) => Promise<T>, isSigned: boolean) {
     for (let tries = 1; ; tries++) {
       const { Bucket } = request.at;
       const region = this.regions.get(Bucket);
       const hadChecksum = this.checksummed.has(Bucket);
       try {
-        return await this.sendOnce(request, region, call);
+        return await this.sendOnce(request, this.clientFor(region, request.slow ?? false, isSigned), call);
       } catch (thrown) {
         const error = thrown as SdkError;
         const actual = redirectedRegion(error);
@@ -101,13 +139,17 @@ export class Connection {
     });
   }
 
-  private async sendOnce<T>(request: Request, region: string | undefined, call: (client: S3Client) => Promise<T>) {
+  private async sendOnce<T>(
+    request: Request,
+    client: RenewingClient<S3Client>,
+    call: (client: S3Client) => Promise<T>,
+  ) {
     if (this.inFlight < MAX_REQUESTS) this.inFlight++;
     else await new Promise<void>(resolve => this.waiting.add(resolve));
     try {
       request.signal?.throwIfAborted();
-      if (this.closed) throw new LambdaRddError('CONTEXT_STOPPED', 'The context stopped during a request to S3.');
-      return await this.clientFor(region, request.slow ?? false).use(client => {
+      if (this.closed) throw stopped();
+      return await client.use(client => {
         if (request.action === 'GetObject') this.counts.reads++;
         else if (request.action !== 'DeleteObject' && request.action !== 'AbortMultipartUpload') this.counts.writes++;
         return call(client);
@@ -120,11 +162,14 @@ export class Connection {
   }
 
   /** One per region: the SDK's own redirects change a shared setting, and cost a second request every time. */
-  private clientFor(region: string | undefined, slow: boolean): RenewingClient<S3Client> {
-    const key = `${region} ${slow}`;
-    const account = region ? { ...this.account, region } : this.account;
+  private clientFor(region: string | undefined, slow: boolean, isSigned: boolean): RenewingClient<S3Client> {
+    if (this.closed) throw stopped();
+    const key = `${region} ${slow} ${isSigned}`;
     const open = async () => {
-      const opened = await openClient(account, this.stallTimeoutMs * (slow ? SLOW_REQUEST_FACTOR : 1));
+      const config = { ...this.account, ...(region && { region }), ...(!isSigned && UNSIGNED) };
+      const stallTimeoutMs = this.stallTimeoutMs * (slow ? SLOW_REQUEST_FACTOR : 1);
+      const opened = await openClient(config, { stallTimeoutMs, variables: this.access.variables });
+      acceptCharges(opened, this.access);
       requireProof(opened);
       sendChecksums(opened, this.checksummed);
       return opened;
@@ -135,20 +180,22 @@ export class Connection {
   }
 }
 
-async function openClient(account: Account, stallTimeoutMs: number): Promise<S3Client> {
-  const client = new S3Client({
-    ...clientSettings({ stallTimeoutMs }),
-    ...account,
+const stopped = () => new LambdaRddError('CONTEXT_STOPPED', 'The context stopped during a request to S3.');
+
+async function openClient(given: S3ClientConfig, transport: Transport): Promise<S3Client> {
+  const config: S3ClientConfig = {
+    ...given,
     // The signature already covers each body's SHA-256, and some compatible stores refuse the extra CRC32.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
     expectContinueHeader: false,
-  });
+  };
+  const client = createClient(S3Client, config, transport);
   // A custom endpoint seldom has a DNS name for each bucket.
   client.config.forcePathStyle = Boolean(await client.config.serviceConfiguredEndpoint?.());
   // Any region will do for a start, since S3 names the right one.
   const region = await client.config.region().catch(() => undefined);
-  return region || account.region ? client : openClient({ ...account, region: 'us-east-1' }, stallTimeoutMs);
+  return region || given.region ? client : openClient({ ...given, region: 'us-east-1' }, transport);
 }
 
 function redirectedRegion(error: SdkError): string | undefined {

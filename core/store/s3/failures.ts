@@ -7,7 +7,7 @@ import {
   statusOf,
 } from '../../aws/failures.js';
 import { LambdaRddError } from '../../errors.js';
-import { changed, notFound } from '../errors.js';
+import { changed, isArchived, notFound } from '../errors.js';
 import { type S3Location, urlOf } from './location.js';
 
 /** The IAM action that a request needs, without its `s3:`. */
@@ -42,7 +42,6 @@ export function isPassing(error: SdkError): boolean {
 
 /** The error that a user sees once a request has failed for good. */
 export function explain(error: SdkError, action: S3Action, at: S3Location, tries: number): LambdaRddError {
-  if (error instanceof LambdaRddError) return error;
   const account = accountError(error);
   if (account) return account;
   const url = urlOf(at);
@@ -54,7 +53,7 @@ export function explain(error: SdkError, action: S3Action, at: S3Location, tries
   }
   if (error.name === 'NoSuchKey' || (status === 404 && action === 'GetObject')) return notFound(url);
   if (status === 412) return changed(url);
-  if (error.name === 'InvalidObjectState') {
+  if (isArchived(error)) {
     return new LambdaRddError('STORAGE_FAILED', `${url} is archived. Restore it, then run the job again.`, options);
   }
   if (status === 403 || error.name === 'AccessDenied') {
@@ -70,14 +69,19 @@ export function explain(error: SdkError, action: S3Action, at: S3Location, tries
 
 function denial(error: SdkError, action: S3Action, at: S3Location): string {
   const denied = `Access to ${urlOf(at)} was denied.`;
-  if (/\bkms:/.test(error.message)) return `${denied} ${error.message} Executors get a key by the kmsKeys parameter.`;
   const said = `S3 said: ${reasonOf(error)}.`;
-  if (isForbidden(error))
-    return `${denied} A new deploy won't help: ask the policy's owner to allow s3:${action}. ${said}`;
+  const right = /\bkms:\w+/.exec(error.message)?.[0] ?? `s3:${action}`;
+  if (isForbidden(error)) {
+    const key = right === 's3:PutObject' ? ' If it demands a certain KMS key, save with the option kmsKey.' : '';
+    return `${denied} A new deploy won't help: ask the policy's owner to allow ${right}.${key} ${said}`;
+  }
+  if (right.startsWith('kms:'))
+    return `${denied} Allow ${right}: executors get a key by the kmsKeys parameter. ${said}`;
   const isRead = action === 'GetObject' || action === 'ListBucket';
   const missing = action === 'GetObject' ? ' (Without s3:ListBucket, a missing object is reported this way too.)' : '';
   return (
     `${denied} Allow s3:${action} on it: for executors, add ${at.Bucket} to the ` +
-    `${isRead ? 'readBuckets' : 'writeBuckets'} parameter and deploy again.${missing} ${said}`
+    `${isRead ? 'readBuckets' : 'writeBuckets'} parameter and deploy again.${missing} ` +
+    `If its requesters pay, name it in the option requesterPays. ${said}`
   );
 }

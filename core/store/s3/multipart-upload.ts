@@ -8,8 +8,10 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import type { SdkError } from '../../aws/failures.js';
+import type { Storage } from '../store.js';
 import type { Connection } from './connection.js';
 import type { S3Location } from './location.js';
+import { storageFields } from './storage.js';
 
 /** Metadata by which an upload knows its own object. */
 const MARK = 'lambda-rdd-upload';
@@ -25,12 +27,14 @@ export class MultipartUpload {
   private readonly connection: Connection;
   private readonly at: S3Location;
   private readonly partsAtOnce: number;
+  private readonly storage: Storage | undefined;
   private readonly mark = randomUUID();
   private readonly parts: CompletedPart[] = [];
   private readonly inFlight: Promise<void>[] = [];
   private uploadId: string | undefined;
 
-  constructor(connection: Connection, at: S3Location, partsAtOnce: number) {
+  constructor(connection: Connection, at: S3Location, partsAtOnce: number, storage?: Storage) {
+    this.storage = storage;
     this.connection = connection;
     this.at = at;
     this.partsAtOnce = partsAtOnce;
@@ -79,7 +83,13 @@ export class MultipartUpload {
 
   private async begin(): Promise<string> {
     const { UploadId } = await this.connection.send({ action: 'PutObject', at: this.at }, client =>
-      client.send(new CreateMultipartUploadCommand({ ...this.at, Metadata: { [MARK]: this.mark } })),
+      client.send(
+        new CreateMultipartUploadCommand({
+          ...this.at,
+          ...storageFields(this.storage),
+          Metadata: { [MARK]: this.mark },
+        }),
+      ),
     );
     return UploadId as string;
   }

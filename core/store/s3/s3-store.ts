@@ -5,18 +5,29 @@ import {
   HeadObjectCommand,
   ListMultipartUploadsCommand,
   ListObjectsV2Command,
+  PutObjectCommand,
 } from '@aws-sdk/client-s3';
 import { type SdkError, statusOf } from '../../aws/failures.js';
 import { hasCode } from '../../errors.js';
 import { notFound, unlessDenied } from '../errors.js';
 import { sequentialWriter } from '../sequential-writer.js';
-import type { Buckets, GetOptions, ObjectInfo, ObjectWriter, RequestCounts, Store, WriteOptions } from '../store.js';
+import type {
+  Access,
+  Buckets,
+  GetOptions,
+  ObjectInfo,
+  ObjectWriter,
+  RequestCounts,
+  Store,
+  WriteOptions,
+} from '../store.js';
 import { type Account, Connection } from './connection.js';
 import { copy } from './copy.js';
 import { deleteKeys } from './delete.js';
 import { Download } from './download.js';
 import { locate, locateFolder, locateObject, type S3Location, urlOf } from './location.js';
 import { abortUpload } from './multipart-upload.js';
+import { storageFields, storageOf } from './storage.js';
 import { Upload } from './upload.js';
 
 type Listed = _Object & { Key: string };
@@ -25,8 +36,8 @@ type Listed = _Object & { Key: string };
 export class S3Store implements Store, Buckets {
   private readonly connection: Connection;
 
-  constructor(requests: RequestCounts, account: Account = {}) {
-    this.connection = new Connection(requests, account);
+  constructor(requests: RequestCounts, access: Access, account: Account = {}) {
+    this.connection = new Connection(requests, access, account);
   }
 
   async get(url: string, options?: GetOptions): Promise<Uint8Array> {
@@ -52,7 +63,7 @@ export class S3Store implements Store, Buckets {
         await this.get(url, { range: { start: 0, end: 1 } });
         return ask();
       });
-      return infoOf(url, { ...reply, Size: reply.ContentLength });
+      return { ...infoOf(url, { ...reply, Size: reply.ContentLength }), storage: storageOf(reply) };
     } catch (error) {
       if (hasCode(error, 'NOT_FOUND')) return undefined;
       throw error;
@@ -73,21 +84,39 @@ export class S3Store implements Store, Buckets {
   }
 
   /** An upload that is only begun takes the same right as a file, but fires no event, and Object Lock doesn't keep it. */
-  async checkWritable(folderUrl: string): Promise<void> {
+  async checkWritable(folderUrl: string, { storage }: WriteOptions = {}): Promise<void> {
     const folder = locateFolder(folderUrl);
     const at = { ...folder, Key: `${folder.Key}_${randomUUID().slice(0, 8)}` };
     let tries = 0;
     const { UploadId = '' } = await this.connection.send({ action: 'PutObject', at: folder }, client => {
       tries++;
-      return client.send(new CreateMultipartUploadCommand(at));
+      return client.send(new CreateMultipartUploadCommand({ ...at, ...storageFields(storage) }));
     });
     await abortUpload(this.connection, at, UploadId).catch(unlessDenied);
     // A try whose reply was lost may have begun another.
     if (tries > 1) await this.abortUploads(at).catch(unlessDenied);
   }
 
-  async put(url: string, bytes: Uint8Array): Promise<void> {
-    const writer = this.create(url);
+  regionOf(url: string): Promise<string> {
+    return this.connection.regionOf(locate(url).Bucket);
+  }
+
+  async putIf(url: string, Body: Uint8Array, version: string | undefined, { storage }: WriteOptions = {}) {
+    const at = locateObject(url);
+    const send = (condition: object) =>
+      this.connection.send({ action: 'PutObject', at }, async client => {
+        const command = new PutObjectCommand({ ...at, ...storageFields(storage), ...condition, Body });
+        return (await client.send(command)).ETag;
+      });
+    return send(version === undefined ? { IfNoneMatch: '*' } : { IfMatch: version }).catch(error => {
+      if (hasCode(error, 'INPUT_CHANGED', 'NOT_FOUND')) return undefined;
+      // Some compatible stores have no conditional writes.
+      return statusOf(error.cause ?? {}) === 501 ? send({}) : Promise.reject(error);
+    });
+  }
+
+  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void> {
+    const writer = this.create(url, options);
     await writer.write(bytes);
     await writer.close();
   }
@@ -96,15 +125,15 @@ export class S3Store implements Store, Buckets {
     return sequentialWriter(url, new Upload(this.connection, locateObject(url), options));
   }
 
-  async move(fromUrl: string, toUrl: string): Promise<void> {
-    await this.copy(fromUrl, toUrl);
+  async move(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void> {
+    await this.copy(fromUrl, toUrl, options);
     if (fromUrl !== toUrl) await this.delete([fromUrl]);
   }
 
-  async copy(fromUrl: string, toUrl: string): Promise<void> {
+  async copy(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void> {
     const source = await this.head(fromUrl);
     if (!source) throw notFound(fromUrl);
-    if (fromUrl !== toUrl) await copy(this.connection, source, locateObject(toUrl));
+    if (fromUrl !== toUrl) await copy(this.connection, source, locateObject(toUrl), options?.storage);
   }
 
   async delete(urls: readonly string[]): Promise<void> {

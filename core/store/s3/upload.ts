@@ -1,9 +1,10 @@
 import { PutObjectCommand, UploadPartCommand } from '@aws-sdk/client-s3';
 import { MIB } from '../../sizes.js';
-import type { ObjectWriter, WriteOptions } from '../store.js';
+import type { ObjectWriter, Storage, WriteOptions } from '../store.js';
 import type { Connection } from './connection.js';
 import type { S3Location } from './location.js';
 import { MultipartUpload } from './multipart-upload.js';
+import { storageFields } from './storage.js';
 
 const FIRST_PART_BYTES = 8 * MIB;
 /** The least that S3 takes. */
@@ -20,17 +21,19 @@ export class Upload implements ObjectWriter {
   private readonly connection: Connection;
   private readonly at: S3Location;
   private readonly multipart: MultipartUpload;
+  private readonly storage: Storage | undefined;
   private held: Uint8Array[] = [];
   private heldBytes = 0;
   private readonly isSparing: boolean;
   /** A sparing upload gathers every part in this one buffer, and so sends one at a time. */
   private buffer: Buffer | undefined;
 
-  constructor(connection: Connection, at: S3Location, { isSparing = false }: WriteOptions = {}) {
+  constructor(connection: Connection, at: S3Location, { isSparing = false, storage }: WriteOptions = {}) {
+    this.storage = storage;
     this.isSparing = isSparing;
     this.connection = connection;
     this.at = at;
-    this.multipart = new MultipartUpload(connection, at, PARTS_AT_ONCE);
+    this.multipart = new MultipartUpload(connection, at, PARTS_AT_ONCE, storage);
   }
 
   async write(chunk: Uint8Array): Promise<void> {
@@ -57,7 +60,7 @@ export class Upload implements ObjectWriter {
     }
     const Body = this.takeHeld();
     await this.connection.send({ action: 'PutObject', at: this.at }, client =>
-      client.send(new PutObjectCommand({ ...this.at, Body })),
+      client.send(new PutObjectCommand({ ...this.at, ...storageFields(this.storage), Body })),
     );
   }
 

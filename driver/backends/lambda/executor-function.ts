@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
-import { clientSettings } from '../../../core/aws/client-settings.js';
+import { createClient } from '../../../core/aws/client.js';
 import { isUnreachable, type SdkError } from '../../../core/aws/failures.js';
 import { RenewingClient } from '../../../core/aws/renewing-client.js';
 import { LambdaRddError } from '../../../core/errors.js';
@@ -28,6 +28,12 @@ export interface DeployedFunction {
 /** What came of an invocation that has no reply. `mayStillRun` if Lambda never said how it ended. */
 export type NoReply = Mishap & { mayStillRun: boolean };
 
+/** In the region that the function's ARN names, or else the usual one. */
+export function lambdaClientFor(functionName: string): LambdaClient {
+  const region = /^arn:[^:]+:lambda:([^:]+):/.exec(functionName)?.[1];
+  return createClient(LambdaClient, region ? { region } : {});
+}
+
 /** The deployed executor, through the SDK. Loading this file loads the SDK. */
 export class ExecutorFunction {
   readonly #client: RenewingClient<LambdaClient>;
@@ -35,8 +41,7 @@ export class ExecutorFunction {
 
   constructor(name: string) {
     this.#target = { name };
-    const region = /^arn:[^:]+:lambda:([^:]+):/.exec(name)?.[1];
-    this.#client = new RenewingClient(async () => new LambdaClient({ ...clientSettings(), ...(region && { region }) }));
+    this.#client = new RenewingClient(async () => lambdaClientFor(name));
   }
 
   /** Asks Lambda, and not the function, so that it takes no cold start and no place in the quota. */

@@ -71,7 +71,7 @@ export class LambdaBackend implements Backend {
   }
 
   async open(): Promise<OpenBackend> {
-    const { functionName, env, taskTimeoutMs } = this.#settings;
+    const { functionName, env, requesterPays, taskTimeoutMs } = this.#settings;
     const { ExecutorFunction } = await import('./executor-function.js');
     this.#executor ??= new ExecutorFunction(functionName);
     const { bucket, memoryMb, timeoutMs, arm, diskMb, isEmulated, variables } = await this.#executor.describe();
@@ -83,7 +83,15 @@ export class LambdaBackend implements Backend {
     this.#endPresence = announceDriver(runId);
     debug('%s has %d MB and %d s; the run is at %s', functionName, memoryMb, timeoutMs / 1000, runUrl);
     const limits = { function: timeoutMs, driver: taskTimeoutMs === Infinity ? undefined : taskTimeoutMs };
-    const courier = new Courier({ store: this.#store, runUrl, memoryMb, timeoutMs: limits, env, json: true });
+    const courier = new Courier({
+      store: this.#store,
+      runUrl,
+      memoryMb,
+      timeoutMs: limits,
+      env,
+      requesterPays,
+      json: true,
+    });
     this.#run = { executor: this.#executor, runUrl, control, courier, deadline: deadlineFor(timeoutMs, taskTimeoutMs) };
     const gbSecond = GB_SECOND_DOLLARS[arm ? 'arm' : 'x86'];
     const platforms = [...new Set([arm ? 'linux-arm64' : 'linux-x64', ...(isEmulated ? [ownPlatform()] : [])])];

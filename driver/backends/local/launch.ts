@@ -32,7 +32,7 @@ function nodeFlags(memoryMb: number): string[] {
 function bareEnvironment(folder: string): NodeJS.ProcessEnv {
   const { PATH, AWS_CONFIG_FILE, AWS_SHARED_CREDENTIALS_FILE, NODE_EXTRA_CA_CERTS } = process.env;
   return {
-    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => name.startsWith('AWS_'))),
+    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => /^AWS_|^(https|no)_proxy$/i.test(name))),
     // The executor has another working folder and no HOME, but must find the driver's AWS profile.
     AWS_CONFIG_FILE: resolve(AWS_CONFIG_FILE || join(homedir(), '.aws', 'config')),
     AWS_SHARED_CREDENTIALS_FILE: resolve(AWS_SHARED_CREDENTIALS_FILE || join(homedir(), '.aws', 'credentials')),

@@ -42,9 +42,17 @@ export class LocalBackend implements Backend {
 
   constructor(settings: Settings, store: Store) {
     this.#settings = settings;
-    const { memoryMb, env, taskTimeoutMs = DEFAULT_TIMEOUT_MS } = settings;
+    const { memoryMb, env, requesterPays, taskTimeoutMs = DEFAULT_TIMEOUT_MS } = settings;
     const timeoutMs = { driver: taskTimeoutMs };
-    this.#courier = new Courier({ store, runUrl: this.#folders.runUrl, memoryMb, timeoutMs, env, json: false });
+    this.#courier = new Courier({
+      store,
+      runUrl: this.#folders.runUrl,
+      memoryMb,
+      timeoutMs,
+      env,
+      requesterPays,
+      json: false,
+    });
   }
 
   prepare(tasks: number): void {
