@@ -44,8 +44,9 @@ program
   .command('doctor')
   .description('check that jobs can run on Lambda, and say how to mend what fails')
   .addOption(functionOption())
+  .option('--full', 'also run small jobs that try each feature and each data bucket; it says first what that may cost')
   .option('--timeout <seconds>', 'the deadline of each check', parseSeconds, 30)
-  .action(async options => (await import('./doctor.js')).doctor(options));
+  .action(async options => (await import('./doctor/index.js')).doctor(options));
 
 program
   .command('clean')

@@ -2,7 +2,7 @@ import { GetAccountSettingsCommand, GetFunctionConcurrencyCommand, type LambdaCl
 import { type SdkError, statusOf } from '../../core/aws/failures.js';
 import { formatCount } from '../display/units.js';
 import { resolveOptions } from '../options.js';
-import type { Finding } from './checks.js';
+import type { Finding } from './doctor/check.js';
 
 const WHERE = '"Concurrent executions" (Service Quotas, AWS Lambda)';
 

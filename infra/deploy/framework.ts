@@ -29,6 +29,7 @@ export interface Serverless {
     provider: {
       iam?: { role?: RoleExtras | string };
       vpc?: unknown;
+      environment?: object;
       compiledCloudFormationTemplate: { Resources: object; Outputs: object };
     };
     setFunctionNames(options: CliOptions): void;

@@ -56,7 +56,7 @@ export default class LambdaRddPlugin {
     const stage = this.serverless.getProvider('aws').getStage();
     const given = { ...params?.default, ...params?.[stage], ...Object.fromEntries(fromCli) };
     this.parameters = parseParameters(given, message => log.warning(message));
-    this.executor = executorFunction(this.parameters, service.functions.executor);
+    this.executor = executorFunction(this.parameters, service.functions.executor, service.provider.environment);
     service.functions.executor = this.executor;
     service.setFunctionNames(this.options);
   }

@@ -7,11 +7,25 @@ import { checkPolicySize } from './policy-size.js';
 /** The folders of the work bucket that belong to the library. Anything else there is the user's. */
 export const SCRATCH_FOLDERS = ['runs/', 'code/', 'inputs/'];
 
+/** Lambda allows 4 KiB, and references grow when they are resolved. */
+const ROOM_FOR_VARIABLES_BYTES = 3072;
+
 const policyOf = (Statement: Statement[]) => ({ Version: '2012-10-17', Statement });
 
 /** The executor, as serverless.yml would describe it. What the user wrote under `functions.executor` wins. */
-export function executorFunction(parameters: Parameters, own: FunctionDefinition = {}): FunctionDefinition {
-  const { layers, subnetIds, securityGroupIds } = parameters;
+export function executorFunction(
+  parameters: Parameters,
+  own: FunctionDefinition = {},
+  shared: object = {},
+): FunctionDefinition {
+  const { layers, subnetIds, securityGroupIds, readBuckets, writeBuckets } = parameters;
+  const [read, write] = [readBuckets, writeBuckets].map(list =>
+    list.map(({ bucket, folder }) => `${bucket}/${folder}`),
+  );
+  const environment = { ...own.environment, LAMBDA_RDD_BUCKET: { Ref: 'WorkBucket' } };
+  // Only `doctor --full` reads it, so it gives way to the user's own variables.
+  const withData = { ...environment, LAMBDA_RDD_DATA: JSON.stringify({ read, write }) };
+  const hasRoom = Buffer.byteLength(JSON.stringify({ ...shared, ...withData })) <= ROOM_FOR_VARIABLES_BYTES;
   return {
     description: 'Runs the tasks of lambda-rdd jobs',
     handler: 'handler.handler',
@@ -29,7 +43,7 @@ export function executorFunction(parameters: Parameters, own: FunctionDefinition
     ...(layers.length > 0 && { layers }),
     ...(subnetIds.length > 0 && { vpc: { subnetIds, securityGroupIds } }),
     ...own,
-    environment: { ...own.environment, LAMBDA_RDD_BUCKET: { Ref: 'WorkBucket' } },
+    environment: hasRoom ? withData : environment,
   };
 }
 

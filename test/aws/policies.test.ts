@@ -22,6 +22,14 @@ beforeAll(async () => {
   await s3.send(new CreateBucketCommand({ Bucket: 'inputs' }));
   await s3.send(new PutObjectCommand({ Bucket: 'inputs', Key: 'logs/a.txt', Body: 'x\ny\nx\n' }));
   await s3.send(new PutObjectCommand({ Bucket: DATA_BUCKET, Key: 'reports/odd\tname', Body: 'old' }));
+  const tagged = `${DATA_BUCKET}/reports/part-00000.jsonl`;
+  await s3.send(
+    new PutObjectCommand({ Bucket: DATA_BUCKET, Key: 'reports/part-00000.jsonl', Body: '1', Tagging: 'a=b' }),
+  );
+  proxy.intercept = ({ request, forward }) => {
+    request.copiesTags = request.headers['x-amz-copy-source'] === tagged;
+    return forward();
+  };
   writeFileSync(join(cwd, 'local.txt'), 'z\n');
 
   const sc = new Context({ concurrency: 2, progress: false });
@@ -86,6 +94,11 @@ test('the job made every kind of request that the source can', () => {
   const made = new Set([...proxy.log.map(({ operation }) => operation), 'UploadPartCopy']);
   expect(made).toEqual(inSource);
   expect(new Set(Object.keys(RIGHTS))).toEqual(inSource);
+});
+
+test('the driver may invoke an alias or a version', () => {
+  expect(policies.driver.allows('lambda:InvokeFunction', `${functionName}:live`)).toBe(true);
+  expect(policies.driver.allows('lambda:InvokeFunction', `${functionName}-other`)).toBe(false);
 });
 
 test.each([

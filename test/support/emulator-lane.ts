@@ -1,26 +1,31 @@
-// Runs suites on an emulator, after a real deploy: emulator-lane.ts <ministack|localstack> <suites> [vitest arguments]
-import { execFileSync, spawn } from 'node:child_process';
+// Runs suites on an emulator, after a real deploy: emulator-lane.ts <ministack|localstack|strict> <suites> [vitest arguments]
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { join } from 'node:path';
 import { createBucket, deploy } from '../../infra/emulators/deployment.js';
 import { isolatedEnv } from '../../infra/emulators/emulator.js';
 import { startLocalStack } from '../../infra/emulators/localstack.js';
 import { startMiniStack } from '../../infra/emulators/ministack.js';
+import { nodeOfVersion } from './node-version.js';
+import { startStrictAccount } from './strict/account.js';
 
 const DATA_BUCKET = 'lambda-rdd-test-data';
 const [name, suites, ...vitestArgs] = process.argv.slice(2);
-const node24 = () =>
-  join(execFileSync(process.execPath, ['scripts/node-version.mjs', '24'], { encoding: 'utf8' }).trim(), 'node');
+const params = { writeBuckets: DATA_BUCKET };
+
+async function deployedTo(emulator) {
+  await createBucket(emulator, DATA_BUCKET);
+  return { emulator, stop: emulator.stop, ...(await deploy(emulator, { params })) };
+}
+
 const starters = {
-  ministack: () => startMiniStack(),
-  localstack: () => startLocalStack({ nodePath: node24() }),
+  ministack: async () => deployedTo(await startMiniStack()),
+  localstack: async () => deployedTo(await startLocalStack({ nodePath: nodeOfVersion(24) })),
+  strict: () => startStrictAccount({ buckets: [DATA_BUCKET], params }),
 };
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
-const emulator = await starters[name]();
+const { emulator, env, workBucket, stop } = await starters[name]();
 try {
-  await createBucket(emulator, DATA_BUCKET);
-  const { env, workBucket } = await deploy(emulator, { params: { writeBuckets: DATA_BUCKET } });
   // One file at a time: they share the function's containers, and some tests count on having those to themselves.
   const args = ['node_modules/vitest/vitest.mjs', 'run', '--no-file-parallelism', ...vitestArgs];
   const vitest = spawn(process.execPath, args, {
@@ -37,5 +42,5 @@ try {
   process.exitCode = code ?? 1;
   if (code !== 0) console.error(`The emulator's log is ${emulator.logPath}`);
 } finally {
-  await emulator.stop();
+  await stop();
 }

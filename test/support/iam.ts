@@ -20,7 +20,7 @@ export const RIGHTS = {
 };
 
 /** Each `[action, resource]` that a request from the proxy's log needs. A function's resource is its bare name. */
-export function rightsFor({ operation, bucket, key, keys, functionName, headers, status }) {
+export function rightsFor({ operation, bucket, key, keys, functionName, headers, status, copiesTags }) {
   const action = RIGHTS[operation] ?? `unknown:${operation}`;
   if (functionName) return [[action, functionName]];
   const bucketArn = `arn:aws:s3:::${bucket}`;
@@ -28,6 +28,9 @@ export function rightsFor({ operation, bucket, key, keys, functionName, headers,
   const rights = (keys ?? [key]).map(name => [action, `${bucketArn}/${name}`]);
   const source = headers['x-amz-copy-source'];
   if (source) rights.push(['s3:GetObject', `arn:aws:s3:::${decodeURIComponent(source)}`]);
+  if (copiesTags) {
+    rights.push(['s3:GetObjectTagging', rights[1][1]], ['s3:PutObjectTagging', rights[0][1]]);
+  }
   // Without this right, the 404 would have been a 403.
   if (status === 404 && action === 's3:GetObject') rights.push(['s3:ListBucket', bucketArn]);
   return rights;
@@ -35,12 +38,23 @@ export function rightsFor({ operation, bucket, key, keys, functionName, headers,
 
 /** The two policies of a deployed template, each as its `actions` and `allows(action, resource)`. */
 export function policiesOf(resources, { workBucket, functionName }) {
-  const values = { 'AWS::Partition': 'aws', WorkBucket: workBucket, ExecutorLambdaFunction: functionName };
+  const values = {
+    'AWS::Partition': 'aws',
+    WorkBucket: workBucket,
+    ExecutorLambdaFunction: functionName,
+    'ExecutorLambdaFunction.Arn': functionName,
+  };
   const resolve = resource =>
     resource['Fn::Sub']?.replace(/\$\{(.*?)\}/g, (_, name) => values[name]) ??
     (resource['Fn::GetAtt'] ? (values[resource['Fn::GetAtt'][0]] ?? resource['Fn::GetAtt'][0]) : resource);
   const matches = (pattern, text) =>
-    new RegExp(`^${pattern.replace(/[.+^${}()|[\]\\]/g, '\\$&').replaceAll('*', '.*')}$`, 's').test(text);
+    new RegExp(
+      `^${pattern
+        .replace(/[.+^${}()|[\]\\]/g, '\\$&')
+        .replaceAll('?', '.')
+        .replaceAll('*', '.*')}$`,
+      's',
+    ).test(text);
   const policy = ({ Statement }) => ({
     actions: Statement.filter(({ Effect }) => Effect === 'Allow').flatMap(({ Action }) => Action),
     // No request here should depend on a condition, so a statement with one counts against it.

@@ -77,6 +77,9 @@ function denial(error: SdkError, action: S3Action, at: S3Location): string {
   }
   if (right.startsWith('kms:'))
     return `${denied} Allow ${right}: executors get a key by the kmsKeys parameter. ${said}`;
+  if (at.Bucket === process.env.LAMBDA_RDD_BUCKET) {
+    return `${denied} Allow ${right} to the executor's role: the deploy does, so the role or the work bucket's policy has been changed since. ${said}`;
+  }
   const isRead = action === 'GetObject' || action === 'ListBucket';
   const missing = action === 'GetObject' ? ' (Without s3:ListBucket, a missing object is reported this way too.)' : '';
   return (

@@ -23,6 +23,8 @@ export interface DeployedFunction {
   isEmulated: boolean;
   /** Its own variables, layers and runtime, as one text. */
   variables: string;
+  /** Its `readBuckets` and `writeBuckets`, as `bucket/` or `bucket/folder/`. */
+  data?: { read: string[]; write: string[] };
 }
 
 /** What came of an invocation that has no reply. `mayStillRun` if Lambda never said how it ended. */
@@ -55,7 +57,9 @@ export class ExecutorFunction {
       Layers,
       Runtime,
     } = await this.#configuration();
-    const bucket = Environment?.Variables?.LAMBDA_RDD_BUCKET;
+    // A job that is resumed after a bucket was added is still the same job.
+    const { LAMBDA_RDD_DATA: data, ...variables } = Environment?.Variables ?? {};
+    const bucket = variables.LAMBDA_RDD_BUCKET;
     if (!bucket) {
       const why = Environment?.Error
         ? `its variables can't be read (${Environment.Error.Message})`
@@ -69,11 +73,8 @@ export class ExecutorFunction {
     return {
       bucket,
       ...limits,
-      variables: JSON.stringify([
-        Object.entries(Environment?.Variables ?? {}).sort(),
-        Layers?.map(({ Arn }) => Arn),
-        Runtime,
-      ]),
+      variables: JSON.stringify([Object.entries(variables).sort(), Layers?.map(({ Arn }) => Arn), Runtime]),
+      data: data ? JSON.parse(data) : undefined,
       diskMb: EphemeralStorage?.Size ?? 512,
       arm: Architectures?.includes('arm64') ?? false,
       isEmulated: /^http:|^https:\/\/(?:localhost|127\.)/.test(endpoint ?? ''),

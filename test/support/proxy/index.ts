@@ -2,6 +2,7 @@
 // enforces the limits of Lambda that emulators don't.
 import { once } from 'node:events';
 import { Agent, createServer, request as httpRequest } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { functionError, type HttpReply, lambdaError, lambdaThrottle } from './replies.js';
@@ -43,14 +44,22 @@ export class FaultProxy {
 
   // An emulator closes idle connections when it likes, which would be a fault that nobody asked for.
   readonly #agent = new Agent({ keepAlive: true, timeout: 1000 });
-  readonly #server = createServer({ keepAliveTimeout: 120_000, requestTimeout: 0 }, (incoming, response) => {
-    this.#serve(incoming, response).catch(() => response.destroy());
-  });
+  readonly #server;
+  readonly #scheme;
   #invocations = 0;
+
+  /** With a key and a certificate, it speaks TLS. */
+  constructor(tls?) {
+    const options = { key: tls?.key, cert: tls?.cert, keepAliveTimeout: 120_000, requestTimeout: 0 };
+    this.#scheme = tls ? 'https' : 'http';
+    this.#server = (tls ? createTlsServer : createServer)(options, (incoming, response) => {
+      this.#serve(incoming, response).catch(() => response.destroy());
+    });
+  }
 
   async listen() {
     await once(this.#server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening');
-    this.endpoint = `http://127.0.0.1:${this.#server.address().port}`;
+    this.endpoint = `${this.#scheme}://127.0.0.1:${this.#server.address().port}`;
     return this;
   }
 
@@ -128,6 +137,6 @@ export class FaultProxy {
  * Point a driver's AWS_ENDPOINT_URL at its `endpoint`. To see the executors' requests too, start it first, give
  * MiniStack `env: { AWS_ENDPOINT_URL: proxy.endpoint }`, and then set `proxy.target`.
  */
-export function startProxy(target = ''): Promise<FaultProxy> {
-  return Object.assign(new FaultProxy(), { target }).listen();
+export function startProxy(target = '', tls?): Promise<FaultProxy> {
+  return Object.assign(new FaultProxy(tls), { target }).listen();
 }

@@ -1,47 +1,36 @@
 import { randomUUID } from 'node:crypto';
 import type { LambdaClient } from '@aws-sdk/client-lambda';
-import { accountError, type SdkError } from '../../core/aws/failures.js';
-import { hasCode } from '../../core/errors.js';
-import { type Invocation, PROTOCOL_VERSION } from '../../core/protocol/invocation.js';
-import { createStore } from '../../core/store/index.js';
-import { foldersUnder } from '../backends/backend.js';
-import { ExecutorFunction, lambdaClientFor } from '../backends/lambda/executor-function.js';
-import { DEPLOY } from '../backends/lambda/lambda-failures.js';
-import { formatCount, formatDuration } from '../display/units.js';
-import { packageFile } from './project.js';
-import { checkQuota } from './quota.js';
-
-export interface Finding {
-  text: string;
-  /** Jobs can run, but there is something to know. */
-  isDoubtful?: boolean;
-}
-
-export interface Check {
-  name: string;
-  needs: string[];
-  /** The remedy when it passes its deadline. */
-  whenLate: string;
-  /** Rejects with the cause and the remedy. */
-  run(signal: AbortSignal): Promise<Finding>;
-}
+import { accountError, type SdkError } from '../../../core/aws/failures.js';
+import { hasCode } from '../../../core/errors.js';
+import { type Invocation, PROTOCOL_VERSION } from '../../../core/protocol/invocation.js';
+import { createStore } from '../../../core/store/index.js';
+import { foldersUnder } from '../../backends/backend.js';
+import { type DeployedFunction, ExecutorFunction, lambdaClientFor } from '../../backends/lambda/executor-function.js';
+import { DEPLOY } from '../../backends/lambda/lambda-failures.js';
+import { formatCount, formatDuration } from '../../display/units.js';
+import { checkQuota } from '../quota.js';
+import type { Check, Finding } from './check.js';
+import { fullChecks } from './full-checks.js';
+import type { Trial, TrialJobs } from './trial-jobs.js';
 
 const NETWORK = 'Check the network, the region and AWS_ENDPOINT_URL.';
 /** Enough that a shuffle of them goes through the bucket. */
 const ROUND_TRIP_ROWS = 20_000;
 
 /** What `doctor` checks, in order. But for the quota, the deployment's driver policy allows every call. */
-export function checksFor(functionName: string): Check[] {
+export function* checksFor(functionName: string, jobs: TrialJobs, isFull: boolean): Generator<Check> {
   const client = lambdaClientFor(functionName);
   const executor = new ExecutorFunction(functionName);
+  let deployed: DeployedFunction | undefined;
   let bucketUrl = '';
   const describe = async (): Promise<Finding> => {
-    const { bucket, memoryMb, timeoutMs, arm } = await executor.describe();
+    deployed = await executor.describe();
+    const { bucket, memoryMb, timeoutMs, arm } = deployed;
     bucketUrl = `s3://${bucket}`;
     const size = `${formatCount(memoryMb)} MB, ${timeoutMs / 1000} s, ${arm ? 'arm64' : 'x86_64'}`;
     return { text: `${functionName} (${size})` };
   };
-  return [
+  yield* [
     {
       name: 'credentials',
       needs: [],
@@ -62,9 +51,10 @@ export function checksFor(functionName: string): Check[] {
       name: 'round trip',
       needs: ['version', 'rights'],
       whenLate: 'Executors in a VPC need a route to S3. If Lambda is throttling them, raise --timeout.',
-      run: signal => checkRoundTrip(functionName, signal),
+      run: signal => jobs.run(1, trial => checkRoundTrip(trial, signal)),
     },
-  ];
+  ] satisfies Check[];
+  if (isFull && deployed) yield* fullChecks(jobs, deployed);
 }
 
 /** Only finds them. Whether AWS accepts them shows at the first call. */
@@ -123,19 +113,12 @@ function asDriver(error: unknown, verb: string, bucketUrl: string): unknown {
   );
 }
 
-async function checkRoundTrip(functionName: string, signal: AbortSignal): Promise<Finding> {
-  // The built SDK, as a script would load it, and not a second copy inside this command.
-  const { Context }: typeof import('../index.js') = require(packageFile('dist/index.cjs'));
-  const sc = new Context({ backend: 'lambda', functionName, progress: false, maxAttempts: 2 });
+async function checkRoundTrip({ sc }: Trial, signal: AbortSignal): Promise<Finding> {
   const startedMs = Date.now();
-  try {
-    const doubled = sc.range(0, ROUND_TRIP_ROWS, 1, 1).map(number => number * 2);
-    const sum = await doubled.repartition(1).sum({ signal });
-    if (sum !== ROUND_TRIP_ROWS * (ROUND_TRIP_ROWS - 1)) throw new Error(`A job gave a wrong sum. Run ${DEPLOY}.`);
-    return {
-      text: `a job with a closure and a shuffle through the bucket took ${formatDuration(Date.now() - startedMs)}`,
-    };
-  } finally {
-    await sc.stop();
-  }
+  const doubled = sc.range(0, ROUND_TRIP_ROWS, 1, 1).map(number => number * 2);
+  const sum = await doubled.repartition(1).sum({ signal });
+  if (sum !== ROUND_TRIP_ROWS * (ROUND_TRIP_ROWS - 1)) throw new Error(`A job gave a wrong sum. Run ${DEPLOY}.`);
+  return {
+    text: `a job with a closure and a shuffle through the bucket took ${formatDuration(Date.now() - startedMs)}`,
+  };
 }
