@@ -47,11 +47,12 @@ export class FileOutput {
   async begin(host: FileHost, job: SavedJob): Promise<OpenOutput> {
     const { options, extension, format } = this.#settings;
     const { overwrite = false, kmsKey, storageClass } = options;
+    const storage = { encryption: kmsKey && 'aws:kms', kmsKey, storageClass };
     const record = await host.record();
     const resumable = record && new ResumableSave(host.store, record, this.url);
     const replaces = overwrite || (await resumable?.isOwn()) === true;
     const target = isS3Url(this.url)
-      ? new S3Target(host, this.url, replaces, { encryption: kmsKey && 'aws:kms', kmsKey, storageClass })
+      ? new S3Target(host, this.url, replaces, storage)
       : new DiskTarget(host, this.url, replaces);
     await target.check(job.sourceUrls);
     const write = { format: await format(job) };
@@ -70,7 +71,7 @@ export class FileOutput {
       const named = parts.map((part, index) => ({ ...part, name: nameOf(index) }));
       const forget = host.onStop(abort);
       const publish = () => target.publish(named, signal);
-      publishing = resumable ? resumable.publish(named, publish) : publish();
+      publishing = resumable ? resumable.publish(named, storage, publish) : publish();
       await publishing.finally(forget);
       if (resumable) return;
       // Parts that were copied are still in the run's folder, which a long-lived context must not fill.

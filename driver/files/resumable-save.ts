@@ -1,5 +1,5 @@
 import { contentHash } from '../../core/sharing/content-hash.js';
-import type { ObjectInfo, Store } from '../../core/store/store.js';
+import type { ObjectInfo, Storage, Store } from '../../core/store/store.js';
 import type { SaveEntry } from '../resume/journal.js';
 import type { RunRecord } from '../resume/record.js';
 import type { NamedPart } from './target.js';
@@ -29,11 +29,16 @@ export class ResumableSave {
     });
   }
 
-  /** Leaves an output alone that has these very parts, so that work which has read it stays valid. */
-  async publish(parts: NamedPart[], publish: () => Promise<void>): Promise<void> {
+  /** Leaves an output alone that has these very parts, stored in this way, so that work which has read it stays valid. */
+  async publish(parts: NamedPart[], storage: Storage, publish: () => Promise<void>): Promise<void> {
     const { journal, saves } = this.record;
     const files = parts.map(({ name, sizeBytes }): [string, number] => [name, sizeBytes]);
-    const entry: SaveEntry = { kind: 'save', url: this.url, files, parts: contentHash(JSON.stringify(parts)) };
+    const entry: SaveEntry = {
+      kind: 'save',
+      url: this.url,
+      files,
+      parts: contentHash(JSON.stringify([parts, storage])),
+    };
     const last = saves.get(this.url)?.at(-1);
     if (last?.parts !== entry.parts || last.versions !== versionsOf(await this.#list())) {
       journal.add(entry);

@@ -1,13 +1,11 @@
 // What the driver asks of S3 when it reads and saves files, seen through the proxy.
-import { execFileSync } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { join } from 'node:path';
 import { pipeline } from 'node:stream';
 import { createServer } from 'node:tls';
 import { afterAll, afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { makeCertificate } from '../support/certificate.js';
 import { execute, scriptProject } from '../support/command.js';
 import { eventsOf, freshContext, tempDir } from '../support/context.js';
 import { dataFolder, failureOf, localFile } from '../support/files.js';
@@ -160,11 +158,7 @@ test("a save under the work bucket's expiring folders gets a warning, and one be
 });
 
 test("local executors trust the certificates of the driver's NODE_EXTRA_CA_CERTS", async () => {
-  const cwd = tempDir();
-  const request =
-    'req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key -out cert';
-  execFileSync('openssl', request.split(' '), { cwd, stdio: 'ignore' });
-  const [key, cert] = ['key', 'cert'].map(name => readFileSync(join(cwd, name)));
+  const { key, cert } = makeCertificate(tempDir());
   const server = createServer({ key, cert }, near => {
     pipeline(near, connect(new URL(proxy.endpoint).port, '127.0.0.1'), near, () => {});
   });

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { runServerless } from '../../infra/emulators/deployment.js';
@@ -114,4 +114,20 @@ test('a bad parameter stops the command with one sentence', async () => {
   const error = await packaged({ params: { memoryMb: '2GB' } }).catch(error => error);
   expect(error.message).toContain('The parameter memoryMb must be a whole number from 128 to 10240, but is "2GB".');
   expect(error.message).not.toContain('    at ');
+});
+
+test("a deploy goes to the profile's region, and the work bucket takes the customer's key", async () => {
+  const cwd = writeProject(tempDir());
+  const AWS_CONFIG_FILE = join(cwd, 'config');
+  writeFileSync(AWS_CONFIG_FILE, '[default]\nregion = eu-west-1\n');
+  const { AWS_REGION: _, ...env } = { ...emulator.env, AWS_CONFIG_FILE };
+  await runServerless({ env }, ['package'], { cwd, params: { workBucketKey: KEY } });
+  const { service } = JSON.parse(readFileSync(join(cwd, '.serverless/serverless-state.json'), 'utf8'));
+  expect(service.provider.region).toBe('eu-west-1');
+  const { WorkBucket, ExecutorRole, DriverPolicy } = resourcesOf(cwd);
+  expect(WorkBucket.Properties.BucketEncryption.ServerSideEncryptionConfiguration).toEqual([
+    { ServerSideEncryptionByDefault: { SSEAlgorithm: 'aws:kms', KMSMasterKeyID: KEY }, BucketKeyEnabled: true },
+  ]);
+  for (const user of [ExecutorRole, DriverPolicy]) expect(JSON.stringify(user)).toContain(KEY);
+  expect(lint(templatePath(cwd))).toEqual({ status: 0, output: '' });
 });

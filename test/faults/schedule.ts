@@ -22,6 +22,20 @@ export const FAULTS = {
     on: ({ operation }) => /^(Copy|List|DeleteObjects|Create|Complete)/.test(operation),
     inject: () => s3ErrorInside200(),
   },
+  'a 200 that is cut short': {
+    on: ({ operation }) => /^(Copy|List|DeleteObjects|Complete)/.test(operation),
+    inject: async ({ forward }) => {
+      const reply = await forward();
+      return reply.status === 200 ? { ...reply, body: reply.body.subarray(0, reply.body.length >> 1) } : reply;
+    },
+  },
+  'a passing error of Lambda': {
+    on: isInvoke,
+    inject: (_, random) =>
+      random() < 0.5
+        ? lambdaError(502, 'EC2ThrottledException', 'Slow down')
+        : lambdaError(502, 'ENILimitReachedException', 'No interface'),
+  },
   SlowDown: { on: isS3, inject: () => s3Error(503, 'SlowDown') },
   'reset before the work': { on: always, inject: ({ reset }) => reset() },
   'reset during the work': {

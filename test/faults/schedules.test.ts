@@ -43,7 +43,7 @@ proxy.intercept = exchange => {
   return run ? run.schedule.answer(exchange) : exchange.forward();
 };
 
-async function runJobs(sc, { folder, schedule }, large) {
+async function runJobs(sc, { folder, schedule, overwrite }, large) {
   const seen = sc.accumulator(0);
   const counts = sc
     .textFile(`s3://${DATA_BUCKET}/${folder}words.txt`, { partitions: 3 })
@@ -64,7 +64,7 @@ async function runJobs(sc, { folder, schedule }, large) {
       saved.add(1);
       return pair.join(' ');
     })
-    .saveAsTextFile(`s3://${DATA_BUCKET}/${folder}out`);
+    .saveAsTextFile(`s3://${DATA_BUCKET}/${folder}out`, { overwrite });
   expect(saved.value).toBe(expected.size);
 
   schedule.nextPhase();
@@ -101,8 +101,11 @@ async function linesOf(keys) {
 }
 
 test.concurrent.for(seeds)('schedule %i is exact, and leaves nothing', { timeout: 300_000 }, async seed => {
-  const run = { schedule: new Schedule(seed), folder: `${seed}/`, prefix: 'not yet known' };
+  const run = { schedule: new Schedule(seed), folder: `${seed}/`, prefix: 'not yet known', overwrite: seed % 4 === 3 };
   runs.set(seed, run);
+  for (const name of run.overwrite ? ['_SUCCESS', 'part-00001', 'part-00002'] : []) {
+    await s3.send(new PutObjectCommand({ Bucket: DATA_BUCKET, Key: `${seed}/out/${name}`, Body: 'old' }));
+  }
   await s3.send(new PutObjectCommand({ Bucket: DATA_BUCKET, Key: `${seed}/words.txt`, Body: words.join('\n') }));
   const options = { concurrency: 2, maxAttempts: 10, taskTimeoutMs: 20_000, speculateAfterMs: 3000 };
   const resume = seed % 4 === 2 ? `seed-${seed}` : undefined;

@@ -88,6 +88,22 @@ test('doctor names what is wrong and its remedy, and skips what builds on it', a
   });
 });
 
+test("doctor takes the region of a function's ARN, and asks for the quota of an alias's function", async () => {
+  const { LAMBDA_RDD_FUNCTION: name } = process.env;
+  answering(/GetFunctionConfiguration|Invoke|concurrency/, ({ request, forward }) => {
+    if (request.path.endsWith(`/${name}/concurrency`)) return jsonReply({ ReservedConcurrentExecutions: 500 });
+    request.path = request.path.replace(/arn[^/]*live/, name);
+    request.headers.authorization = request.headers.authorization.replace('eu-west-1', 'us-east-1');
+    return forward();
+  });
+  const arn = `arn:aws:lambda:eu-west-1:000000000000:function:${name}:live`;
+  expect(await doctor(['--function', arn], { AWS_REGION: undefined })).toEqual({
+    code: 0,
+    marks: 'ok ok ok ok ok ok ok',
+    stdout: mentioning('for eu-west-1', 'up to 500 executors'),
+  });
+});
+
 test('doctor gives up on a call that hangs', async () => {
   answering(/GetFunctionConfiguration/, ({ hungUp }) => hungUp.then(() => undefined));
   expect(await doctor(['--timeout', '2'])).toMatchObject({
