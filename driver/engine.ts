@@ -8,7 +8,7 @@ import { contentHash } from '../core/sharing/content-hash.js';
 import { ClassRecorder } from '../core/values.js';
 import { Cluster } from './cluster/cluster.js';
 import type { Emit } from './events.js';
-import type { FileHost } from './files/index.js';
+import { type FileHost, InputRemarks } from './files/index.js';
 import type { Settings } from './options.js';
 import { checkRuntime, isLibraryBundled, STAY_EXTERNAL } from './runtime.js';
 import { Shipper } from './shipping/shipper.js';
@@ -27,6 +27,7 @@ export class Engine {
   readonly cluster: Cluster;
   readonly shipper: Shipper;
   readonly files: FileHost;
+  readonly remarks = new InputRemarks((code, message) => this.warnOnce(code, message));
   checkpointUrl: string | undefined;
   nextJobId = 0;
   nextStageId = 0;

@@ -32,9 +32,12 @@ export type {
   CsvOptions,
   CsvRow,
   CsvSchema,
+  DamageOptions,
   FilePath,
   InputPath,
+  JsonFileOptions,
   JsonLinesOptions,
+  ListedFile,
   ObjectFileOptions,
   ParquetOptions,
   ParquetSchema,
@@ -43,7 +46,10 @@ export type {
   SaveCsvOptions,
   SaveOptions,
   SaveParquetOptions,
+  TableOptions,
   TextFileOptions,
+  Where,
+  WhereValue,
 } from './files/index.js';
 export type { Partitioning } from './lineage/partitioning.js';
 export type { ContextOptions, Prices } from './options.js';

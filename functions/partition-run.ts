@@ -18,6 +18,7 @@ import { MemoryPool } from './memory/pool.js';
 import type { Workspace } from './memory/workspace.js';
 import { decodeAccumulated, encodeAccumulated, PlanOpener, rootsOf } from './open-plan.js';
 import { NO_ROWS } from './open-source.js';
+import { writeFolders } from './output/folders.js';
 import { writePart } from './output/part.js';
 import { writeRows } from './output/rows.js';
 import { regroup, writeShuffle } from './output/shuffle.js';
@@ -134,7 +135,10 @@ export class PartitionRun {
         return writeShuffle(space, rows, output, code ? await revive(code) : roots, object, written);
       }
       case 'files':
-        return { kind: 'files', part: await writePart(space, rows, output.write, written) };
+        return {
+          kind: 'files',
+          parts: await (output.write.partitionBy ? writeFolders : writePart)(space, rows, output.write, written),
+        };
       case 'rows':
         return { kind: 'rows', blocks: await writeRows(space, rows, output, object, written) };
       case 'carried': {

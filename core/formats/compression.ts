@@ -1,8 +1,9 @@
 import { pipeline } from 'node:stream/promises';
-import { createGunzip, createGzip, gzipSync } from 'node:zlib';
+import { createGzip, gzipSync } from 'node:zlib';
 import { LambdaRddError } from '../errors.js';
 import type { Compression } from '../protocol/files.js';
-import { unreadable } from './input-file.js';
+import { gunzip } from './gunzip.js';
+import { damaged } from './input-file.js';
 import { zstdBlockEncoder, zstdCompress, zstdDecompress } from './zstd.js';
 
 type Chunks = AsyncIterable<Uint8Array>;
@@ -17,17 +18,17 @@ export function compressionOf(head: Buffer): Compression | undefined {
 
 export async function* decompress(chunks: Chunks, compression: Compression, name: string): AsyncGenerator<Uint8Array> {
   try {
-    yield* compression === 'gzip' ? throughZlib(chunks, createGunzip) : zstdDecompress(chunks);
+    yield* compression === 'gzip' ? gunzip(chunks) : zstdDecompress(chunks);
   } catch (error) {
     if (error instanceof LambdaRddError || (error as Error).name === 'AbortError') throw error;
     const why = `its ${compression} data is damaged or cut short (${(error as Error).message}). Fetch or write it again.`;
-    throw unreadable(name, why, error);
+    throw damaged(name, why, error);
   }
 }
 
 export function compress(chunks: Chunks, compression: Compression | undefined): Chunks {
   if (!compression) return chunks;
-  return compression === 'gzip' ? throughZlib(chunks, createGzip) : zstdCompress(chunks);
+  return compression === 'gzip' ? gzip(chunks) : zstdCompress(chunks);
 }
 
 /** For formats that compress each block on its own. */
@@ -35,8 +36,8 @@ export async function blockCompressor(compression: Compression): Promise<(bytes:
   return compression === 'gzip' ? gzipSync : zstdBlockEncoder();
 }
 
-async function* throughZlib(chunks: Chunks, create: typeof createGzip): AsyncGenerator<Uint8Array> {
-  const stream = create({ chunkSize: 128 * 1024 });
+async function* gzip(chunks: Chunks): AsyncGenerator<Uint8Array> {
+  const stream = createGzip({ chunkSize: 128 * 1024 });
   // A failure of the source destroys the stream, and so surfaces in the loop.
   const fed = pipeline(chunks, stream).catch(() => {});
   try {

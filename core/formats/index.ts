@@ -5,6 +5,7 @@ import type { FileSpan } from './file-span.js';
 import type { FileBatch, InputFile, Split } from './input-file.js';
 import { jsonText } from './json/json-text.js';
 import { jsonParser } from './json/parse-json.js';
+import { eachValue, isRunOn, itemsAt, readValues } from './json/read-json.js';
 import { readObjects, writeObjects } from './object-file.js';
 import { rowText } from './row-text.js';
 import { readLines } from './text/read-lines.js';
@@ -23,7 +24,15 @@ export async function readSplit(
     case 'text':
       return withTextFile(file, split, format, text => readLines(text, skipped));
     case 'json':
-      return withTextFile(file, split, format, text => readLines(text, skipped, jsonParser(format.bigIntegers)));
+      return withTextFile(file, split, format, text =>
+        isRunOn(text)
+          ? readValues(text, eachValue, format.bigIntegers, skipped)
+          : readLines(text, skipped, jsonParser(format.bigIntegers)),
+      );
+    case 'json-document':
+      return withTextFile(file, split, format, text =>
+        readValues(text, itemsAt(format.at), format.bigIntegers, skipped),
+      );
     case 'whole-text':
       return withTextFile(file, split, format, text => readWholeText(text, skipped));
     case 'csv': {
@@ -37,6 +46,20 @@ export async function readSplit(
     case 'object':
       return readObjects(file, split, classes, format.classIds);
   }
+}
+
+/** Reads as much of a file as it takes to know that no damage will show after its first rows have been given. */
+export async function checkForDamage(file: InputFile, split: Split, format: ReadFormat, classes: ClassTable) {
+  const isLines = format.kind === 'text' || format.kind === 'csv';
+  const skipped = { count: 0, samples: [] };
+  const everything =
+    isLines || format.kind === 'json'
+      ? withTextFile<unknown>(file, split, format, async function* (text) {
+          if (!isLines && isRunOn(text)) yield* await readSplit(file, split, format, { classes, skipped });
+          else if (text.isCompressed) yield* text.read(0, text.split.end);
+        })
+      : await readSplit(file, split, format, { classes, skipped });
+  for await (const _ of everything);
 }
 
 /** The bytes of a file, or of one span of it. */

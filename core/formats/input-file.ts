@@ -1,5 +1,5 @@
 import { LambdaRddError } from '../errors.js';
-import type { Bookmark } from '../protocol/files.js';
+import type { Bookmark, Remark } from '../protocol/files.js';
 import type { RowPlace } from '../row-place.js';
 import { KIB, MIB } from '../sizes.js';
 import type { ByteRange } from '../store/store.js';
@@ -13,6 +13,7 @@ export interface InputFile {
   stream(range: ByteRange): AsyncIterable<Uint8Array>;
   /** Hears that the split has no rows, since the file can't be cut there. */
   uncut?(): void;
+  remark?(remark: Remark): void;
 }
 
 /** The part of a file to read, and where in it an earlier leg stopped. */
@@ -25,6 +26,8 @@ export interface FileBatch {
   placeOf(index: number): RowPlace;
   /** Where the rows after these start. Missing if there are none. */
   next?: Bookmark;
+  /** The columns whose strings are numbers. */
+  decimals?: string[];
 }
 
 const OVERRUN_BYTES = 16 * KIB;
@@ -68,3 +71,17 @@ export async function peek(chunks: AsyncIterable<Uint8Array>, sizeBytes: number)
 export function unreadable(name: string, why: string, cause?: unknown): LambdaRddError {
   return new LambdaRddError('BAD_RECORD', `Can't read ${name}: ${why}`, cause === undefined ? undefined : { cause });
 }
+
+/** No option would make the file readable, so `onDamagedFile` may leave it out. */
+export class DamagedFileError extends LambdaRddError {
+  constructor(
+    path: string,
+    readonly why: string,
+    cause?: unknown,
+  ) {
+    const remedy = "To leave such files out, pass { onDamagedFile: 'skip' }.";
+    super('BAD_RECORD', `Can't read ${path}: ${why} ${remedy}`, cause === undefined ? undefined : { cause });
+  }
+}
+
+export const damaged = (name: string, why: string, cause?: unknown) => new DamagedFileError(name, why, cause);

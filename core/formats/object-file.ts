@@ -9,7 +9,7 @@ import type { Compression } from '../protocol/files.js';
 import { KIB } from '../sizes.js';
 import { blockCompressor, decompress } from './compression.js';
 import type { FileSpan } from './file-span.js';
-import { type FileBatch, type InputFile, type Split, unreadable } from './input-file.js';
+import { damaged, type FileBatch, type InputFile, type Split, unreadable } from './input-file.js';
 import { unwritable } from './unwritable.js';
 
 const MAGIC = Buffer.from('\x89LRDDOBJ', 'latin1');
@@ -95,7 +95,7 @@ export async function* readObjects(
     }
   } catch (error) {
     if (!hasCode(error, 'CORRUPT_DATA')) throw error;
-    throw unreadable(file.name, error.message, error);
+    throw damaged(file.name, error.message, error);
   }
 }
 
@@ -103,7 +103,7 @@ async function readIndex(file: InputFile): Promise<Index> {
   const read = async (start: number, end: number) => asBuffer(await file.get({ start: Math.max(0, start), end }));
   const tail = await read(file.sizeBytes - TAIL_BYTES, file.sizeBytes);
   if (tail.length < MAGIC.length + TRAILER_BYTES || !tail.subarray(-MAGIC.length).equals(MAGIC)) {
-    throw unreadable(file.name, 'it is cut short, or was not written by saveAsObjectFile().');
+    throw damaged(file.name, 'it is cut short, or was not written by saveAsObjectFile().');
   }
   const [length, checksum, version] = [0, 4, 8].map(at => tail.readUInt32LE(tail.length - TRAILER_BYTES + at));
   if (version !== VERSION) {
@@ -111,13 +111,13 @@ async function readIndex(file: InputFile): Promise<Index> {
     throw unreadable(file.name, why);
   }
   const end = file.sizeBytes - TRAILER_BYTES;
-  const damaged = () => unreadable(file.name, 'its index is damaged. Write it again, or restore it from a copy.');
-  if (length > end) throw damaged();
+  const badIndex = () => damaged(file.name, 'its index is damaged. Write it again, or restore it from a copy.');
+  if (length > end) throw badIndex();
   const inTail = length + TRAILER_BYTES <= tail.length;
   const bytes = inTail ? tail.subarray(-TRAILER_BYTES - length, -TRAILER_BYTES) : await read(end - length, end);
-  if (length === 0 || crc32(bytes) !== checksum) throw damaged();
+  if (length === 0 || crc32(bytes) !== checksum) throw badIndex();
   const index: Index = JSON.parse(bytes.toString());
-  if (index.blockSizes.reduce((sum, size) => sum + size, MAGIC.length) !== end - length) throw damaged();
+  if (index.blockSizes.reduce((sum, size) => sum + size, MAGIC.length) !== end - length) throw badIndex();
   return index;
 }
 

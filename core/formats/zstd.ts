@@ -16,7 +16,7 @@ async function loadDecoder() {
 /** For a block whose size is known. A damaged one comes back with another size. */
 export async function zstdBlockDecoder(): Promise<(bytes: Uint8Array, sizeBytes: number) => Uint8Array> {
   const decoder = await loadDecoder();
-  return (bytes, sizeBytes) => (sizeBytes === 0 ? new Uint8Array() : decoder.decode(bytes, sizeBytes));
+  return (bytes, sizeBytes) => decoder.decode(bytes, sizeBytes);
 }
 
 export async function zstdBlockEncoder(): Promise<(bytes: Uint8Array) => Uint8Array> {

@@ -13,7 +13,35 @@ export interface FilePiece {
   end: number;
   /** Where an earlier leg stopped. */
   from?: Bookmark;
+  /** What the names of its folders say, if the reader wants that. */
+  folders?: FolderColumns;
 }
+
+/** By column: the text of a folder's name after its `=`, and that text as a value of the column's type. */
+export type FolderColumns = ReadonlyMap<string, { text: string | null; value: unknown }>;
+
+export type Operand = string | number | bigint | boolean | Date;
+
+/** What `where` asks of one column: one of some values, or a value within all the bounds. */
+export interface Condition {
+  column: string;
+  oneOf?: (Operand | null)[];
+  bounds?: [test: 'gt' | 'gte' | 'lt' | 'lte', operand: Operand][];
+}
+
+export interface TableRead {
+  where?: Condition[];
+  pathColumn?: string;
+  hasAllFolders?: boolean;
+}
+
+/**
+ * What a task tells the driver of its input. A value that was `assumed` for an option must not differ from one that any
+ * file has `proven`, and a column should have one `type` in all files.
+ */
+export type Remark =
+  | { kind: 'warning'; code: string; message: string }
+  | { kind: 'assumed' | 'proven' | 'type'; topic: string; value: string; path: string };
 
 /** The place of a record: its first byte, and how many lines, or rows of a Parquet file, come before it. */
 export interface Bookmark {
@@ -43,6 +71,17 @@ export interface CsvSettings extends TextSettings {
   schema?: [name: string, type: CsvType][];
   decimal?: '.' | ',';
   dateOrder?: 'dmy' | 'mdy';
+  comment?: string;
+  /** Only for an input of several files. */
+  hints?: CsvHints;
+  given?: FolderColumns;
+  /** The columns that `where` needs, in the schema or not. */
+  tested?: string[];
+}
+
+/** What some of an input's files agree on. */
+export interface CsvHints extends Pick<CsvSettings, 'delimiter' | 'decimal' | 'dateOrder'> {
+  first?: { name: string; header: string[] };
 }
 
 export interface ParquetSettings {
@@ -50,12 +89,17 @@ export interface ParquetSettings {
   int64?: 'bigint' | 'number';
   decimals?: 'string' | 'number';
   timestamps?: 'date' | 'nanos';
+  /** The input has other files, and each of the columns is known to be in one. */
+  isOneOfMany?: boolean;
+  given?: FolderColumns;
+  where?: Condition[];
 }
 
 export type ReadFormat =
   | ({ kind: 'text' } & TextSettings)
   | ({ kind: 'whole-text' } & TextSettings)
   | ({ kind: 'json'; bigIntegers: BigIntegers } & TextSettings)
+  | ({ kind: 'json-document'; at: readonly string[]; bigIntegers: BigIntegers } & TextSettings)
   | ({ kind: 'csv' } & CsvSettings)
   | ({ kind: 'parquet' } & ParquetSettings)
   | { kind: 'binary'; maxRecordBytes: number }
@@ -66,8 +110,13 @@ export type ReadFormat =
 export interface FileRead {
   format: ReadFormat;
   pieces: FilePiece[];
-  /** With `onError: 'skip'`: whose report the bad records go in. */
+  /** The same for all partitions of one reader call. */
+  inputId: string;
+  table?: TableRead;
+  /** What may be left out, and whose report it goes in. */
   skip?: { id: string; index: number; use?: number };
+  skipsRecords?: boolean;
+  skipsFiles?: boolean;
   /** Whether the user asked for this number of partitions, and so should hear if one gets no rows. */
   isAskedFor?: boolean;
 }
@@ -84,11 +133,14 @@ export interface SkippedRecord {
   text: string;
 }
 
-/** What `onError: 'skip'` left out. */
+/** What `onError: 'skip'` and `onDamagedFile: 'skip'` left out. */
 export interface SkippedRecords {
+  /** A damaged file counts as one. */
   count: number;
   /** The first ten. */
   samples: SkippedRecord[];
+  /** Every damaged file. Missing if there is none. */
+  files?: { path: string; reason: string }[];
 }
 
 export const MAX_SKIPPED_SAMPLES = 10;
@@ -131,10 +183,14 @@ export type WriteFormat =
 /** How every partition of an output is written. */
 export interface FileWrite {
   format: WriteFormat;
+  partitionBy?: readonly string[];
 }
 
 /** A partition's file, still in its attempt's own folder. */
 export interface WrittenPart {
+  /** With `partitionBy`: where it goes in the output, as `year=2026/month=1`. */
+  folder?: string;
+  isEmpty?: boolean;
   url: string;
   sizeBytes: number;
 }

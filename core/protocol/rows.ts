@@ -1,5 +1,5 @@
 import type { RowPlace } from '../row-place.js';
-import { MAX_SKIPPED_SAMPLES } from './files.js';
+import { MAX_SKIPPED_SAMPLES, type SkippedRecords } from './files.js';
 
 /** A row that `onError: 'skip'` left out. */
 export interface SkippedRow extends RowPlace {
@@ -25,6 +25,7 @@ export interface SkipReport {
   use?: number;
   count: number;
   samples: (RowPlace & { reason: string; text: string })[];
+  files?: SkippedRecords['files'];
 }
 
 /** Time is divided into turns, `perSecond` of them, which go round `lanes`. A task may call only in its `own` lanes. */
@@ -48,9 +49,14 @@ export function joinSkips(reports: readonly SkipReport[]): SkipReport[] {
   const joined = new Map<string, SkipReport>();
   for (const report of reports) {
     const key = `${report.id} ${report.index} ${report.use}`;
-    const { count = 0, samples = [] } = joined.get(key) ?? {};
+    const { count = 0, samples = [], files = [] } = joined.get(key) ?? {};
     const first = [...samples, ...report.samples].slice(0, MAX_SKIPPED_SAMPLES);
-    joined.set(key, { ...report, count: count + report.count, samples: first });
+    joined.set(key, {
+      ...report,
+      count: count + report.count,
+      samples: first,
+      files: [...files, ...(report.files ?? [])],
+    });
   }
   return [...joined.values()];
 }

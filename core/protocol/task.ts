@@ -65,6 +65,8 @@ export type TaskEnd =
  * Something that an executor has otherwise than its driver may expect. `state` is a value of a module or a class;
  * `file`, `module` and `variable` were looked for and not found. A module comes after its importer and a line break.
  * A `folder` was listed, and comes with its number of entries. A `field` of an error couldn't be sent whole.
- * An `uncut` file has given nothing to a partition, since it can't be cut there.
+ * An `uncut` file has given nothing to a partition, since it can't be cut there. An `input` is followed by the JSON
+ * of an input's id and a `Remark` on it. A column is `emptied` if its empty string has gone into the folder of nulls.
  */
-export type Notice = `${'state' | 'file' | 'folder' | 'module' | 'variable' | 'field' | 'uncut'}:${string}`;
+export type Notice =
+  `${'state' | 'file' | 'folder' | 'module' | 'variable' | 'field' | 'uncut' | 'input' | 'emptied'}:${string}`;

@@ -54,6 +54,7 @@ export interface Written {
   state?: unknown;
   /** All of a file's bytes are written, and only have to be joined. */
   isComplete?: boolean;
+  hasRows?: boolean;
   accumulated?: Accumulated;
 }
 
@@ -146,7 +147,7 @@ export interface MapOutput {
 export type OutputResult =
   | { kind: 'rows'; blocks: Block[] }
   | { kind: 'shuffle'; outputs: MapOutput[]; digest: number }
-  | { kind: 'files'; part: WrittenPart };
+  | { kind: 'files'; parts: WrittenPart[] };
 
 /** What was added to each accumulator, encoded. */
 export type Accumulated = [id: string, added: Uint8Array][];

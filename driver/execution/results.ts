@@ -157,7 +157,7 @@ export class Results {
     try {
       await this.prepared();
       const results = await this.#runAll({ kind: 'files', write: output.write });
-      await output.commit(results.map(result => outputOf(result, 'files').part));
+      await output.commit(results.flatMap(result => outputOf(result, 'files').parts));
       return classIdsOf(results);
     } catch (error) {
       await output.abort();

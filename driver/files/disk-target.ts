@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, lstatSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { access, constants, lstat, realpath, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
@@ -7,26 +7,29 @@ import { contentHash } from '../../core/sharing/content-hash.js';
 import { copyAcross } from '../../core/store/copy-across.js';
 import { isS3Url } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
+import { changeTableOnDisk } from './disk-table.js';
 import type { FileHost } from './host.js';
 import { SUCCESS_MARKER } from './markers.js';
 import { isWithin } from './paths.js';
-import { type NamedPart, outputExists, refuseOverwrite, type Target } from './target.js';
+import { type NamedPart, outputExists, refuseOverwrite, type SaveMode, type Target } from './target.js';
 
 /** Gathers the parts in a hidden folder beside the target, and renames that into place. */
 export class DiskTarget implements Target {
   readonly #host: FileHost;
   readonly #path: string;
-  readonly #overwrite: boolean;
+  readonly #mode: SaveMode;
 
-  constructor(host: FileHost, path: string, overwrite: boolean) {
+  constructor(host: FileHost, path: string, mode: SaveMode) {
     this.#host = host;
     this.#path = path;
-    this.#overwrite = overwrite;
+    this.#mode = mode;
   }
 
   async check(sourceUrls: readonly string[]): Promise<void> {
-    if (await exists(this.#path)) await this.#checkOverwrite(sourceUrls);
-    let parent = dirname(await followLinks(this.#path));
+    const isChange = typeof this.#mode === 'object';
+    if (!isChange && (await exists(this.#path))) await this.#checkOverwrite(sourceUrls);
+    let parent = await followLinks(this.#path);
+    if (!isChange) parent = dirname(parent);
     while (!(await exists(parent))) parent = dirname(parent);
     if (!(await stat(parent)).isDirectory()) {
       throw new LambdaRddError('INVALID_ARGUMENT', `Can't save to ${this.#path}: ${parent} is a file, not a folder.`);
@@ -37,7 +40,7 @@ export class DiskTarget implements Target {
   }
 
   async #checkOverwrite(sourceUrls: readonly string[]): Promise<void> {
-    if (!this.#overwrite) throw outputExists(this.#path);
+    if (this.#mode === 'new') throw outputExists(this.#path);
     const target = await followLinks(this.#path);
     const holds = async (url: string) =>
       !isS3Url(url) && (isWithin(url, this.#path) || isWithin(await followLinks(url), target));
@@ -59,9 +62,12 @@ export class DiskTarget implements Target {
   async publish(parts: NamedPart[], signal: AbortSignal): Promise<void> {
     const { store } = this.#host;
     const target = await followLinks(this.#path);
-    mkdirSync(dirname(target), { recursive: true });
+    const change = typeof this.#mode === 'object' && (await exists(target)) ? this.#mode : undefined;
+    // A table's own folder may be the only one that can be written.
+    const parent = change ? target : dirname(target);
+    mkdirSync(parent, { recursive: true });
     const record = await this.#host.record();
-    const prefix = join(dirname(target), `.${basename(target).slice(0, 40)}-`);
+    const prefix = join(parent, `.${basename(target).slice(0, 40)}-`);
     // A resumed run finds what a killed one has left here.
     const work = record ? prefix + contentHash(record.id + target).slice(0, 12) : mkdtempSync(prefix);
     if (record) rmSync(work, { recursive: true, force: true });
@@ -73,23 +79,34 @@ export class DiskTarget implements Target {
         else await store[record ? 'copy' : 'move'](url, join(fresh, name));
       });
       await store.put(join(fresh, SUCCESS_MARKER), new Uint8Array());
-      const replacing = await exists(target);
-      if (replacing && !this.#overwrite) throw outputExists(this.#path);
+      const replacing = lstatSync(target, { throwIfNoEntry: false }) !== undefined;
+      if (replacing && this.#mode === 'new') throw outputExists(this.#path);
       signal.throwIfAborted();
-      // Synchronous, so that nothing in this process can come between the two.
-      if (replacing) renameSync(target, old);
-      try {
-        renameSync(fresh, target);
-      } catch (error) {
-        if (replacing) renameSync(old, target);
-        throw (await exists(target)) && !replacing ? outputExists(this.#path) : error;
-      }
+      if (typeof this.#mode === 'object' && replacing) {
+        changeTableOnDisk(
+          target,
+          this.#mode,
+          parts.map(part => part.name),
+          { fresh, old },
+        );
+      } else this.#swap(target, fresh, replacing ? old : undefined);
     } catch (error) {
       // If the old data could not be put back, it stays where it is.
       rmSync((await exists(old)) ? fresh : work, { recursive: true, force: true });
       throw error;
     }
     await rm(work, { recursive: true, force: true });
+  }
+
+  /** Synchronous, so that nothing in this process can come between the two steps. */
+  #swap(target: string, fresh: string, old: string | undefined): void {
+    if (old) renameSync(target, old);
+    try {
+      renameSync(fresh, target);
+    } catch (error) {
+      if (old) renameSync(old, target);
+      throw existsSync(target) && !old ? outputExists(this.#path) : error;
+    }
   }
 }
 

@@ -5,13 +5,17 @@ import type { MeteredStore, ObjectInfo, Storage } from '../../core/store/store.j
 import { HEARTBEAT_MS, hasEnded, SILENCE_MS, thisProcess } from '../backends/presence.js';
 import { INCOMPLETE_MARKER } from './markers.js';
 import { childOf } from './paths.js';
+import type { TableChange } from './table-change.js';
 
 const FORMAT_VERSION = 1;
 const POLL_MS = 500;
 /** The most that this machine's clock is taken to be ahead of S3's. */
 const CLOCK_SKEW_MS = 3600_000;
 
-type Found = ObjectInfo & { holder: { id?: string } | undefined };
+/** How far a change to a table has got. With that, the next save can undo or finish it if its driver dies. */
+export type ChangeProgress = TableChange & { isAdded: boolean };
+
+type Found = ObjectInfo & { holder: { id?: string; progress?: ChangeProgress } | undefined };
 
 /**
  * `_INCOMPLETE` warns readers off a folder, and is the lock that keeps two saves from mixing there. It names its holder,
@@ -22,7 +26,10 @@ export class IncompleteMarker {
   readonly #id = randomUUID();
   readonly #lost = new AbortController();
   #version: string | undefined;
-  #isTakenOver = false;
+  /** Whether the folder was not whole when this save took it. */
+  isTakenOver = false;
+  /** At first, that of the save which it has taken over from. */
+  progress: ChangeProgress | undefined;
   #beats = 0;
   #writtenMs = 0;
   #beating: Promise<void> | undefined;
@@ -48,8 +55,10 @@ export class IncompleteMarker {
   async take(waits: boolean, list: () => Promise<ObjectInfo[]>, signal: AbortSignal): Promise<string[] | undefined> {
     do {
       await this.#endHeartbeat();
-      this.#version = waits ? await this.#untilFree(signal) : undefined;
-      this.#isTakenOver = this.#version !== undefined;
+      const found = waits ? await this.#untilFree(signal) : undefined;
+      this.#version = found?.version;
+      this.progress = found?.holder?.progress;
+      this.isTakenOver = this.#version !== undefined;
       if (!(await this.#write())) continue;
       this.#heartbeat = setInterval(() => this.#beat().catch(() => {}), HEARTBEAT_MS).unref();
       const files = await list();
@@ -67,6 +76,13 @@ export class IncompleteMarker {
     this.lost.throwIfAborted();
   }
 
+  async note(progress: ChangeProgress | undefined): Promise<void> {
+    await this.#beating;
+    this.progress = progress;
+    await this.#beat();
+    this.lost.throwIfAborted();
+  }
+
   /** For a folder that is whole. */
   async remove(): Promise<void> {
     await this.confirm();
@@ -80,8 +96,11 @@ export class IncompleteMarker {
     // Even a write that failed may have taken effect.
     const found = await this.#read();
     if (found?.holder?.id !== this.#id) return;
-    if (isUndone && !this.#isTakenOver) await this.store.delete([this.url]);
-    else await this.store.putIf(this.url, new Uint8Array(), found.version, { storage: this.storage });
+    if (isUndone && !this.isTakenOver) await this.store.delete([this.url]);
+    else {
+      const content = this.progress ? JSON.stringify({ version: FORMAT_VERSION, progress: this.progress }) : '';
+      await this.store.putIf(this.url, Buffer.from(content), found.version, { storage: this.storage });
+    }
   }
 
   async #endHeartbeat(): Promise<void> {
@@ -104,7 +123,14 @@ export class IncompleteMarker {
 
   async #write(): Promise<boolean> {
     const startMs = Date.now();
-    const content = JSON.stringify({ version: FORMAT_VERSION, id: this.#id, ...thisProcess(), beat: this.#beats++ });
+    const { progress } = this;
+    const content = JSON.stringify({
+      version: FORMAT_VERSION,
+      id: this.#id,
+      ...thisProcess(),
+      beat: this.#beats++,
+      progress,
+    });
     let version = await this.store.putIf(this.url, Buffer.from(content), this.#version, { storage: this.storage });
     if (version === undefined) {
       // What stood in the way may be this write's own first try, whose reply was lost.
@@ -117,15 +143,15 @@ export class IncompleteMarker {
     return true;
   }
 
-  /** Gives the version of a marker that nobody holds, or nothing if there is none. */
-  async #untilFree(signal: AbortSignal): Promise<string | undefined> {
+  /** Gives a marker that nobody holds, or nothing if there is none. */
+  async #untilFree(signal: AbortSignal): Promise<Found | undefined> {
     for (let version: string | undefined, sinceMs = 0; ; await sleep(POLL_MS)) {
       signal.throwIfAborted();
       const found = await this.#read();
-      if (!found?.holder || hasEnded(found.holder)) return found?.version;
+      if (!found?.holder?.id || hasEnded(found.holder)) return found;
       if (found.version !== version) sinceMs = Math.min(Date.now(), (found.modifiedMs || Infinity) + CLOCK_SKEW_MS);
       version = found.version;
-      if (Date.now() - sinceMs > SILENCE_MS) return version;
+      if (Date.now() - sinceMs > SILENCE_MS) return found;
     }
   }
 

@@ -1,17 +1,16 @@
 import { LambdaRddError } from '../../core/errors.js';
+import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { FilePiece, FileRead, ReadFormat } from '../../core/protocol/files.js';
 import { isS3Url, type ObjectInfo } from '../../core/store/store.js';
 import { counted } from '../display/units.js';
 import { inParallel } from '../in-parallel.js';
+import { FileSelection, type InputPath, type SelectedFile, type SelectionOptions } from './file-selection.js';
 import type { FileHost } from './host.js';
-import { listFiles } from './list-files.js';
-import { childOf, type FilePath, resolvePath } from './paths.js';
+import { childOf } from './paths.js';
 import { warnOfOtherRegions } from './regions.js';
 import { isCompressedName, splitFiles } from './split.js';
+import { survey } from './survey.js';
 import { hashOfFile, uploadOnce } from './upload.js';
-
-/** A file, a folder, a glob, or a list of them. */
-export type InputPath = FilePath | readonly FilePath[];
 
 export interface InputPlan {
   partitions: FileRead[];
@@ -19,36 +18,44 @@ export interface InputPlan {
   sourceUrls: string[];
 }
 
-interface InputOptions {
+export interface InputOptions extends SelectionOptions {
   partitions?: number | 'one-per-file';
   onError?: 'fail' | 'skip';
+  onDamagedFile?: 'fail' | 'skip';
+  pathColumn?: string;
 }
 
 /** The files of one reader call. They are listed once, so that every job sees the same partitions. */
 export class FileInput {
   /** The reader, such as `textFile`. */
   readonly name: string;
-  readonly skipsBadRecords: boolean;
+  readonly skips: boolean;
   /** Whether the user has named the number of partitions. */
   readonly isCounted: boolean;
-  readonly #urls: string[];
-  readonly #format: ReadFormat;
+  readonly #selection: FileSelection;
+  /** What all partitions have in common. */
+  readonly #read: Omit<FileRead, 'pieces'>;
   readonly #partitions: InputOptions['partitions'];
   /** Local files that remote executors still lack, by the URL of their copy. */
   readonly #uploads = new Map<string, ObjectInfo>();
   #plan: Promise<InputPlan> | undefined;
   #staging: Promise<unknown> = Promise.resolve();
 
-  constructor(name: string, path: InputPath, format: ReadFormat, options: InputOptions) {
-    const paths: readonly unknown[] = Array.isArray(path) ? path : [path];
-    if (paths.length === 0) throw new LambdaRddError('INVALID_ARGUMENT', `${name}() got an empty list of paths.`);
-    this.name = name;
-    this.#urls = paths.map(each => resolvePath(name, each));
-    this.skipsBadRecords = options.onError === 'skip';
+  constructor(name: string, path: InputPath, given: ReadFormat, options: InputOptions) {
     // A copy, since the caller may change its options before the first job.
-    this.#format = structuredClone(format);
+    const format = structuredClone(given);
+    this.name = name;
+    this.#selection = new FileSelection(name, path, format, options);
     this.#partitions = options.partitions;
     this.isCounted = typeof options.partitions === 'number';
+    const [skipsRecords, skipsFiles] = [options.onError === 'skip', options.onDamagedFile === 'skip'];
+    this.skips = skipsRecords || skipsFiles;
+    const table = {
+      where: this.#selection.where,
+      pathColumn: options.pathColumn,
+      hasAllFolders: options.partitionColumns,
+    };
+    this.#read = { format, inputId: uniqueId(), table, skipsRecords, skipsFiles, isAskedFor: this.isCounted };
   }
 
   plan(host: FileHost): Promise<InputPlan> {
@@ -59,9 +66,11 @@ export class FileInput {
     return this.#plan;
   }
 
-  /** Keeps no listing, and reads no local file for its hash. */
+  /** Keeps no listing, and reads no file. */
   async countPartitions(host: FileHost): Promise<number> {
-    return (await (this.#plan ?? this.#makePlan({ ...host, remote: false, warn: () => {} }))).partitions.length;
+    if (this.#plan) return (await this.#plan).partitions.length;
+    const quiet = { ...host, remote: false, warn: () => {} };
+    return (await this.#split(quiet, (await this.#selection.list(quiet)).files)).length;
   }
 
   /** Uploads local input for remote executors. */
@@ -80,34 +89,48 @@ export class FileInput {
   }
 
   async #makePlan(host: FileHost): Promise<InputPlan> {
-    const [format, partitions] = [this.#format, this.#partitions];
-    const splittable = format.kind !== 'whole-text' && format.kind !== 'binary';
-    const files = (await inParallel(this.#urls, 32, url => listFiles(host.store, url))).flat();
-    await warnOfOtherRegions(host, this.#urls);
+    const { files, namedInFiles } = await this.#selection.list(host);
+    if (this.#read.format.kind === 'text' && namedInFiles.length > 0 && files.length > 0) {
+      const message = `textFile() gives lines, so where can test only folders such as ${namedInFiles[0]}=…, and a file is in none. Use filter().`;
+      throw new LambdaRddError('INVALID_ARGUMENT', message);
+    }
+    await warnOfOtherRegions(host, this.#selection.urls);
+    const format = await survey(host.store, this.#read.format, files, namedInFiles);
+    const partitions = (await this.#split(host, files)).map(pieces => ({ ...this.#read, format, pieces }));
+    return { partitions, sourceUrls: files.map(file => file.url) };
+  }
+
+  async #split(host: FileHost, files: SelectedFile[]): Promise<FilePiece[][]> {
+    const partitions = this.#partitions;
     const pieces = await inParallel(files, 8, file => this.#locate(host, file));
-    const splits =
-      partitions === 'one-per-file'
-        ? pieces.map(piece => [piece])
-        : splitFiles(pieces, { splittable, partitions, defaultParallelism: host.defaultParallelism });
-    const isAskedFor = typeof partitions === 'number';
-    if (isAskedFor && splits.length < partitions && files.length > 0) {
+    if (partitions === 'one-per-file') return pieces.map(piece => [piece]);
+    const whyWhole = this.#whyFilesStayWhole();
+    const splits = splitFiles(pieces, {
+      splittable: !whyWhole,
+      partitions,
+      defaultParallelism: host.defaultParallelism,
+    });
+    if (partitions !== undefined && splits.length < partitions && files.length > 0) {
       const compressed = pieces.find(piece => isCompressedName(piece.name));
-      const why = !splittable
-        ? 'each file is one row'
-        : compressed
-          ? `${compressed.name} is compressed, and can't be cut`
-          : 'the input is too small';
+      const why =
+        whyWhole ?? (compressed ? `${compressed.name} is compressed, and can't be cut` : 'the input is too small');
       const message = `${this.name}() has ${counted(splits.length, 'partition')}, not the ${partitions} that were asked for, since ${why}. For more, call repartition(${partitions}).`;
       host.warn('FEWER_PARTITIONS', message);
     }
-    return {
-      partitions: splits.map(each => ({ format, pieces: each, isAskedFor })),
-      sourceUrls: files.map(file => file.url),
-    };
+    return splits;
   }
 
-  async #locate(host: FileHost, file: ObjectInfo): Promise<FilePiece> {
-    const whole = { name: file.url, sizeBytes: file.sizeBytes, start: 0, end: file.sizeBytes };
+  #whyFilesStayWhole(): string | undefined {
+    const { format, skipsFiles } = this.#read;
+    if (format.kind === 'whole-text' || format.kind === 'binary') return 'each file is one row';
+    if (format.kind === 'json-document') return "a document can't be cut";
+    const mayBeDamagedLate = format.kind === 'parquet' || format.kind === 'object';
+    return skipsFiles && mayBeDamagedLate ? 'onDamagedFile keeps each file in one task' : undefined;
+  }
+
+  async #locate(host: FileHost, file: SelectedFile): Promise<FilePiece> {
+    const { sizeBytes, folders } = file;
+    const whole = { name: file.url, sizeBytes, start: 0, end: sizeBytes, ...(folders && { folders }) };
     if (!host.remote || isS3Url(file.url)) return { ...whole, url: file.url, version: file.version };
     const url = childOf((await host.folders()).inputsUrl, await hashOfFile(host.store, file));
     this.#uploads.set(url, file);

@@ -3,11 +3,14 @@ import { LambdaRddError } from '../../core/errors.js';
 import { unlessDenied } from '../../core/store/errors.js';
 import { isS3Url, type MeteredStore, type ObjectInfo } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
+import type { FolderReader } from './folder-columns.js';
 import { INCOMPLETE_MARKER } from './markers.js';
 import { childOf, isBucketRoot, separatorOf } from './paths.js';
+import { formatMarkedBy, type ManagedTable } from './table-formats.js';
 
 const GLOB_CHARACTER = /[*?[{]/;
 const PARALLEL_LISTINGS = 32;
+const MOST_PROBED_FILES = 100;
 
 /** Which paths below a folder are wanted. Paths are relative to it, and cut into names. */
 interface Selection {
@@ -20,39 +23,49 @@ interface Selection {
   has(names: string[]): boolean;
 }
 
+/** Which folders `where` admits, and a place for the tables that a listing meets. */
+export interface Search {
+  folders: FolderReader;
+  tables: ManagedTable[];
+}
+
+type Entry = ObjectInfo | string;
+
 const isHidden = (name: string) => name.startsWith('_') || name.startsWith('.');
+/** Hadoop marks a folder with an empty file beside it. */
+const isMarker = (name: string) => name.endsWith('_$folder$');
 const allVisible = (names: string[]) => !names.some(isHidden);
 const VISIBLE: Selection = { levels: 0, mayLeadTo: allVisible, has: allVisible };
 
 /** The files that a path stands for, in path order. A name is a glob only if nothing has that very name. */
-export async function listFiles(store: MeteredStore, url: string): Promise<ObjectInfo[]> {
+export async function listFiles(store: MeteredStore, url: string, search: Search): Promise<ObjectInfo[]> {
   const isGlob = GLOB_CHARACTER.test(url);
-  const literal = isS3Url(url) ? await listS3Literal(store, url) : await listDiskLiteral(store, url);
+  const literal = isS3Url(url) ? await listS3Literal(store, url, search) : await listDiskLiteral(store, url, search);
   if (literal) return inPathOrder(literal);
-  const matches = isGlob ? await listGlob(store, url) : [];
-  if (matches.length > 0) return inPathOrder(matches);
+  const matches = isGlob ? await listGlob(store, url, search) : [];
+  if (matches.length > 0 || (isGlob && search.folders.hasPruned)) return inPathOrder(matches);
   const message = isGlob
     ? `No file matches ${url}. Check the pattern; names that start with _ or . are skipped.`
     : `The input ${url} does not exist. Check the path.`;
   throw new LambdaRddError('NOT_FOUND', message);
 }
 
-async function listDiskLiteral(store: MeteredStore, path: string): Promise<ObjectInfo[] | undefined> {
+async function listDiskLiteral(store: MeteredStore, path: string, search: Search): Promise<ObjectInfo[] | undefined> {
   const kind = await kindOf(path);
   if (kind === 'other') {
     throw new LambdaRddError('INVALID_ARGUMENT', `${path} is a pipe or a device. Save its data to a file first.`);
   }
-  if (kind === 'folder') return walkDisk(store, path, VISIBLE);
+  if (kind === 'folder') return walkDisk(store, path, VISIBLE, search);
   const file = kind && (await store.head(path));
   return file && [file];
 }
 
-async function listS3Literal(store: MeteredStore, url: string): Promise<ObjectInfo[] | undefined> {
+async function listS3Literal(store: MeteredStore, url: string, search: Search): Promise<ObjectInfo[] | undefined> {
   const heading = isBucketRoot(url) ? undefined : store.head(url);
   // Under rights that are limited to a folder, S3 denies that folder's own name, and any name that doesn't exist.
   const file = await heading?.catch(unlessDenied);
   if (file && file.sizeBytes > 0) return [file];
-  const files = await listS3(store, url, VISIBLE).catch(async error => {
+  const files = await listS3(store, url, VISIBLE, search).catch(async error => {
     await heading;
     throw error;
   });
@@ -72,7 +85,7 @@ async function isListed(store: MeteredStore, url: string): Promise<boolean> {
   return false;
 }
 
-async function listGlob(store: MeteredStore, url: string): Promise<ObjectInfo[]> {
+async function listGlob(store: MeteredStore, url: string, search: Search): Promise<ObjectInfo[]> {
   const separator = separatorOf(url);
   const names = url.split(separator);
   const folderOf = (count: number) => names.slice(0, count).join(separator) || separator;
@@ -86,8 +99,8 @@ async function listGlob(store: MeteredStore, url: string): Promise<ObjectInfo[]>
     literal++;
   }
   const selection = await globSelection(names.slice(literal));
-  if (isS3Url(url)) return (await listS3(store, folderOf(literal), selection)) ?? [];
-  return (await kindOf(folderOf(literal))) === 'folder' ? walkDisk(store, folderOf(literal), selection) : [];
+  if (isS3Url(url)) return (await listS3(store, folderOf(literal), selection, search)) ?? [];
+  return (await kindOf(folderOf(literal))) === 'folder' ? walkDisk(store, folderOf(literal), selection, search) : [];
 }
 
 /** A pattern that matches a folder takes the files below it. */
@@ -110,25 +123,46 @@ async function globSelection(patterns: string[]): Promise<Selection> {
 }
 
 /** `undefined` when nothing at all is there. */
-async function listS3(store: MeteredStore, folderUrl: string, selection: Selection): Promise<ObjectInfo[] | undefined> {
+async function listS3(
+  store: MeteredStore,
+  folderUrl: string,
+  selection: Selection,
+  search: Search,
+): Promise<ObjectInfo[] | undefined> {
   const files: ObjectInfo[] = [];
   const incomplete: string[] = [];
   let exists = false;
   const namesOf = (url: string) => url.slice(folderUrl.length + 1).split('/');
-  const { levels, namePrefix } = selection;
+  const { namePrefix } = selection;
+  const leadsOn = (folder: string) => {
+    const names = namesOf(folder).slice(0, -1);
+    return selection.mayLeadTo(names) && search.folders.admits(names[names.length - 1]);
+  };
+  const noteTable = (url: string) => {
+    const names = namesOf(url);
+    const at = names.findIndex(formatMarkedBy);
+    const tableUrl = at >= 0 && [folderUrl, ...names.slice(0, at)].join('/');
+    if (tableUrl && search.tables.at(-1)?.url !== tableUrl)
+      search.tables.push({ url: tableUrl, format: formatMarkedBy(names[at]) as string });
+  };
+  const probed = await probeLevels(store, folderUrl, namePrefix, leadsOn, search.folders);
+  const levels = Math.max(selection.levels, probed.levels);
   for (let folders = [folderUrl], depth = 0; folders.length > 0; depth++) {
     const below: string[] = [];
     await inParallel(folders, PARALLEL_LISTINGS, async folder => {
-      for await (const entry of store[depth < levels ? 'listLevel' : 'list'](folder, depth === 0 ? namePrefix : '')) {
+      const known = depth < levels ? probed.entries.get(folder) : undefined;
+      for await (const entry of known ??
+        store[depth < levels ? 'listLevel' : 'list'](folder, depth === 0 ? namePrefix : '')) {
         exists = true;
+        noteTable(typeof entry === 'string' ? entry : entry.url);
         if (typeof entry === 'string') {
-          if (selection.mayLeadTo(namesOf(entry).slice(0, -1))) below.push(entry);
+          if (leadsOn(entry)) below.push(entry);
           continue;
         }
         const names = namesOf(entry.url);
         const name = names[names.length - 1];
         if (name === INCOMPLETE_MARKER) incomplete.push(entry.url.slice(0, -name.length));
-        else if (!name.endsWith('_$folder$') && selection.has(names)) files.push(entry);
+        else if (!isMarker(name) && selection.has(names)) files.push(entry);
       }
     });
     folders = below;
@@ -141,25 +175,63 @@ async function listS3(store: MeteredStore, folderUrl: string, selection: Selecti
     folder => folder === `${folderUrl}/` || files.some(file => file.url.startsWith(folder)),
   );
   if (unfinished) {
-    const remedy = 'Wait for its job; if that has died, save it again with { overwrite: true }.';
+    const remedy =
+      'Wait for its job. If that has died, run it again: an append as it was, and another save with { overwrite: true }.';
     throw new LambdaRddError('INPUT_CHANGED', `${unfinished} is an output that is not whole yet. ${remedy}`);
   }
   return exists ? files : undefined;
 }
 
+/** Follows one branch of a table, to learn how many levels deep `where` can rule folders out. Keeps what it has listed. */
+async function probeLevels(
+  store: MeteredStore,
+  rootUrl: string,
+  namePrefix: string | undefined,
+  leadsOn: (folder: string) => boolean,
+  folders: FolderReader,
+) {
+  const entries = new Map<string, Entry[]>();
+  const untested = new Set(folders.where.map(({ column }) => column));
+  for (const name of rootUrl.split('/')) untested.delete(folders.columnOf(name));
+  let levels = 0;
+  for (let folder: string | undefined = rootUrl; folder && untested.size > 0; ) {
+    const own: Entry[] = [];
+    for await (const entry of store.listLevel(folder, folder === rootUrl ? namePrefix : '')) {
+      const name = typeof entry === 'string' ? '_' : entry.url.slice(entry.url.lastIndexOf('/') + 1);
+      // A folder of data files is the end of the branch, and may be huge.
+      if (own.push(entry) > MOST_PROBED_FILES && !isHidden(name) && !isMarker(name)) return { levels, entries };
+    }
+    entries.set(folder, own);
+    const inner = own.filter(entry => typeof entry === 'string');
+    for (const url of inner)
+      if (untested.delete(folders.columnOf(url.split('/').at(-2) as string))) levels = entries.size;
+    const open = inner.filter(leadsOn);
+    folder = open.find(url => url.slice(rootUrl.length).includes('=')) ?? open[0];
+  }
+  return { levels, entries };
+}
+
 /** Enters only the folders that can hold a match: `*.txt` must not walk node_modules. */
-async function walkDisk(store: MeteredStore, root: string, selection: Selection): Promise<ObjectInfo[]> {
+async function walkDisk(
+  store: MeteredStore,
+  root: string,
+  selection: Selection,
+  search: Search,
+): Promise<ObjectInfo[]> {
   const paths: string[] = [];
   const walk = async (folder: string, above: string[], ancestors: string[]) => {
     const real = await realpath(folder);
     if (ancestors.includes(real)) return;
     for (const entry of await readdir(folder, { withFileTypes: true }).catch(error => denied(folder, error))) {
       const names = [...above, entry.name];
-      if (!selection.mayLeadTo(names)) continue;
+      const format = formatMarkedBy(entry.name);
+      if (format) search.tables.push({ url: folder, format });
+      if (!selection.mayLeadTo(names) || isMarker(entry.name)) continue;
       const path = childOf(folder, entry.name);
       const kind = entry.isFile() ? 'file' : await kindOf(path);
-      if (kind === 'folder') await walk(path, names, [...ancestors, real]);
-      else if (kind !== 'other' && selection.has(names)) paths.push(path);
+      if (kind === 'folder') {
+        if (search.folders.admits(entry.name)) await walk(path, names, [...ancestors, real]);
+      } else if (kind !== 'other' && selection.has(names)) paths.push(path);
     }
   };
   await walk(root, [], []);

@@ -54,7 +54,8 @@ function declared(type: unknown, path: string): ParquetShape {
 
 /** The columns that the first rows call for. A number is a double, since a later one may have a fraction. */
 export function inferredFields(rows: unknown[]): ParquetField[] {
-  if (rows.length === 0) return [];
+  // DuckDB refuses a file with no column.
+  if (rows.length === 0) return [['_empty', { kind: 'string' }]];
   const stray = rows.findIndex(row => !isRecord(row));
   if (stray >= 0) {
     throw invalid(`saveAsParquet() needs rows that are objects, but got ${brief(rows[stray])}. Use map() first.`);

@@ -1,16 +1,20 @@
 import { isRecord } from '../../core/formats/record-fields.js';
 import type { TextSettings } from '../../core/protocol/files.js';
 import { MIB } from '../../core/sizes.js';
-import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, wholeNumber } from '../check-options.js';
-import { FileInput, type InputPath } from './input.js';
+import { BOOLEAN, checkOptions, invalid, matching, oneOf, type Rule, wholeNumber } from '../check-options.js';
+import { FileSelection, type InputPath } from './file-selection.js';
+import { FileInput } from './input.js';
 import { DELIMITER, NAMES } from './option-rules.js';
 import type {
   BinaryFilesOptions,
   CsvOptions,
+  JsonFileOptions,
   JsonLinesOptions,
   ObjectFileOptions,
   ParquetOptions,
+  ReadOptions,
   RowClass,
+  TableOptions,
   TextFileOptions,
 } from './read-options.js';
 
@@ -42,15 +46,28 @@ const CLASSES: Rule = {
 };
 
 const READ_RULES = { partitions: wholeNumber(1) };
+const DAMAGE_RULES = { ...READ_RULES, onDamagedFile: oneOf('fail', 'skip') };
+const TABLE_RULES = {
+  where: { expected: 'an object of conditions, such as { year: 2026 }', accepts: isRecord },
+  partitionColumns: BOOLEAN,
+  pathColumn: matching(/./, "a column's name"),
+};
+const KEYS: Rule = {
+  expected: 'a key, keys with dots between them, or a list of keys',
+  accepts: value => [value].flat().every(key => typeof key === 'string') && value !== '',
+};
 const TEXT_RULES = {
-  ...READ_RULES,
+  ...DAMAGE_RULES,
   encoding: ENCODING,
   // V8 has no string of 512 MiB.
   maxRecordBytes: wholeNumber(1, 500 * MIB),
   onError: oneOf('fail', 'skip'),
 };
+const JSON_RULES = { ...TEXT_RULES, ...TABLE_RULES, bigIntegers: oneOf('bigint', 'string', 'number') };
 const CSV_RULES = {
   ...TEXT_RULES,
+  ...TABLE_RULES,
+  comment: matching(/^[^\r\n"]+$/, "what starts a comment, such as '#'"),
   header: {
     expected: `true, false or ${NAMES.expected}`,
     accepts: value => BOOLEAN.accepts(value) || NAMES.accepts(value),
@@ -66,7 +83,8 @@ const CSV_RULES = {
   dateOrder: oneOf('dmy', 'mdy'),
 } satisfies Record<string, Rule>;
 const PARQUET_RULES = {
-  ...READ_RULES,
+  ...DAMAGE_RULES,
+  ...TABLE_RULES,
   columns: NAMES,
   int64: oneOf('bigint', 'number'),
   decimals: oneOf('string', 'number'),
@@ -77,33 +95,72 @@ function textSettings(options: TextFileOptions, maxRecordBytes: number): TextSet
   return { encoding: options.encoding, maxRecordBytes: options.maxRecordBytes ?? maxRecordBytes };
 }
 
-export function textInput(path: InputPath, options: TextFileOptions = {}): FileInput {
-  checkOptions('textFile', options, TEXT_RULES);
+export function textInput(path: InputPath, options: TextFileOptions & TableOptions = {}): FileInput {
+  checkOptions('textFile', options, { ...TEXT_RULES, ...TABLE_RULES });
   return new FileInput('textFile', path, { kind: 'text', ...textSettings(options, MAX_LINE_BYTES) }, options);
 }
 
 export function jsonLinesInput(path: InputPath, options: JsonLinesOptions = {}): FileInput {
-  checkOptions('jsonLines', options, { ...TEXT_RULES, bigIntegers: oneOf('bigint', 'string', 'number') });
+  checkOptions('jsonLines', options, JSON_RULES);
   const { bigIntegers = 'bigint' } = options;
   const format = { kind: 'json', bigIntegers, ...textSettings(options, MAX_LINE_BYTES) } as const;
   return new FileInput('jsonLines', path, format, options);
 }
 
+export function jsonFileInput(path: InputPath, options: JsonFileOptions = {}): FileInput {
+  checkOptions('jsonFile', options, { ...JSON_RULES, at: KEYS });
+  const { bigIntegers = 'bigint', at = [] } = options;
+  const keys = typeof at === 'string' ? at.split('.') : at;
+  const format = { kind: 'json-document', at: keys, bigIntegers, ...textSettings(options, MAX_LINE_BYTES) } as const;
+  return new FileInput('jsonFile', path, format, options);
+}
+
+export function listedFiles(path: InputPath, options: ReadOptions = {}): FileSelection {
+  checkOptions('listFiles', options, READ_RULES);
+  return new FileSelection('listFiles', path, undefined, {});
+}
+
 export function csvInput(path: InputPath, options: CsvOptions = {}): FileInput {
   checkOptions('csvFile', options, CSV_RULES);
-  const { partitions, onError, header = true, quote = '"', schema, ...rest } = options;
+  const {
+    header = true,
+    quote = '"',
+    schema,
+    delimiter,
+    comment,
+    skipLines,
+    skipSpaces,
+    keepEmptyRows,
+    decimal,
+    dateOrder,
+  } = options;
+  const rest = { delimiter, escape: options.escape, comment, skipLines, skipSpaces, keepEmptyRows, decimal, dateOrder };
   if (rest.delimiter && [quote, rest.escape, rest.skipSpaces && ' '].includes(rest.delimiter)) {
     throw invalid('The delimiter of csvFile() must differ from its quote, its escape and the spaces that it skips.');
   }
   const text = textSettings(options, MAX_CSV_RECORD_BYTES);
-  const format = { kind: 'csv', ...rest, ...text, header, quote, schema: schema && Object.entries(schema) } as const;
-  return new FileInput('csvFile', path, format, { partitions, onError });
+  const format = {
+    kind: 'csv',
+    ...rest,
+    ...text,
+    header,
+    quote,
+    schema: schema && Object.entries(schema).filter(([name]) => name !== options.pathColumn),
+  } as const;
+  return new FileInput('csvFile', path, format, options);
 }
 
 export function parquetInput(path: InputPath, options: ParquetOptions = {}): FileInput {
   checkOptions('parquetFile', options, PARQUET_RULES);
-  const { partitions, ...settings } = options;
-  return new FileInput('parquetFile', path, { kind: 'parquet', ...settings }, { partitions });
+  const { columns, int64, decimals, timestamps, pathColumn } = options;
+  const format = {
+    kind: 'parquet',
+    columns: columns?.filter(name => name !== pathColumn),
+    int64,
+    decimals,
+    timestamps,
+  } as const;
+  return new FileInput('parquetFile', path, format, options);
 }
 
 export function wholeTextInput(path: InputPath, options: TextFileOptions = {}): FileInput {
@@ -119,7 +176,7 @@ export function binaryInput(path: InputPath, options: BinaryFilesOptions = {}): 
 }
 
 export function objectInput(path: InputPath, options: ObjectFileOptions = {}): FileInput {
-  checkOptions('objectFile', options, { ...READ_RULES, classes: CLASSES });
+  checkOptions('objectFile', options, { ...DAMAGE_RULES, classes: CLASSES });
   return new FileInput('objectFile', path, { kind: 'object', classIds: [] }, options);
 }
 

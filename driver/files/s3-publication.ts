@@ -9,7 +9,8 @@ import type { FileHost } from './host.js';
 import { IncompleteMarker } from './incomplete-marker.js';
 import { SUCCESS_MARKER } from './markers.js';
 import { childOf } from './paths.js';
-import { type NamedPart, outputExists } from './target.js';
+import { EMPTY_PART, foldersNear, isOwnTo, supersededBy, type TableChange } from './table-change.js';
+import { type NamedPart, outputExists, type SaveMode } from './target.js';
 
 const PARALLEL_COPIES = 64;
 /** An upload holds some of its data in memory, unlike a copy within S3. */
@@ -41,20 +42,27 @@ export class S3Publication {
     this.#marker = new IncompleteMarker(host.store, url, this.#markerStorage);
   }
 
-  /** `list` gives what is at the path. */
-  async run(parts: NamedPart[], overwrite: boolean, list: () => Promise<ObjectInfo[]>, signal: AbortSignal) {
+  /** `list` gives all that is at the path. */
+  async run(parts: NamedPart[], mode: SaveMode, list: () => Promise<ObjectInfo[]>, signal: AbortSignal) {
     const { store } = this.host;
+    const names = parts.map(part => part.name);
+    const change = typeof mode === 'object' ? mode : undefined;
     try {
-      const old = await this.#marker.take(overwrite, list, signal);
-      if (!old || (old.length > 0 && !overwrite)) throw outputExists(this.url);
-      this.#old = new Set(old);
+      const old = await this.#marker.take(mode !== 'new', change ? () => this.#near(change, names) : list, signal);
+      if (!old || (old.length > 0 && mode === 'new')) throw outputExists(this.url);
+      this.#old = new Set(change && this.#marker.isTakenOver ? await this.#repair(list) : old);
+      if (change || this.#marker.progress) await this.#marker.note(change && { ...change, isAdded: false });
       await this.#replace(parts, signal);
     } catch (error) {
       await this.#undo(error as Error);
       throw error;
     }
     try {
-      for (const name of [SUCCESS_MARKER, ...parts.map(part => part.name)]) this.#old.delete(this.#at(name));
+      for (const name of [SUCCESS_MARKER, ...names]) this.#old.delete(this.#at(name));
+      if (change) {
+        await this.#marker.note({ ...change, isAdded: true });
+        this.#old = new Set(supersededBy(change, names, this.#namesOf([...this.#old])).map(name => this.#at(name)));
+      }
       await this.#marker.confirm();
       await store.delete([...this.#old, ...this.#backupUrls()]);
       await this.#marker.remove();
@@ -63,6 +71,37 @@ export class S3Publication {
       throw error;
     }
     await store.put(this.#at(SUCCESS_MARKER), EMPTY, { storage: this.#markerStorage });
+  }
+
+  /** A table may have millions of files, and a change needs to know of few. */
+  async #near(change: TableChange, names: string[]): Promise<ObjectInfo[]> {
+    const prefixes = foldersNear(change, names)?.map(folder => (folder ? `${folder}/` : EMPTY_PART));
+    const files: ObjectInfo[] = [];
+    await inParallel(prefixes ? ['_', ...prefixes] : [''], PARALLEL_COPIES, async prefix => {
+      for await (const file of this.host.store.list(this.url, prefix)) files.push(file);
+    });
+    return files;
+  }
+
+  /** Undoes the change of a save that has died, or finishes it if all its files are there. Gives what is left. */
+  async #repair(list: () => Promise<ObjectInfo[]>): Promise<string[]> {
+    const { progress, url } = this.#marker;
+    if (!progress) {
+      const message = `Can't add to ${this.url}: a save died while it replaced all of it. Save it again with { overwrite: true }.`;
+      throw new LambdaRddError('OUTPUT_EXISTS', message);
+    }
+    const urls = (await list()).map(file => file.url).filter(each => each !== url);
+    const names = this.#namesOf(urls);
+    const own = names.filter(name => isOwnTo(progress, name));
+    const leaving = new Set((progress.isAdded ? supersededBy(progress, own, names) : own).map(name => this.#at(name)));
+    await this.#marker.confirm();
+    await this.host.store.delete([...leaving]);
+    this.#marker.isTakenOver = false;
+    return urls.filter(each => !leaving.has(each));
+  }
+
+  #namesOf(urls: string[]): string[] {
+    return urls.map(url => url.slice(this.url.length + 1));
   }
 
   async #replace(parts: NamedPart[], signal: AbortSignal): Promise<void> {

@@ -6,7 +6,7 @@ import type { FileHost } from './host.js';
 import { childOf, isBucketRoot, isWithin } from './paths.js';
 import { warnOfOtherRegions } from './regions.js';
 import { S3Publication } from './s3-publication.js';
-import { type NamedPart, outputExists, refuseOverwrite, type Target } from './target.js';
+import { type NamedPart, outputExists, refuseOverwrite, type SaveMode, type Target } from './target.js';
 
 /** What a bucket's policy may demand of each write, with no key to name. */
 const ENCRYPTIONS = ['AES256', 'aws:kms'];
@@ -15,19 +15,20 @@ const ENCRYPTIONS = ['AES256', 'aws:kms'];
 export class S3Target implements Target {
   readonly #host: FileHost;
   readonly #url: string;
-  readonly #overwrite: boolean;
+  readonly #mode: SaveMode;
   #storage: Storage;
 
-  constructor(host: FileHost, url: string, overwrite: boolean, storage: Storage) {
+  constructor(host: FileHost, url: string, mode: SaveMode, storage: Storage) {
     this.#host = host;
     this.#url = url;
-    this.#overwrite = overwrite;
+    this.#mode = mode;
     this.#storage = storage;
   }
 
   async check(sourceUrls: readonly string[]): Promise<void> {
     // A missing bucket or right should show before the job runs, not after.
-    if (this.#overwrite) await this.#checkOverwrite(sourceUrls);
+    if (this.#mode === 'overwrite') await this.#checkOverwrite(sourceUrls);
+    if (this.#mode !== 'new') await this.#host.store.delete([childOf(this.#url, `_${crypto.randomUUID()}`)]);
     else if ((await this.#list({ withOwnName: true })).length > 0) throw outputExists(this.#url);
     await this.#checkWritable();
     await warnOfOtherRegions(this.#host, [this.#url]);
@@ -48,7 +49,6 @@ export class S3Target implements Target {
       throw refuseOverwrite(this.#url, "that would delete this run's data");
     }
     for await (const _ of this.#host.store.list(this.#url)) break;
-    await this.#host.store.delete([childOf(this.#url, `_${crypto.randomUUID()}`)]);
   }
 
   /** A denial doesn't say that a header was missing, so the only way to know is to try with one. */
@@ -74,8 +74,8 @@ export class S3Target implements Target {
   }
 
   publish(parts: NamedPart[], signal: AbortSignal): Promise<void> {
-    const list = () => this.#list({ withOwnName: this.#overwrite });
-    return new S3Publication(this.#host, this.#url, this.#storage).run(parts, this.#overwrite, list, signal);
+    const list = () => this.#list({ withOwnName: this.#mode === 'overwrite' });
+    return new S3Publication(this.#host, this.#url, this.#storage).run(parts, this.#mode, list, signal);
   }
 
   /** What is at the path. An object may have the folder's own name. */
@@ -84,7 +84,7 @@ export class S3Target implements Target {
     const files: ObjectInfo[] = [];
     const list = async () => {
       // Without `overwrite` it is enough to know of one file besides the marker.
-      for await (const file of store.list(this.#url)) if (files.push(file) > 1 && !this.#overwrite) break;
+      for await (const file of store.list(this.#url)) if (files.push(file) > 1 && this.#mode === 'new') break;
     };
     // Rights that are limited to the folder don't cover its own name.
     const head = withOwnName && !isBucketRoot(this.#url) ? store.head(this.#url).catch(unlessDenied) : undefined;

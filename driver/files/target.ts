@@ -1,4 +1,8 @@
 import { LambdaRddError } from '../../core/errors.js';
+import type { TableChange } from './table-change.js';
+
+/** What becomes of the files that are at the path: they are an error, they all go, or they mostly stay. */
+export type SaveMode = 'new' | 'overwrite' | TableChange;
 
 /** A finished part, and the name that it takes in the output. */
 export interface NamedPart {

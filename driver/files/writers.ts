@@ -8,8 +8,15 @@ import type { FilePath } from './paths.js';
 
 /** The options of `saveAsTextFile`, `saveAsJsonLines` and `saveAsObjectFile`. */
 export interface SaveOptions {
-  /** Replaces what is at the path, once the new data is whole. Without it, an existing path is an error. */
-  overwrite?: boolean;
+  /**
+   * Replaces what is at the path, once the new data is whole. Without it, an existing path is an error. With
+   * `'partitions'`, only the folders of `partitionBy` that get rows are replaced.
+   */
+  overwrite?: boolean | 'partitions';
+  /** Adds the new files to those at the path. */
+  append?: boolean;
+  /** Puts each row in folders such as `year=2026`, named by these fields. The files then don't hold them. */
+  partitionBy?: readonly string[];
   /** None by default. */
   compression?: 'gzip' | 'zstd' | 'none';
   /** On S3, the KMS key that encrypts the files: its ARN, id or alias. By default, the bucket's own encryption. */
@@ -49,7 +56,9 @@ const SAMPLE_ROWS = 1000;
 const SUFFIXES = { gzip: '.gz', zstd: '.zst', none: '' };
 
 const SAVE_RULES = {
-  overwrite: BOOLEAN,
+  overwrite: oneOf(true, false, 'partitions'),
+  append: BOOLEAN,
+  partitionBy: NAMES,
   compression: oneOf('gzip', 'zstd', 'none'),
   kmsKey: matching(/^[\w:/-]+$/, "a KMS key's ARN, id or alias"),
   // Which classes there are is for the store to say, and it does so before any task.
@@ -73,6 +82,17 @@ const PARQUET_RULES = {
 
 function compressionOf({ compression }: SaveOptions): Compression | undefined {
   return compression === 'none' ? undefined : compression;
+}
+
+/** The columns that don't go into the names of folders. */
+function inFiles<T>(
+  columns: readonly T[],
+  nameOf: (column: T) => string,
+  { partitionBy = [] }: Pick<SaveOptions, 'partitionBy'>,
+): T[] {
+  const kept = columns.filter(column => !partitionBy.includes(nameOf(column)));
+  if (kept.length > 0 || columns.length === 0) return kept;
+  throw invalid('partitionBy names every column, so the files would have none. Leave one out.');
 }
 
 function simpleOutput(
@@ -122,11 +142,15 @@ export function csvOutput(path: FilePath, options: SaveCsvOptions = {}): FileOut
     options,
     extension: `.csv${SUFFIXES[options.compression ?? 'none']}`,
     async format(job) {
-      if (columns) return { ...settings, columns, inferred: false };
+      if (columns) return { ...settings, columns: inFiles(columns, name => name, options), inferred: false };
       const records = (await job.sample(SAMPLE_ROWS)).filter(isRecord);
       const names = [...new Set(records.flatMap(record => Object.keys(record)))];
       if (records.length > 0 && names.length === 0) throw invalid('The first rows have no fields. Pass { columns }.');
-      return { ...settings, columns: records.length > 0 ? names : undefined, inferred: true };
+      return {
+        ...settings,
+        columns: records.length > 0 ? inFiles(names, name => name, options) : undefined,
+        inferred: true,
+      };
     },
   });
 }
@@ -140,7 +164,7 @@ export function parquetOutput(path: FilePath, options: SaveParquetOptions = {}):
     extension: '.parquet',
     format: async job => ({
       kind: 'parquet',
-      fields: declared ?? inferredFields(await job.sample(SAMPLE_ROWS)),
+      fields: inFiles(declared ?? inferredFields(await job.sample(SAMPLE_ROWS)), ([name]) => name, options),
       compression: compression === 'none' ? undefined : compression,
       rowGroupRows,
     }),

@@ -27,9 +27,11 @@ export class Skips {
     if (report.count > (this.#byPartition.get(report.index)?.count ?? 0)) this.#byPartition.set(report.index, report);
   }
 
-  get total(): Pick<SkipReport, 'count' | 'samples'> {
+  get total(): Pick<SkipReport, 'count' | 'samples' | 'files'> {
     const reports = [...this.#byPartition.values()].sort((a, b) => a.index - b.index);
+    const files = reports.flatMap(report => report.files ?? []);
     return {
+      ...(files.length > 0 && { files }),
       count: reports.reduce((sum, { count }) => sum + count, 0),
       samples: reports.flatMap(({ samples }) => samples).slice(0, MAX_SKIPPED_SAMPLES),
     };

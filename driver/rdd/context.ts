@@ -7,6 +7,7 @@ import { display } from '../display/index.js';
 import { Engine } from '../engine.js';
 import type { ContextEvents, Cost } from '../events.js';
 import { fileSource } from '../execution/file-source.js';
+import { listingSource } from '../execution/listing-source.js';
 import { rangeSource, rowsSource } from '../execution/sources.js';
 import {
   type BinaryFilesOptions,
@@ -19,13 +20,19 @@ import {
   type FileInput,
   type FilePath,
   type InputPath,
+  type JsonFileOptions,
   type JsonLinesOptions,
+  jsonFileInput,
   jsonLinesInput,
+  type ListedFile,
+  listedFiles,
   type ObjectFileOptions,
   objectInput,
   type ParquetOptions,
   parquetInput,
+  type ReadOptions,
   type RowClass,
+  type TableOptions,
   type TextFileOptions,
   textInput,
   wholeTextInput,
@@ -107,16 +114,37 @@ export class Context implements AsyncDisposable {
     return new RDD(this, unioned(site, nodes));
   }
 
+  /** The lines of text files, each in an object with the columns that the options add. */
+  textFile<const PathColumn extends string = never>(
+    path: InputPath,
+    options: TextFileOptions & TableOptions & ({ pathColumn: PathColumn } | { partitionColumns: true }),
+  ): FileRDD<Record<'line' | PathColumn, string> & Record<string, unknown>>;
   /** The lines of text files. */
-  textFile(path: InputPath, options?: TextFileOptions): FileRDD<string> {
+  textFile(path: InputPath, options?: TextFileOptions & Pick<TableOptions, 'where'>): FileRDD<string>;
+  textFile(path: InputPath, options?: TextFileOptions & TableOptions): FileRDD<unknown> {
     return this.#read(textInput(path, options));
   }
 
-  /** The JSON value on each line. `T` is taken on trust. */
+  /** The JSON values on each line. `T` is taken on trust. */
   jsonLines<T = unknown>(path: InputPath, options?: JsonLinesOptions): FileRDD<T> {
     return this.#read(jsonLinesInput(path, options));
   }
 
+  /** The items of an array in each JSON document, which may be of any size. `T` is taken on trust. */
+  jsonFile<T = unknown>(path: InputPath, options?: JsonFileOptions): FileRDD<T> {
+    return this.#read(jsonFileInput(path, options));
+  }
+
+  /** The files that a reader would take for this path, without reading them. */
+  listFiles(path: InputPath, options?: ReadOptions): RDD<ListedFile> {
+    return new RDD(this, listingSource(this.#engine, listedFiles(path, options), options?.partitions));
+  }
+
+  /** The rows of CSV files, with the columns and types of the schema, and the path of their file. */
+  csvFile<const Schema extends CsvSchema, const PathColumn extends string>(
+    path: InputPath,
+    options: CsvOptions & { schema: Schema; pathColumn: PathColumn },
+  ): FileRDD<CsvRow<Schema & Record<PathColumn, 'string'>>>;
   /** The rows of CSV files, with the columns and types of the schema. */
   csvFile<const Schema extends CsvSchema>(
     path: InputPath,
@@ -131,7 +159,7 @@ export class Context implements AsyncDisposable {
   }
 
   /** The rows of Parquet files. `T` is taken on trust. */
-  parquetFile<T = Record<string, unknown>>(path: InputPath, options?: ParquetOptions): RDD<T> {
+  parquetFile<T = Record<string, unknown>>(path: InputPath, options?: ParquetOptions): FileRDD<T> {
     return this.#read(parquetInput(path, options));
   }
 
@@ -146,7 +174,7 @@ export class Context implements AsyncDisposable {
   }
 
   /** The rows that `saveAsObjectFile()` or a checkpoint wrote, in this or any other program. */
-  objectFile<T = unknown>(path: InputPath, options?: ObjectFileOptions): RDD<T> {
+  objectFile<T = unknown>(path: InputPath, options?: ObjectFileOptions): FileRDD<T> {
     return this.#read(objectInput(path, options), classesByName(options));
   }
 

@@ -151,7 +151,7 @@ markDriverOnly(RDD);
 
 /** The RDD of a reader that can meet bad records. */
 export interface FileRDD<T> extends RDD<T> {
-  /** What `onError: 'skip'` has left out so far. A record counts once, however many actions read it. */
+  /** What `onError` and `onDamagedFile` have left out so far. A record counts once, however many actions read it. */
   readonly skipped: SkippedRecords;
 }
 

@@ -41,7 +41,7 @@ export function takeShares({ rest }: PartitionCut, { waiting, computed }: Sharea
 }
 
 function blocksOf({ output }: PartitionResult): Block[] {
-  if (output.kind === 'files') return [{ url: output.part.url, start: 0, end: output.part.sizeBytes }];
+  if (output.kind === 'files') return output.parts.map(({ url, sizeBytes }) => ({ url, start: 0, end: sizeBytes }));
   return output.kind === 'rows' ? output.blocks : output.outputs.map(({ block }) => block);
 }
 

@@ -40,8 +40,12 @@ export class SkippedInJob {
         engine.emit('warning', { code: 'ROWS_SKIPPED', message });
         continue;
       }
-      const records = total.count === 1 ? 'a bad record' : `${total.count} bad records`;
-      const place = `${first.path} at byte ${first.byteOffset}: ${first.reason}`;
+      const { files = [] } = total;
+      const some = (count: number, one: string) => (count > 1 ? `${count} ${one}s` : count > 0 ? `a ${one}` : []);
+      const records = [some(total.count - files.length, 'bad record'), some(files.length, 'damaged file')]
+        .flat()
+        .join(' and ');
+      const place = `${first.path} at byte ${first.byteOffset}: ${first.reason.replace(/\.$/, '')}`;
       engine.warnOnce(
         'RECORDS_SKIPPED',
         `${site} skipped ${records}; see its RDD's .skipped. The first is in ${place}.`,

@@ -144,8 +144,10 @@ export class Task {
     this.#announce(start, { reason, metrics, ...(wanted && !accepted && { message: summaryOf(end), ...thrown }) });
     this.#job.engine.shipper.heed(report.notices ?? []);
     if (end.kind !== 'throttled') this.#job.engine.cluster.throttling.ended();
+    const misread = this.#job.engine.remarks.heed(report.notices ?? []);
     if (!this.#settled) {
-      if (accepted) {
+      if (misread) this.fail(misread);
+      else if (accepted) {
         this.abandon();
         this.#resolve(end);
       } else if (end.kind === 'throttled') this.#throttled(start, end);

@@ -17,27 +17,40 @@ export async function writePart(
   rows: Rows,
   write: FileWrite,
   written: Written,
-): Promise<WrittenPart> {
-  if (written.isComplete) return store(space, new BlockReader(space.task.store, written.blocks).chunks());
+): Promise<WrittenPart[]> {
+  const ended = (part: WrittenPart) => [{ ...part, isEmpty: !written.hasRows }];
+  if (written.isComplete)
+    return ended(await storeFile(space, new BlockReader(space.task.store, written.blocks).chunks()));
   const span: FileSpan = { isFirst: written.isComplete === undefined, isCut: false, state: written.state };
   async function* untilCut() {
     try {
-      yield* rows.runs();
+      for await (const run of rows.runs()) yield written.hasRows ? run : noting(run, written);
     } catch (error) {
       if (!(error instanceof Cut)) throw error;
       span.isCut = true;
     }
   }
-  const part = await store(space, await encodeFile(untilCut(), write.format, space.classes, span));
-  if (span.isFirst && !span.isCut) return part;
+  const part = await storeFile(space, await encodeFile(untilCut(), write.format, space.classes, span));
+  if (span.isFirst && !span.isCut) return ended(part);
   written.blocks.push({ url: part.url, start: 0, end: part.sizeBytes });
   written.isComplete = !span.isCut;
   written.state = span.isCut ? span.state : undefined;
   throw new Cut();
 }
 
-async function store({ task }: Workspace, chunks: AsyncIterable<Uint8Array>): Promise<WrittenPart> {
-  const url = `${task.outputUrl}/part-${task.partitionId}`;
+function* noting(run: Iterable<unknown>, written: Written): Generator<unknown> {
+  for (const row of run) {
+    written.hasRows = true;
+    yield row;
+  }
+}
+
+export async function storeFile(
+  { task }: Workspace,
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  suffix = '',
+): Promise<WrittenPart> {
+  const url = `${task.outputUrl}/part-${task.partitionId}${suffix}`;
   const writer = task.store.create(url, transfersFor(task).write);
   let sizeBytes = 0;
   try {

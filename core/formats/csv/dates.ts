@@ -1,4 +1,5 @@
 import { CsvRefusal } from './refusal.js';
+import type { Style } from './style.js';
 
 export type DateOrder = 'dmy' | 'mdy';
 
@@ -19,7 +20,7 @@ export function provenOrder(text: string): DateOrder | undefined {
 }
 
 /** A time with no zone is UTC, so that a row is the same on every machine. */
-export function parseDate(text: string, style: { stated?: DateOrder; proven?: DateOrder }): Date | CsvRefusal {
+export function parseDate(text: string, style: Style<DateOrder>): Date | CsvRefusal {
   const time = TIME.exec(text);
   const day = calendarDay((time ? text.slice(0, time.index) : text).replace(WEEKDAY, ''), style);
   if (day instanceof CsvRefusal) return day;
@@ -38,7 +39,7 @@ export function parseDate(text: string, style: { stated?: DateOrder; proven?: Da
   return date;
 }
 
-function calendarDay(text: string, style: { stated?: DateOrder; proven?: DateOrder }) {
+function calendarDay(text: string, style: Style<DateOrder>) {
   const of = (year: string, month: string | number, day: string) => ({ year: +year, month: +month, day: +day });
   const monthOf = (name: string) => MONTHS.findIndex(month => month.startsWith(name.toLowerCase())) + 1;
 
@@ -52,9 +53,12 @@ function calendarDay(text: string, style: { stated?: DateOrder; proven?: DateOrd
   if (!match) return new CsvRefusal('is not a date with a year of four digits, such as 2026-01-31 or 31 Jan 2026');
 
   const [, first, separator, second, year] = match;
+  const own = provenOrder(text);
+  if (own) style.tell('proven', own);
+  const known = style.stated ?? own ?? style.proven ?? (+first === +second || +first > 12 ? 'dmy' : undefined);
   // Wherever dots are used, the day comes first.
-  const plain = separator === '.' || +first === +second || +first > 12 ? 'dmy' : undefined;
-  const order = style.stated ?? provenOrder(text) ?? style.proven ?? plain;
+  const order = known ?? style.likely ?? (separator === '.' ? 'dmy' : undefined);
+  if (order && !known) style.tell('assumed', order);
   if (order) return order === 'dmy' ? of(year, second, first) : of(year, first, second);
   return new CsvRefusal("may have the day or the month first. Say which: { dateOrder: 'dmy' } or { dateOrder: 'mdy' }");
 }

@@ -1,10 +1,10 @@
 import type { CsvSettings } from '../../protocol/files.js';
 import { KIB } from '../../sizes.js';
 import { unreadable } from '../input-file.js';
-import { endOf, lineBlocks, offsetOfLine, splitLines } from '../text/line-blocks.js';
+import { endOf, lineBlocks, offsetOfLine } from '../text/line-blocks.js';
 import type { TextFile } from '../text/text-file.js';
-import { Dialect } from './dialect.js';
-import { findHeader, isBlank, type SampleRecord } from './header.js';
+import { Dialect, linesOf, type Spelling } from './dialect.js';
+import { type Reading, readWith } from './reading.js';
 
 const COMMON_DELIMITERS = [',', ';', '\t', '|'];
 
@@ -17,6 +17,12 @@ export interface Layout {
   /** Where the first record starts, which may be the header: after any `sep=` line and title. */
   start: number;
   linesBefore: number;
+  /** How many of those lines were taken for a title or for comments, with no option saying so. */
+  dropped: number;
+  /** As the first lines have it. `isDirective` if it comes from the `#Fields` line of a W3C log, and so is no record. */
+  header?: string[];
+  isDirective?: boolean;
+  width: number;
   /** The first rows of data. */
   sample: string[][];
 }
@@ -29,46 +35,100 @@ interface Head {
 /** `undefined` when the file is blank, and so has no header. */
 export async function findLayout(file: TextFile, settings: CsvSettings): Promise<Layout | undefined> {
   const head = await readHead(file, settings);
+  const { lines } = head;
   // Excel's hint, which it pads with delimiters when it saves the file again.
-  const hinted = /^("?)sep=(.)\1[,;\t]*$/i.exec(head.lines[0] ?? '')?.[2];
+  const hinted = /^("?)sep=(.)\1[,;\t]*$/i.exec(lines[0] ?? '')?.[2];
   const firstLine = (hinted ? 1 : 0) + (settings.skipLines ?? 0);
+  const log = logLayout(head, firstLine, settings);
+  if (log) return log;
+
   const known = settings.delimiter ?? hinted;
-
-  const readWith = (dialect: Dialect) => {
-    const records = recordsOf(head.lines, firstLine, dialect);
-    return { dialect, records, ...findHeader(records, settings) };
-  };
-  const readings = (known ? [known] : COMMON_DELIMITERS).map(delimiter => {
-    const reading = readWith(new Dialect(delimiter, settings));
-    const mayBeSpaced = settings.skipSpaces === undefined && settings.header === true && !reading.doubtful;
-    const cells = reading.width > 1 ? head.lines[reading.records[reading.index].line].split(delimiter).slice(1) : [];
-    const spaced = mayBeSpaced && cells.length > 0 && cells.every(cell => cell.startsWith(' '));
-    return spaced ? readWith(new Dialect(delimiter, { ...settings, skipSpaces: true })) : reading;
-  });
-  const fitting = readings.some(each => each.named) ? readings.filter(each => each.named) : readings;
-  const [best, rival] = fitting.filter(each => each.width > 1).sort((a, b) => a.misfits - b.misfits);
-  if (rival && rival.misfits === best.misfits) {
-    const [one, other] = [best, rival].map(each => JSON.stringify(each.dialect.delimiter));
-    throw unreadable(file.name, `its delimiter may be ${one} or ${other}. Say which, as in { delimiter: ${one} }.`);
-  }
-  const lone = readings.find(each => each.dialect.delimiter === (settings.decimal === ',' ? ';' : ','));
-  const { dialect, records, index, doubtful } = best ?? lone ?? readings[0];
-
-  if (records.length === 0 && settings.header === true) return undefined;
-  if (doubtful) {
-    const [first, later] = [records[0].line, records[index].line];
+  const readings = (known ? [known] : COMMON_DELIMITERS).map(each => bestWith(each, lines, firstLine, settings));
+  const { dialect, records, index, rivalLine, width } = known ? readings[0] : choose(file, readings, settings);
+  const hasHeader = settings.header === true;
+  if (records.length === 0 && hasHeader) return undefined;
+  if (rivalLine !== undefined) {
+    const later = records[index].line;
     const skip = (line: number) => `{ skipLines: ${line - (hinted ? 1 : 0)} }`;
-    const why = `its header may be line ${first + 1} or line ${later + 1}. Say which: ${skip(first)} or ${skip(later)}.`;
+    const why = `its header may be line ${rivalLine + 1} or line ${later + 1}. Say which: ${skip(rivalLine)} or ${skip(later)}.`;
     throw unreadable(file.name, why);
   }
-  const hasHeader = settings.header === true;
-  const line = hasHeader ? records[index].line : firstLine;
+  // An array takes any number of fields, so there a line that starts with `#` is a row like any other.
+  const isNamed = settings.header !== false || settings.schema !== undefined;
+  const above = lines.slice(firstLine, records[index]?.line ?? firstLine);
+  const dropped = isNamed ? above.filter(line => /[^\s,;|]/.test(line) && !dialect.isComment(line)).length : 0;
+  const line = hasHeader || dropped > 0 ? records[index].line : firstLine;
+  const rows = records.slice(index).map(record => record.fields ?? []);
+  const [header, sample] = hasHeader ? [rows[0].map(name => name.trim()), rows.slice(1)] : [undefined, rows];
+  return { dialect, start: head.offsetOf(line), linesBefore: line, dropped, header, width, sample };
+}
+
+/** A W3C log, as CloudFront and IIS write it, names its columns in a comment. */
+function logLayout({ lines, offsetOf }: Head, firstLine: number, settings: CsvSettings): Layout | undefined {
+  const end = lines.findIndex((line, at) => at >= firstLine && !line.startsWith('#'));
+  const comments = lines.slice(firstLine, end < 0 ? undefined : end);
+  const names = comments.map(directiveNames).findLast(Boolean);
+  if (!names || !comments.some(line => line.startsWith('#Version:'))) return undefined;
+  const rows = end < 0 ? [] : lines.slice(end).filter(line => line !== '' && !line.startsWith('#'));
+  const delimiter = settings.delimiter ?? (rows.length === 0 || rows[0].includes('\t') ? '\t' : ' ');
+  const dialect = new Dialect(delimiter, { ...settings, comment: '#', ...(delimiter === '\t' && { quote: false }) });
   return {
     dialect,
-    start: head.offsetOf(line),
-    linesBefore: line,
-    sample: records.slice(hasHeader ? index + 1 : 0).map(record => record.fields ?? []),
+    start: offsetOf(firstLine + comments.length),
+    linesBefore: firstLine + comments.length,
+    dropped: 0,
+    header: settings.header === true ? names : undefined,
+    isDirective: true,
+    width: names.length,
+    sample: dialect.fieldsOf(rows).map(fields => fields ?? []),
   };
+}
+
+export function directiveNames(line: string): string[] | undefined {
+  return line.startsWith('#Fields:') ? line.slice('#Fields:'.length).trim().split(/\s+/) : undefined;
+}
+
+/** Settles the spaces and the backslashes, for one delimiter. */
+function bestWith(delimiter: string, lines: string[], firstLine: number, settings: CsvSettings): Reading {
+  const read = (more: Partial<Spelling>) =>
+    readWith(new Dialect(delimiter, { ...settings, ...more }), lines, firstLine, settings);
+  const plain = read({});
+  const mayBeSpaced = settings.skipSpaces === undefined && settings.header === true && plain.rivalLine === undefined;
+  const cells = plain.width > 1 ? lines[plain.records[plain.index].line].split(delimiter).slice(1) : [];
+  const spacing =
+    mayBeSpaced && cells.length > 0 && cells.every(cell => cell.startsWith(' ')) ? { skipSpaces: true } : undefined;
+  const literal = spacing ? read(spacing) : plain;
+  if (!settings.escape) return literal;
+  const escaped = read({ ...spacing, escapesOutside: true });
+  const lead = Math.floor(literal.misfits) - Math.floor(escaped.misfits);
+  const isEscaped = lead === 0 ? !lines.some(line => escaped.dialect.hasLoneBackslash(line)) : lead > 0;
+  return isEscaped ? escaped : literal;
+}
+
+function choose(file: TextFile, readings: Reading[], settings: CsvSettings): Reading {
+  const quoted = ({ dialect }: Reading) => JSON.stringify(dialect.delimiter);
+  const fitting = readings.some(each => each.named) ? readings.filter(each => each.named) : readings;
+  const ranked = fitting.filter(each => each.width > 1).sort((a, b) => a.misfits - b.misfits);
+  const credible = ranked.filter(each => !each.cutsPhrases && !isSparse(each, settings));
+  const ties = credible.filter(each => each.misfits === credible[0].misfits);
+  const best =
+    ties.find(each => each.dialect.delimiter === settings.hints?.delimiter) ?? (ties[1] ? undefined : ties[0]);
+  if (ties[1] && !best) {
+    const [one, other] = ties.map(quoted);
+    throw unreadable(file.name, `its delimiter may be ${one} or ${other}. Say which, as in { delimiter: ${one} }.`);
+  }
+  if (ranked.length > 0 && !best) {
+    const why = `${quoted(ranked[0])} seems to be part of its text, and no delimiter. Name one with { delimiter }, or read lines with textFile().`;
+    throw unreadable(file.name, why);
+  }
+  const delimiter = settings.hints?.delimiter ?? (settings.decimal === ',' ? ';' : ',');
+  return best ?? readings.find(each => each.dialect.delimiter === delimiter) ?? readings[0];
+}
+
+/** Nothing checks the width of an array, so a delimiter that many rows lack would pass in silence. */
+function isSparse({ dialect, records }: Reading, { header, schema }: CsvSettings): boolean {
+  const lacking = records.filter(({ fields }) => fields?.length === 1).length;
+  return header === false && !schema && ';|'.includes(dialect.delimiter) && 3 * lacking >= records.length;
 }
 
 async function readHead(file: TextFile, settings: CsvSettings): Promise<Head> {
@@ -80,7 +140,7 @@ async function readHead(file: TextFile, settings: CsvSettings): Promise<Head> {
     const copy = { ...block, bytes: Buffer.from(block.bytes) };
     const firstLine = lines.length;
     finders.push({ firstLine, offsetOf: line => offsetOfLine(copy, line - firstLine, file.encoding) });
-    for (const line of splitLines(block.text)) {
+    for (const line of linesOf(block.text, settings.escape !== undefined)) {
       lines.push(line);
       if (/[^\s,;|]/.test(line) || filledLines < 0) filledLines++;
     }
@@ -90,22 +150,4 @@ async function readHead(file: TextFile, settings: CsvSettings): Promise<Head> {
   const offsetOf = (line: number) =>
     line < lines.length ? (finders.findLast(each => each.firstLine <= line)?.offsetOf(line) as number) : end;
   return { lines, offsetOf };
-}
-
-/** Without blank ones. A last record that the sample cuts short has no fields. */
-function recordsOf(lines: string[], firstLine: number, dialect: Dialect): SampleRecord[] {
-  const records: SampleRecord[] = [];
-  let afterBlank = false;
-  for (let next = firstLine; next < lines.length; ) {
-    const line = next;
-    let inQuotes = false;
-    do inQuotes = dialect.endsInQuotes(lines[next++], inQuotes);
-    while (inQuotes && next < lines.length);
-    const text = lines.slice(line, next).join('\n');
-    const fields = inQuotes ? undefined : dialect.fieldsOf([text])[0];
-    const blank = fields !== undefined && isBlank(text, fields, dialect);
-    if (!blank) records.push({ line, fields, afterBlank });
-    afterBlank = blank;
-  }
-  return records;
 }

@@ -1,4 +1,5 @@
 import { CsvRefusal } from './refusal.js';
+import type { Style } from './style.js';
 
 export type DecimalMark = '.' | ',';
 
@@ -28,11 +29,7 @@ export function provenMark(text: string): DecimalMark | undefined {
   return point === undefined ? ',' : '.';
 }
 
-export interface NumberStyle {
-  /** What the user said. A value that goes against it is refused. */
-  stated?: DecimalMark;
-  /** What the file's first rows prove. It settles only values that could be either. */
-  proven?: DecimalMark;
+export interface NumberStyle extends Style<DecimalMark> {
   /** Whether `1.234` is a fraction if nothing speaks against it. */
   pointIsUsual: boolean;
 }
@@ -40,16 +37,18 @@ export interface NumberStyle {
 /** JavaScript's spelling of a number, with every digit kept. */
 export function plainNumber(text: string, style: NumberStyle): string | CsvRefusal {
   if (/^-?\d+$/.test(text)) return text;
-  const usual = style.stated ?? style.proven ?? (style.pointIsUsual ? '.' : undefined);
-  if (usual === '.' && /^-?\d+\.\d+$/.test(text)) return text;
+  if ((style.stated ?? style.proven) === '.' && /^-?\d+\.\d+$/.test(text)) return text;
   if (style.stated) {
     return spelling(text, style.stated) ?? new CsvRefusal(`is not a number with the decimal mark '${style.stated}'`);
   }
   const [point, comma] = [spelling(text, '.'), spelling(text, ',')];
-  if (point === undefined || comma === undefined || point === comma) {
-    return point ?? comma ?? new CsvRefusal('is not a number');
+  if (point === comma) return point ?? new CsvRefusal('is not a number');
+  if (point === undefined || comma === undefined) {
+    style.tell('proven', point === undefined ? ',' : '.');
+    return (point ?? comma) as string;
   }
-  if (style.proven) return style.proven === '.' ? point : comma;
-  if (usual && text.includes('.')) return point;
+  const mark = style.proven ?? style.likely ?? (style.pointIsUsual && text.includes('.') ? '.' : undefined);
+  if (mark && !style.proven) style.tell('assumed', mark);
+  if (mark) return mark === '.' ? point : comma;
   return new CsvRefusal(`may be ${point} or ${comma}. Say which: { decimal: '.' } or { decimal: ',' }`);
 }

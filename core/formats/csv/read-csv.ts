@@ -3,13 +3,14 @@ import type { FileBatch } from '../input-file.js';
 import { BadRecords } from '../text/bad-records.js';
 import { invalidTextReason } from '../text/encoding.js';
 import { placeIn, type TextFile } from '../text/text-file.js';
-import { startsInQuotes } from './border.js';
+import { openAt } from './border.js';
 import type { Dialect } from './dialect.js';
 import { isBlank } from './header.js';
-import { findLayout, type Layout } from './layout.js';
+import { directiveNames, findLayout, type Layout } from './layout.js';
 import { readRecords } from './records.js';
 import { CsvRefusal } from './refusal.js';
-import { rowMaker } from './rows.js';
+import { remarkOn } from './remarks.js';
+import { namesOf, rowMaker } from './rows.js';
 
 /** The rows of one split of a CSV file. */
 export async function* readCsv(
@@ -21,14 +22,18 @@ export async function* readCsv(
   if (!layout) return;
   const { dialect } = layout;
   const bad = new BadRecords(file, skipped);
-  const header = settings.header === true ? await readHeader(file, layout, bad) : undefined;
-  const makeRow = rowMaker(file.name, header, layout, settings);
+  const hasHeaderRecord = settings.header === true && !layout.isDirective;
+  const header = hasHeaderRecord ? await readHeader(file, layout, bad) : layout.header;
+  remarkOn(file, layout, settings);
+  const makeRow = rowMaker(file, header, layout, settings);
+  const isOneColumn = (namesOf(header, layout, settings)?.length ?? layout.width) <= 1;
+  let afterEmpty = false;
 
   const { start, end, from: bookmark } = file.split;
   const range = { start: bookmark?.byteOffset ?? Math.max(start, layout.start), end };
-  const inQuotes = !bookmark && (await startsInQuotes(file, dialect, layout.start, range.start));
-  let atHeader = header !== undefined && range.start === layout.start;
-  const from = { range, inQuotes, linesBefore: bookmark?.before ?? layout.linesBefore };
+  const runsOn = !bookmark && (await openAt(file, dialect, layout.start, range.start));
+  let atHeader = hasHeaderRecord && range.start === layout.start;
+  const from = { range, runsOn, linesBefore: bookmark?.before ?? layout.linesBefore };
   for await (const { records, invalid, placeOf, next } of readRecords(file, dialect, from, bad)) {
     const rows: unknown[] = [];
     const recordOfRow: number[] = [];
@@ -40,7 +45,20 @@ export async function* readCsv(
       }
       const text = records[index];
       const fields = fieldsByRecord[index];
-      if (fields && isBlank(text, fields, dialect) && !(settings.keepEmptyRows && fields.length > 1)) continue;
+      if (dialect.isComment(text)) {
+        const names = layout.isDirective && header && directiveNames(text);
+        if (!names || names.join() === header.join()) continue;
+        throw await bad.fatal({ ...placeOf(index), reason: 'the columns change here', text }, 'Split the file there.');
+      }
+      if (fields && isBlank(text, fields, dialect)) {
+        const isRow = fields.length > 1 || (isOneColumn && text !== '\x1a');
+        afterEmpty ||= isOneColumn && !settings.keepEmptyRows;
+        if (!(settings.keepEmptyRows && isRow)) continue;
+      } else if (afterEmpty) {
+        const message = `${file.name} has one column, and its empty lines were dropped. If they are nulls, pass { keepEmptyRows: true }.`;
+        file.remark?.({ kind: 'warning', code: 'LINES_DROPPED', message });
+        afterEmpty = false;
+      }
       const row = refusalOf(text, fields, invalid.includes(index), file) ?? makeRow(fields as string[]);
       if (!(row instanceof CsvRefusal)) {
         rows.push(row);
@@ -76,7 +94,7 @@ function refusalOf(
 /** Nothing can be read without the names, so a bad header is never skipped. */
 async function readHeader(file: TextFile, layout: Layout, bad: BadRecords): Promise<string[]> {
   const { dialect, start, linesBefore } = layout;
-  const from = { range: { start, end: start + 1 }, inQuotes: false, linesBefore };
+  const from = { range: { start, end: start + 1 }, runsOn: false as const, linesBefore };
   for await (const { records, invalid, placeOf } of readRecords(file, dialect, from, bad)) {
     if (records.length === 0) continue;
     const [text] = records;

@@ -1,6 +1,7 @@
 import type { CsvSettings } from '../../protocol/files.js';
 import { unreadable } from '../input-file.js';
 import { setField } from '../record-fields.js';
+import type { TextFile } from '../text/text-file.js';
 import { looseName } from './header.js';
 import type { Layout } from './layout.js';
 import { CsvRefusal } from './refusal.js';
@@ -10,39 +11,69 @@ import { converters } from './values.js';
 export type RowMaker = (fields: string[]) => unknown;
 
 /** `header` holds the names of the file's own header, if it has one. */
+export function namesOf(header: string[] | undefined, layout: Layout, settings: CsvSettings) {
+  if (header || typeof settings.header === 'object') return header ?? (settings.header as readonly string[]);
+  const all = settings.schema?.map(([name]) => name);
+  return all && all.length > layout.width ? all.filter(name => !settings.given?.has(name)) : all;
+}
+
+/** The schema's columns, each with the positions that have its name, and its fields in the first rows. */
+export function schemaColumns(header: string[] | undefined, layout: Layout, settings: CsvSettings) {
+  const keys = keysOf(namesOf(header, layout, settings) ?? []);
+  const sample = layout.sample.filter(fields => fits(fields, namesOf(header, layout, settings) ?? []));
+  return (settings.schema ?? []).map(([name, type]) => {
+    const matching = (same: (key: string) => boolean) => keys.flatMap((key, index) => (same(key) ? index : []));
+    const exact = matching(key => key === name);
+    const found = exact.length > 0 ? exact : matching(key => looseName(key) === looseName(name));
+    return { name, type, found, samples: sample.map(fields => fields[found[0]] ?? '') };
+  });
+}
+
+const keysOf = (names: readonly string[]) => names.map((name, index) => name || `_c${index}`);
+/** A spreadsheet may add empty columns on the right, to some rows or to all. */
+const widthOf = (names: readonly string[]) => Math.max(1, names.findLastIndex(name => name !== '') + 1);
+const fits = (fields: string[], names: readonly string[]) =>
+  fields.length >= widthOf(names) && fields.slice(names.length).every(field => field.trim() === '');
+
 export function rowMaker(
-  fileName: string,
+  file: TextFile,
   header: string[] | undefined,
   layout: Layout,
   settings: CsvSettings,
 ): RowMaker {
-  const { schema } = settings;
-  const names = header ?? (typeof settings.header === 'object' ? settings.header : schema?.map(([name]) => name));
+  const { schema, given, tested = [] } = settings;
+  const names = namesOf(header, layout, settings);
   if (!names) return fields => fields;
 
-  // A spreadsheet may add empty columns on the right, to some rows or to all.
-  const width = Math.max(1, names.findLastIndex(name => name !== '') + 1);
-  const keys = names.map((name, index) => name || `_c${index}`);
+  const [width, keys] = [widthOf(names), keysOf(names)];
   const wrongWidth = (fields: string[]) => {
-    if (fields.length >= width && fields.slice(names.length).every(field => field.trim() === '')) return undefined;
+    if (fields.length === width || fits(fields, names)) return undefined;
     const delimiter = JSON.stringify(layout.dialect.delimiter);
+    const remedy = fields[0].startsWith('#')
+      ? "If it is a comment, pass { comment: '#' }"
+      : `If that is not the header, or ${delimiter} not the delimiter, pass { skipLines } or { delimiter }`;
     return new CsvRefusal(
       `it has ${fields.length} field${fields.length === 1 ? '' : 's'}, not ${width} (${keys.slice(0, 8).join(', ')}` +
-        `${keys.length > 8 ? ', …' : ''}). If that is not the header, or ${delimiter} not the delimiter, ` +
-        'pass { skipLines } or { delimiter }',
+        `${keys.length > 8 ? ', …' : ''}). ${remedy}`,
     );
   };
   const twice = (name: string) => {
     const remedy = 'Name the columns yourself: { header: [...], skipLines: 1 }.';
-    return unreadable(fileName, `two of its columns are named ${JSON.stringify(name)}. ${remedy}`);
+    return unreadable(file.name, `two of its columns are named ${JSON.stringify(name)}. ${remedy}`);
+  };
+  const lacks = (name: string) => {
+    const remedy = `Mend ${tested.includes(name) ? 'the option where' : 'the schema'}; or, if the file has no header, pass { header: false }.`;
+    return unreadable(file.name, `it has no column ${JSON.stringify(name)}, only: ${keys.join(', ')}. ${remedy}`);
   };
 
   if (!schema) {
     const repeated = keys.find((key, index) => keys.indexOf(key) < index);
     if (repeated !== undefined) throw twice(repeated);
+    const missing = tested.find(name => !keys.includes(name));
+    if (missing !== undefined) throw lacks(missing);
     const blank = Object.fromEntries(keys.slice(0, width).map(key => [key, '']));
     return fields => {
-      const refusal = fields.length === width ? undefined : wrongWidth(fields);
+      const refusal = wrongWidth(fields);
       if (refusal) return refusal;
       // A copy has its shape at once, and an own `__proto__` is then assigned like any other field.
       const row = { ...blank };
@@ -52,29 +83,36 @@ export function rowMaker(
     };
   }
 
-  const indexes = schema.map(([name]) => {
-    const matching = (same: (key: string) => boolean) => keys.flatMap((key, index) => (same(key) ? index : []));
-    const exact = matching(key => key === name);
-    const found = exact.length > 0 ? exact : matching(key => looseName(key) === looseName(name));
+  const extra = tested.filter(name => !schema.some(([own]) => own === name)).map(name => [name, 'string'] as const);
+  const wider = { ...settings, header: names, schema: [...schema, ...extra] } as CsvSettings;
+  const columns = schemaColumns(header, layout, wider);
+  for (const { name, found } of columns) {
     if (found.length > 1) throw twice(name);
-    if (found.length === 1) return found[0];
-    const remedy = 'Mend the schema; or, if the file has no header, pass { header: false }.';
-    throw unreadable(fileName, `it has no column ${JSON.stringify(name)}, only: ${keys.join(', ')}. ${remedy}`);
-  });
-  const sample = layout.sample.filter(fields => !wrongWidth(fields));
-  const columns = schema.map(([, type], at) => ({ type, samples: sample.map(fields => fields[indexes[at]] ?? '') }));
-  const convert = converters(columns, settings, layout.dialect.delimiter);
+    if (found.length === 0 && !given?.has(name)) throw lacks(name);
+  }
+  const convert = converters(file, columns, settings, layout.dialect.delimiter);
+  // A folder's name is written by a program, whatever the dialect of the files in it.
+  const convertGiven = converters(file, columns, { ...settings, decimal: '.' }, ',');
+  const indexes = columns.map(({ found }) => found[0] ?? -1);
+  for (const [at, { name }] of columns.entries()) {
+    if (indexes[at] >= 0) continue;
+    const text = given?.get(name)?.text ?? '';
+    const value = convertGiven[at](text);
+    if (value instanceof CsvRefusal)
+      throw unreadable(file.name, `its folder's ${name}, ${JSON.stringify(text)}, ${value.why}.`);
+    convert[at] = () => (value instanceof Date ? new Date(value) : value);
+  }
   return fields => {
-    const refusal = fields.length === width ? undefined : wrongWidth(fields);
+    const refusal = wrongWidth(fields);
     if (refusal) return refusal;
     const row = {};
     for (let at = 0; at < indexes.length; at++) {
-      const field = fields[indexes[at]] ?? '';
+      const field = (indexes[at] >= 0 && fields[indexes[at]]) || '';
       const value = convert[at](field);
       if (value instanceof CsvRefusal) {
         return new CsvRefusal(`${JSON.stringify(field.slice(0, 80))} in the column ${keys[indexes[at]]} ${value.why}`);
       }
-      setField(row, schema[at][0], value);
+      setField(row, columns[at].name, value);
     }
     return row;
   };

@@ -1,7 +1,9 @@
 import type { CsvSettings, CsvType } from '../../protocol/files.js';
+import type { TextFile } from '../text/text-file.js';
 import { parseDate, provenOrder } from './dates.js';
 import { type NumberStyle, plainNumber, provenMark } from './numbers.js';
 import { CsvRefusal } from './refusal.js';
+import type { Style } from './style.js';
 
 type Convert = (field: string) => unknown;
 
@@ -16,27 +18,47 @@ const NOT_FINITE = new Map([
 /** How databases and statistics programs spell a missing value. In a column of strings these are text. */
 const MISSING = /^(?:null|none|n\/?a|#n\/a|\\n|)$/i;
 
-/** For each column, what turns its field into a value or a `Refusal`. `samples` are the file's first fields. */
-export function converters(
-  columns: { type: CsvType; samples: string[] }[],
-  settings: CsvSettings,
-  delimiter: string,
-): Convert[] {
+type Columns = { type: CsvType; samples: string[] }[];
+
+export const sole = <T>(values: T[]) => (new Set(values).size === 1 ? values[0] : undefined);
+
+/** The decimal marks and the orders of dates that a file's first fields prove. */
+export function provenStyles(columns: Columns) {
   const proven = <T>(types: RegExp, proof: (text: string) => T | undefined) => {
     const texts = columns.flatMap(({ type, samples }) => (types.test(type) ? samples : []));
-    return new Set(texts.flatMap(text => proof(text.trim()) ?? []));
+    return [...new Set(texts.flatMap(text => proof(text.trim()) ?? []))] as T[];
   };
-  const sole = <T>(values: Set<T>) => (values.size === 1 ? [...values][0] : undefined);
-  const marks = proven(/^(number|integer|bigint)/, provenMark);
+  return { marks: proven(/^(number|integer|bigint)/, provenMark), orders: proven(/^date/, provenOrder) };
+}
+
+/** For each column, what turns its field into a value or a `Refusal`. */
+export function converters(file: TextFile, columns: Columns, settings: CsvSettings, delimiter: string): Convert[] {
+  const { marks, orders } = provenStyles(columns);
+  function styleOf<T extends string>(topic: 'decimal' | 'dateOrder', proofs: T[]): Style<T> {
+    const stated = settings[topic] as T | undefined;
+    const told = { assumed: new Set<T>(), proven: new Set<T>() };
+    const tell: Style<T>['tell'] = (kind, value) => {
+      if (stated || told[kind].has(value)) return;
+      told[kind].add(value);
+      file.remark?.({ kind, topic, value, path: file.name });
+    };
+    for (const proof of proofs) tell('proven', proof);
+    return {
+      stated,
+      proven: sole(proofs),
+      likely: proofs.length > 0 ? undefined : (settings.hints?.[topic] as T),
+      tell,
+    };
+  }
+  const [numbers, dates] = [styleOf('decimal', marks), styleOf('dateOrder', orders)];
   // Semicolons are the delimiter where the comma is taken for decimals.
-  const numbers = { stated: settings.decimal, proven: sole(marks), pointIsUsual: delimiter !== ';' && !marks.has(',') };
-  const dates = { stated: settings.dateOrder, proven: sole(proven(/^date/, provenOrder)) };
+  const style = { ...numbers, pointIsUsual: delimiter !== ';' && !marks.includes(',') };
 
   const byType: Record<string, Convert> = {
-    number: text => toNumber(text, numbers),
-    integer: text => toInteger(text, numbers),
+    number: text => toNumber(text, style),
+    integer: text => toInteger(text, style),
     bigint: text => {
-      const digits = integerDigits(text, numbers);
+      const digits = integerDigits(text, style);
       return digits instanceof CsvRefusal ? digits : BigInt(digits);
     },
     boolean: text => BOOLEANS.get(text.toLowerCase()) ?? new CsvRefusal('is not true or false, yes or no, 1 or 0'),

@@ -6,10 +6,11 @@ import { FlatObjects } from './flat-objects.js';
 const SIXTEEN_DIGITS = new RegExp('\\d'.repeat(16));
 const LONG_INTEGER = /(?:^|[\s:,[-])\d{16,}(?![\d.eE])/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const STRING_OR_BRACKET = /"[^"\\]*(?:\\.[^"\\]*)*(?:"|$)|[[\]{}]/g;
 
 /** Blank lines are no records. */
 export function jsonParser(bigIntegers: BigIntegers): LineParser {
-  return (lines, reject, text) => {
+  return (lines, reject, text, counts) => {
     const mayRound = bigIntegers !== 'number' && SIXTEEN_DIGITS.test(text);
     const rows: unknown[] = [];
     let flat: FlatObjects | undefined;
@@ -27,16 +28,63 @@ export function jsonParser(bigIntegers: BigIntegers): LineParser {
         if (rows.length === 0) flat = FlatObjects.like(row);
         rows.push(mayRound && LONG_INTEGER.test(line) ? parseExactly(line, bigIntegers) : row);
       } catch (error) {
-        if (line.trim() !== '' && !reject(index, reasonFor(line, error as Error))) break;
+        const values = valuesIn(line);
+        const outcomes = values.map(value => outcomeOf(value, bigIntegers));
+        const good = outcomes.filter(outcome => 'row' in outcome);
+        // What looks like a value beside a fault may be a piece of a broken record, unless all are whole objects.
+        if (good.length < 2 || (good.length < values.length && !values.every(isOneObject))) {
+          if (line.trim() !== '' && !reject(index, reasonFor(line, error as Error))) break;
+          continue;
+        }
+        if (!outcomes.every(outcome => 'row' in outcome || reject(index, outcome.reason, outcome.text))) break;
+        for (const { row } of good) rows.push(row);
+        counts.set(index, good.length);
       }
     }
     return rows;
   };
 }
 
+export function parseValue(text: string, bigIntegers: BigIntegers): unknown {
+  const value = JSON.parse(text);
+  const mayRound = bigIntegers !== 'number' && SIXTEEN_DIGITS.test(text) && LONG_INTEGER.test(text);
+  return mayRound ? parseExactly(text, bigIntegers) : value;
+}
+
+/** Whether a text starts with an object that another follows. */
+export function startsWithObjects(text: string): boolean {
+  const values = valuesIn(text);
+  return values.length > 1 && values.slice(0, 2).every(value => /^\s*\{/.test(value));
+}
+
+/** It may be cut short, but then it hides no other. */
+const isOneObject = (text: string, at: number, all: string[]) =>
+  /^\s*\{/.test(text) && (at < all.length - 1 || !/\}\s*\{/.test(text));
+
+/** Cuts a line after each object, array and string that is not inside another. */
+function valuesIn(line: string): string[] {
+  const values: string[] = [];
+  let [depth, start] = [0, 0];
+  for (const { 0: token, index } of line.matchAll(STRING_OR_BRACKET)) {
+    depth += '[{'.includes(token) ? 1 : ']}'.includes(token) ? -1 : 0;
+    if (depth !== 0) continue;
+    values.push(line.slice(start, index + token.length));
+    start = index + token.length;
+  }
+  return line.slice(start).trim() === '' ? values : [...values, line.slice(start)];
+}
+
+function outcomeOf(text: string, bigIntegers: BigIntegers): { row: unknown } | { text: string; reason: string } {
+  try {
+    return { row: parseValue(text, bigIntegers) };
+  } catch (error) {
+    return { text, reason: `it is not JSON (${(error as Error).message})` };
+  }
+}
+
 function reasonFor(line: string, error: Error): string {
   if (!/^\s*[[{]\s*$|,\s*$/.test(line)) return `it is not JSON (${error.message})`;
-  return 'it is only part of a JSON value. Each line must hold a whole one; wholeTextFiles() reads whole documents';
+  return 'it is only part of a JSON value. Each line must hold whole ones; jsonFile() and wholeTextFiles() read documents';
 }
 
 /** Node 20's JSON.parse doesn't show a number's digits, so long integers pass through it as marked strings. */

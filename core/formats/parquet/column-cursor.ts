@@ -3,6 +3,7 @@ import { parquetHeader, readPage } from 'hyparquet/src/column.js';
 import { convert } from 'hyparquet/src/convert.js';
 import { KIB, MIB } from '../../sizes.js';
 import type { ChunkBytes } from './chunk-bytes.js';
+import { isUnsigned32 } from './read-values.js';
 
 type ColumnDecoder = Parameters<typeof convert>[1];
 type Values = ReturnType<typeof convert>;
@@ -51,10 +52,17 @@ export class ColumnCursor {
       if (page.length !== header.compressed_page_size) throw new Error('a page runs past the end of its column');
       if (header.crc !== undefined && crc32(page) !== header.crc >>> 0) throw new Error("a page's checksum is wrong");
 
-      const valueCount = (header.data_page_header ?? header.data_page_header_v2)?.num_values;
+      const { num_values: valueCount, encoding } = header.data_page_header ?? header.data_page_header_v2 ?? {};
       if (valueCount === 0 || header.type === 'INDEX_PAGE') continue;
       const unfinished = this.#repeated ? this.#rows.slice(this.#next) : undefined;
-      const { data = [] } = readPage(readerOf(page), header, this.#decoder, this.#dictionary, unfinished, 0);
+      const { data = [] } = readPage(
+        readerOf(page),
+        header,
+        this.#decoderFor(encoding),
+        this.#dictionary,
+        unfinished,
+        0,
+      );
       if (valueCount === undefined) {
         this.#dictionary = convert(data, this.#decoder);
         continue;
@@ -63,6 +71,12 @@ export class ColumnCursor {
       this.#rows = data;
       this.#next = 0;
     }
+  }
+
+  /** DuckDB writes an unsigned first value in 33 bits, and hyparquet's 32-bit decoder loses the top one. */
+  #decoderFor(encoding: string | undefined): ColumnDecoder {
+    const isWide = encoding === 'DELTA_BINARY_PACKED' && isUnsigned32(this.#decoder.element);
+    return isWide ? { ...this.#decoder, type: 'INT64' } : this.#decoder;
   }
 
   /** A header doesn't say how long it is, and its statistics may hold long values. */

@@ -3,10 +3,13 @@ import type { SchemaElement, SchemaTree } from 'hyparquet';
 import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import { asBuffer } from '../../codec/frame.js';
 import type { ParquetSettings } from '../../protocol/files.js';
+import { parseValue } from '../json/parse-json.js';
 import { decimalText } from './decimal.js';
+import { variantDecimal, variantOf } from './variant.js';
 
 /** Turns a value as hyparquet assembles it into what the row holds. */
 export type Finish = (value: unknown) => unknown;
+type Settings = ParquetSettings & { isInVariant?: boolean };
 type Struct = Record<string, unknown>;
 
 /** A sound value that the row can't hold as it is. */
@@ -30,7 +33,7 @@ export const PARSERS = {
  * Takes over the types that hyparquet would round or reshape (decimals, times, maps), by removing their annotations
  * from the schema. Gives `undefined` for a column that needs nothing more.
  */
-export function takeOver(node: SchemaTree, settings: ParquetSettings): Finish | undefined {
+export function takeOver(node: SchemaTree, settings: Settings): Finish | undefined {
   const finish = orNull(node.children.length > 0 ? groupFinish(node, settings) : leafFinish(node, settings));
   if (node.element.repetition_type !== 'REPEATED' || !finish) return finish;
   return list => (list as unknown[]).map(finish);
@@ -40,10 +43,14 @@ function orNull(finish: Finish | undefined): Finish | undefined {
   return finish && (value => (value === null || value === undefined ? null : finish(value)));
 }
 
-function groupFinish(node: SchemaTree, settings: ParquetSettings): Finish | undefined {
+function groupFinish(node: SchemaTree, settings: Settings): Finish | undefined {
   const { element, children } = node;
   const kind = element.logical_type?.type ?? element.converted_type;
-  if (kind === 'VARIANT') return undefined;
+  if (kind === 'VARIANT') {
+    element.logical_type = undefined;
+    const finish = groupFinish(node, { isInVariant: true });
+    return value => variantOf((finish ? finish(value) : value) as Parameters<typeof variantOf>[0]);
+  }
   element.converted_type = undefined;
   const fields = children.flatMap(child => {
     const finish = takeOver(child, settings);
@@ -72,7 +79,7 @@ function groupFinish(node: SchemaTree, settings: ParquetSettings): Finish | unde
   };
 }
 
-function leafFinish({ element, path }: SchemaTree, settings: ParquetSettings): Finish | undefined {
+function leafFinish({ element, path }: SchemaTree, settings: Settings): Finish | undefined {
   const { type, converted_type: converted, logical_type: logical } = element;
   const kind = logical?.type ?? converted;
   const unfit = (why: string) => new UnfitValue(`the column ${path.join('.')} holds ${why}`);
@@ -80,21 +87,21 @@ function leafFinish({ element, path }: SchemaTree, settings: ParquetSettings): F
   if (kind === 'DECIMAL') {
     const scale = (logical?.type === 'DECIMAL' ? logical.scale : element.scale) ?? 0;
     const text = (value: unknown) => decimalText(unscaledOf(value as Uint8Array | number | bigint), scale);
+    if (settings.isInVariant) return plain(element, value => variantDecimal(text(value)));
     return plain(element, settings.decimals === 'number' ? value => Number(text(value)) : text);
   }
   if (kind === 'DATE') return plain(element, days => dateOf((days as number) * DAY_MS, unfit));
   if (type === 'INT96' || kind?.startsWith('TIMESTAMP')) {
     const unit = logical?.type === 'TIMESTAMP' ? logical.unit : converted === 'TIMESTAMP_MILLIS' ? 'MILLIS' : 'MICROS';
-    const nanosOf = (value: bigint) =>
-      type === 'INT96'
-        ? ((value >> 64n) - JULIAN_DAY_OF_1970) * BigInt(DAY_MS) * NANOS.MILLIS + BigInt.asUintN(64, value)
-        : value * NANOS[unit];
+    // hyparquet's own reading of the 12 bytes loses the day when the time of day is negative.
+    if (type === 'INT96') Object.assign(element, { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 12 });
     return plain(element, value => {
-      const nanos = nanosOf(value as bigint);
+      const nanos = type === 'INT96' ? nanosOfInt96(asBuffer(value as Uint8Array)) : (value as bigint) * NANOS[unit];
       if (settings.timestamps === 'nanos') return nanos;
       return dateOf(Number(nanos / NANOS.MILLIS) - (nanos % NANOS.MILLIS < 0n ? 1 : 0), unfit);
     });
   }
+  if (isUnsigned32(element)) return value => (typeof value === 'bigint' ? Number(BigInt.asUintN(32, value)) : value);
   if (type === 'INT64' && settings.int64 === 'number') {
     return value => {
       if (Number.isSafeInteger(Number(value))) return Number(value);
@@ -103,16 +110,31 @@ function leafFinish({ element, path }: SchemaTree, settings: ParquetSettings): F
   }
   if (kind === 'ENUM') element.converted_type = 'UTF8';
   // Rows must not share what a dictionary holds, nor keep a whole page in memory.
-  if (kind === 'JSON') return plain(element, bytes => JSON.parse(PARSERS.stringFromBytes(bytes as Uint8Array)));
+  if (kind === 'JSON')
+    return plain(element, bytes => parseValue(PARSERS.stringFromBytes(bytes as Uint8Array), 'bigint'));
   const isBytes = type?.endsWith('BYTE_ARRAY') && (kind === undefined || kind === 'BSON' || kind === 'INTERVAL');
   return isBytes ? plain(element, bytes => new Uint8Array(bytes as Uint8Array)) : undefined;
 }
 
-/** Has hyparquet give the column's stored values to `finish`. It converts an INT96 unless that has some annotation. */
+/** Has hyparquet give the column's stored values to `finish`. */
 function plain(element: SchemaElement, finish: Finish): Finish {
-  element.converted_type = element.type === 'INT96' ? 'INT_64' : undefined;
+  element.converted_type = undefined;
   element.logical_type = undefined;
   return finish;
+}
+
+export function isUnsigned32({ type, converted_type: converted, logical_type: logical }: SchemaElement): boolean {
+  return (
+    type === 'INT32' &&
+    (converted === 'UINT_32' || (logical?.type === 'INTEGER' && logical.bitWidth === 32 && !logical.isSigned))
+  );
+}
+
+/** Spark counts microseconds in 64 bits, and lets them wrap as it adds the days before 1970. */
+function nanosOfInt96(bytes: Buffer): bigint {
+  const [nanosOfDay, day] = [bytes.readBigInt64LE(0), BigInt(bytes.readInt32LE(8))];
+  const micros = (day - JULIAN_DAY_OF_1970) * BigInt(DAY_MS) * 1000n + nanosOfDay / 1000n;
+  return BigInt.asIntN(64, micros) * 1000n + (nanosOfDay % 1000n);
 }
 
 function unscaledOf(value: Uint8Array | number | bigint): bigint {

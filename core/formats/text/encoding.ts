@@ -6,6 +6,8 @@ export interface Encoding {
   name: string;
   unitBytes: 1 | 2 | 4;
   bigEndian: boolean;
+  /** What to tell of bytes that are not valid. */
+  advice?: string;
   /** `undefined` when the bytes are not valid. */
   decode(bytes: Buffer): string | undefined;
   decodeLossily(bytes: Buffer): string;
@@ -86,5 +88,5 @@ function utf16(bigEndian: boolean): Encoding {
 }
 
 export function invalidTextReason(encoding: Encoding): string {
-  return `it is not valid ${encoding.name}. Name the file's encoding, for instance { encoding: 'windows-1252' }`;
+  return `it is not valid ${encoding.name}. ${encoding.advice ?? 'The file is damaged'}`;
 }

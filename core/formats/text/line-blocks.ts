@@ -78,26 +78,33 @@ export async function* lineBlocks(file: TextFile, range: ByteRange): AsyncGenera
   if (!skipping && from < to) yield* decodeBlock(file, buffer.subarray(from, to), offset);
 }
 
-function* decodeBlock(file: TextFile, bytes: Buffer, offset: number): Generator<LineBlock> {
-  const { encoding, maxRecordBytes } = file;
-  const whole = bytes.length > maxRecordBytes ? undefined : encoding.decode(bytes);
+async function* decodeBlock(file: TextFile, bytes: Buffer, offset: number): AsyncGenerator<LineBlock> {
+  const { maxRecordBytes } = file;
+  const whole =
+    bytes.length > maxRecordBytes ? undefined : (file.encoding.decode(bytes) ?? (await decodeInDoubt(file, bytes)));
   if (whole !== undefined) {
     yield { offset, bytes, text: whole };
     return;
   }
   for (let from = 0; from < bytes.length; ) {
+    const { encoding } = file;
     const line = firstLine(bytes.subarray(from), encoding);
     const place = { offset: offset + from, bytes: line };
     if (line.length - lineBreakBytes(line, encoding) > maxRecordBytes) {
       yield { ...place, text: encoding.decodeLossily(line.subarray(0, 1024)), fault: 'too-long' };
     } else {
-      const text = encoding.decode(line);
+      const text = encoding.decode(line) ?? (await decodeInDoubt(file, line));
       yield text === undefined
         ? { ...place, text: encoding.decodeLossily(line), fault: 'invalid' }
         : { ...place, text };
     }
     from += line.length;
   }
+}
+
+export async function decodeInDoubt(file: TextFile, bytes: Buffer): Promise<string | undefined> {
+  await file.doubt();
+  return file.encoding.decode(bytes);
 }
 
 function unitAt(bytes: Buffer, index: number, { unitBytes, bigEndian }: Encoding): number {
@@ -150,8 +157,8 @@ export function endOf(block: LineBlock): number {
 }
 
 /** The lines of a block, without their line breaks. */
-export function splitLines(text: string): string[] {
-  const lines = text.includes('\r') ? text.split(/\r\n?|\n/) : text.split('\n');
+export function splitLines(text: string, lineBreak = /\r\n?|\n/): string[] {
+  const lines = text.includes('\r') ? text.split(lineBreak) : text.split('\n');
   if (lines[lines.length - 1] === '') lines.pop();
   return lines;
 }

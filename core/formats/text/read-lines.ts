@@ -5,11 +5,15 @@ import { invalidTextReason } from './encoding.js';
 import { endOf, lineBlocks, offsetOfLine, splitLines } from './line-blocks.js';
 import { placeIn, type TextFile } from './text-file.js';
 
-/** Turns a block's lines into rows. It may leave out blank ones. It calls `reject` for each line that it can't, and stops if that gives false. */
+/**
+ * Turns a block's lines into rows. It may leave out blank ones. It calls `reject` for each record that it can't read, and
+ * stops if that gives false. It notes in `counts` how many rows a line with several records has given.
+ */
 export type LineParser = (
   lines: string[],
-  reject: (index: number, reason: string) => boolean,
+  reject: (index: number, reason: string, record?: string) => boolean,
   text: string,
+  counts: Map<number, number>,
 ) => unknown[];
 
 /** The rows of a split of a file that has one record on each line. */
@@ -31,21 +35,22 @@ export async function* readLines(
       byteOffset: offsetOfLine(block, line, file.encoding),
       linesBefore: linesBefore + line,
     });
-    const rejected = new Set<number>();
+    const counts = new Map<number, number>();
     let failure: Promise<Error> | undefined;
-    const reject = (index: number, reason: string) => {
-      const describe = () => ({ ...at(index), reason, text: lines[index] });
+    const reject = (index: number, reason: string, text = lines[index]) => {
+      const describe = () => ({ ...at(index), reason, text });
       if (!bad.skip(describe)) failure = bad.error(describe());
-      rejected.add(index);
+      counts.set(index, 0);
       return !failure;
     };
     if (block.fault) reject(0, invalidTextReason(file.encoding));
-    const rows = block.fault ? [] : parse(lines, reject, block.text);
+    const rows = block.fault ? [] : parse(lines, reject, block.text, counts);
     if (failure) throw await failure;
-    const isEveryLine = rows.length === lineCount;
+    const isEveryLine = rows.length === lineCount && counts.size === 0;
     let kept: number[] | undefined;
     const placeOf = (index: number) => {
-      if (!isEveryLine) kept ??= lines.flatMap((text, line) => (rejected.has(line) || text.trim() === '' ? [] : line));
+      if (!isEveryLine)
+        kept ??= lines.flatMap((text, line) => Array(counts.get(line) ?? (text.trim() === '' ? 0 : 1)).fill(line));
       return placeIn(file, at(kept?.[index] ?? index));
     };
     const isLast = endOf(block) >= end;

@@ -3,7 +3,8 @@ import type { TextSettings } from '../../protocol/files.js';
 import type { RowPlace } from '../../row-place.js';
 import { KIB } from '../../sizes.js';
 import { compressionOf, decompress } from '../compression.js';
-import { type InputFile, peek, readOn, type Split, unreadable } from '../input-file.js';
+import { binaryReasonOf, foreignFormatOf } from '../foreign.js';
+import { damaged, type InputFile, peek, readOn, type Split } from '../input-file.js';
 import { detectEncoding, type Encoding } from './encoding.js';
 
 /** Every split of a file judges it by these same first bytes, so all agree on what it is. */
@@ -11,20 +12,14 @@ const SNIFF_BYTES = 4096;
 /** Kept in memory, so that looking at a header costs no further request. */
 const HEAD_BYTES = 64 * KIB;
 
-const FOREIGN_FORMATS: [start: RegExp, advice: string][] = [
-  [/^504b0304/, 'it is a zip archive or an Excel workbook. Unpack it, or export it as CSV.'],
-  [/^d0cf11e0/, 'it is an Office document. Export it as CSV.'],
-  [/^425a683.314159265359/, 'it is compressed with bzip2. Use gzip or zstd.'],
-  [/^fd377a585a00/, 'it is compressed with xz. Use gzip or zstd.'],
-  [/^04224d18/, 'it is compressed with LZ4. Use gzip or zstd.'],
-  [/^5041523115/, 'it is a Parquet file. Use parquetFile().'],
-  [/^894c5244444f424a/, 'it is an object file. Use objectFile().'],
-];
-
 /** A file of text, with its compression and encoding known. Offsets count the bytes after decompression. */
-export interface TextFile {
-  name: string;
+export interface TextFile extends Pick<InputFile, 'name' | 'remark'> {
   encoding: Encoding;
+  /** Call it at bytes that are not valid. It may change the encoding, or its advice. */
+  doubt(): Promise<void>;
+  isCompressed: boolean;
+  /** The first bytes. */
+  head: Buffer;
   maxRecordBytes: number;
   /** Where the text starts, after any byte-order mark. */
   start: number;
@@ -57,9 +52,12 @@ export async function* withTextFile<T>(
       opened = await peek(decompress(opened.chunks, compression, file.name), HEAD_BYTES);
       head = opened.head;
     }
-    const foreign = FOREIGN_FORMATS.find(([start]) => start.test(head.toString('hex', 0, 16)));
-    if (foreign) throw unreadable(file.name, foreign[1]);
-    const { encoding, markBytes } = await detectEncoding(head.subarray(0, SNIFF_BYTES), settings.encoding, file.name);
+    const foreign = foreignFormatOf(file.name, head);
+    if (foreign) throw damaged(file.name, foreign);
+    const sniffed = head.subarray(0, SNIFF_BYTES);
+    const { encoding, markBytes } = await detectEncoding(sniffed, settings.encoding, file.name);
+    const binary = encoding.unitBytes === 1 && !settings.encoding && binaryReasonOf(sniffed);
+    if (binary) throw damaged(file.name, binary);
 
     const reopen = (start: number, likelyEnd: number) =>
       compression
@@ -76,14 +74,26 @@ export async function* withTextFile<T>(
       unused = undefined;
       return chunks ? skipBytes(chunks, start) : reopen(start, likelyEnd);
     };
-    yield* use({
+    const reconsidered = async () => {
+      // A mark wins over any option, so none could help.
+      if (markBytes > 0) return;
+      const { reconsider } = await import('./doubted-encoding.js');
+      text.encoding = await reconsider(file, fromHead(0), encoding, settings.encoding);
+    };
+    let doubting: Promise<void> | undefined;
+    const text: TextFile = {
       name: file.name,
+      remark: file.remark,
+      doubt: () => (doubting ??= reconsidered()),
+      isCompressed: compression !== undefined,
+      head,
       encoding,
       maxRecordBytes: settings.maxRecordBytes,
       start: markBytes,
       split: compression ? { start: 0, end: Number.POSITIVE_INFINITY, from: split.from } : split,
       read,
-    });
+    };
+    yield* use(text);
   } finally {
     await opened?.close();
   }

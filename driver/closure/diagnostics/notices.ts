@@ -32,6 +32,10 @@ export function warningFor(notice: Notice): Warning | undefined {
     const message = `Some partitions of ${subject} are empty, since it is compressed or has too few row groups to be cut as asked. For more, call repartition().`;
     return { code: 'FEWER_PARTITIONS', message };
   }
+  if (notice.startsWith('emptied:')) {
+    const message = `Rows whose ${subject} is an empty string went into the folder for null, as in Spark, and will be read as null. To keep them apart, map() them to another value.`;
+    return { code: 'EMPTY_FOLDER_VALUE', message };
+  }
   if (notice.startsWith('variable:')) {
     if (process.env[subject] === undefined) return undefined;
     return {

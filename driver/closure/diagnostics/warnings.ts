@@ -57,7 +57,7 @@ export class Warnings {
 
   ofNotices(notices: readonly Notice[]): void {
     for (const notice of notices) {
-      const warning = this.#isFirst(notice) ? warningFor(notice) : undefined;
+      const warning = !notice.startsWith('input:') && this.#isFirst(notice) ? warningFor(notice) : undefined;
       if (!warning || !this.#isFirst(warning.message)) continue;
       // A package that misses its data would miss thousands of files.
       if (warning.code !== 'FILE_NOT_SENT' || this.#missedFiles++ < MAX_MISSED_FILES)

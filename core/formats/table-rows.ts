@@ -1,0 +1,83 @@
+// What a table's options do to the rows of one file, whatever its format.
+import type { Condition, FilePiece, FileRead, ReadFormat, TableRead } from '../protocol/files.js';
+import { type FileBatch, unreadable } from './input-file.js';
+import { fieldOfRecord, isRecord, setField } from './record-fields.js';
+import { brief } from './unwritable.js';
+import { meets } from './where.js';
+
+/** A folder has settled the conditions on its own columns already. */
+const rowConditions = ({ where = [] }: TableRead, { folders }: FilePiece) =>
+  where.filter(({ column }) => !folders?.has(column));
+
+/** Tells a reader that picks columns which ones the folders give, and which it must read for `where`. */
+export function formatFor({ format, table = {} }: FileRead, piece: FilePiece): ReadFormat {
+  const conditions = rowConditions(table, piece);
+  if (format.kind === 'parquet') return { ...format, given: piece.folders, where: conditions };
+  if (format.kind !== 'csv') return format;
+  return { ...format, given: piece.folders, tested: conditions.map(({ column }) => column) };
+}
+
+export function tableStep({ format, table = {} }: FileRead, piece: FilePiece): (batch: FileBatch) => FileBatch {
+  const { pathColumn, hasAllFolders } = table;
+  const conditions = rowConditions(table, piece);
+  const picked =
+    format.kind === 'csv'
+      ? format.schema?.map(([name]) => name)
+      : format.kind === 'parquet'
+        ? format.columns
+        : undefined;
+  const dropped = conditions.map(({ column }) => column).filter(name => picked?.includes(name) === false);
+  const isLines = format.kind === 'text';
+  const isWanted = (name: string) =>
+    hasAllFolders || (!picked && !isLines && table.where?.some(({ column }) => column === name));
+  // With no schema, a row of CSV holds only strings.
+  const isUntyped = format.kind === 'csv' && !picked;
+  const added = [...(piece.folders ?? [])]
+    .filter(([name]) => isWanted(name))
+    .map(([name, { text, value }]) => [name, isUntyped ? (text ?? '') : value] as const);
+  const makesObjects = isLines && (hasAllFolders || pathColumn !== undefined);
+  if (conditions.length + added.length === 0 && !makesObjects && pathColumn === undefined) return batch => batch;
+
+  const refuse = (why: string) => unreadable(piece.name, why);
+  const isKept = (row: Record<string, unknown>, condition: Condition, { decimals }: FileBatch) => {
+    const { column } = condition;
+    const value = fieldOfRecord(row, column);
+    // JSON has no fixed types, so there a value of another type is simply not the one that is wanted.
+    const isJson = format.kind === 'json' || format.kind === 'json-document';
+    const isField = format.kind === 'csv' && !picked?.includes(column);
+    const verdict = meets(
+      value,
+      condition,
+      isJson ? 'plain' : isField ? 'field' : decimals?.includes(column) ? 'decimal' : 'text',
+    );
+    if (verdict !== undefined || isJson) return verdict;
+    const remedy = format.kind === 'csv' ? 'Give the column a type in a schema' : 'Give a value of its type';
+    throw refuse(
+      `its column ${column} holds ${brief(value)}, which where can't compare with its condition. ${remedy}.`,
+    );
+  };
+  return batch => {
+    const rows: unknown[] = [];
+    const indexes: number[] = [];
+    for (let index = 0; index < batch.rows.length; index++) {
+      const row = makesObjects ? { line: batch.rows[index] } : batch.rows[index];
+      if (!isRecord(row)) {
+        throw refuse(
+          `it has the row ${brief(row)}, and where, pathColumn and partitionColumns need rows with named columns.`,
+        );
+      }
+      if (!conditions.every(condition => isKept(row, condition, batch))) continue;
+      // The reader adds these last, and V8 undoes a last addition cheaply.
+      for (let at = dropped.length - 1; at >= 0; at--) delete row[dropped[at]];
+      for (const [name, value] of added) if (!Object.hasOwn(row, name)) setField(row, name, value);
+      if (pathColumn !== undefined) {
+        if (Object.hasOwn(row, pathColumn))
+          throw refuse(`it has a column ${pathColumn} already. Choose another pathColumn.`);
+        setField(row, pathColumn, piece.name);
+      }
+      rows.push(row);
+      indexes.push(index);
+    }
+    return { ...batch, rows, placeOf: index => batch.placeOf(indexes[index]) };
+  };
+}
