@@ -23,6 +23,17 @@ export async function csvRows() {
   sc.csvFile('a', { schema: { n: 'float' } });
 }
 
+export async function tableRows() {
+  const lines = sc.textFile('a', { pathColumn: 'file', where: { year: [2025, null], day: { gte: new Date() } } });
+  expectTypeOf((await lines.first()).file).toEqualTypeOf<string>();
+  expectTypeOf(await sc.textFile('a', { where: { year: 2026 } }).first()).toEqualTypeOf<string>();
+  const typed = sc.csvFile('a', { schema: { n: 'integer' }, pathColumn: 'file' });
+  expectTypeOf(await typed.first()).toEqualTypeOf<{ n: number; file: string }>();
+  expectTypeOf((await sc.listFiles('a').first()).modified).toEqualTypeOf<Date>();
+  // @ts-expect-error There is no such test.
+  sc.parquetFile('a', { where: { n: { ne: 1 } } });
+}
+
 export async function otherRows() {
   expectTypeOf(await sc.jsonLines('a').first()).toEqualTypeOf<unknown>();
   expectTypeOf(await sc.wholeTextFiles('a').values().first()).toEqualTypeOf<string>();
