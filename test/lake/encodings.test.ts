@@ -48,6 +48,7 @@ test.each([
   ['windows-1257', 'Rīga, Liepāja, Cēsis, Ķekava'],
   ['macintosh', 'Zürich, Málaga, café'],
   ['macintosh', 'España, García'],
+  ['macintosh', 'Å â¤œyes'],
   ['cp850', 'Köln, Gävle, café'],
   ['shift_jis', '東京,とうきょう'],
   ['gbk', '北京,上海,深圳'],

@@ -62,6 +62,8 @@ export function likeliestEncodings(decode: (name: string) => string | undefined)
     const mixed = count('(?<=[A-Za-z])[^\\0-\\x7f]|[^\\0-\\x7f](?=[A-Za-z])');
     const misplaced =
       index >= FIRST_OF_OTHER_SCRIPTS ? mixed : index > 0 ? count('(?<=\\P{ASCII}{2})\\P{ASCII}') / 2 : 0;
+    // UTF-8 that was garbled before it was saved: no other bytes spell this by chance.
+    if (index > 0 && /â[€¤]/.test(text)) return { name, score: 2 };
     return { name, score: (count(`(?=[^\\0-\\x7f])(?:${common.source})`) - misplaced) / high };
   });
   const possible = scores.filter(({ score }) => score > 0).sort((a, b) => b.score - a.score);
