@@ -1,7 +1,11 @@
 // The benchmarks' seeded inputs. Each is made once, under .cache/bench.
-import { closeSync, existsSync, mkdirSync, openSync, renameSync, writeSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { execFileSync } from 'node:child_process';
+import { closeSync, existsSync, mkdirSync, openSync, renameSync, rmSync, writeSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
 import { Random } from '../core/random.js';
+import { installPythonTool } from '../infra/emulators/python.js';
 
 export const DATA_DIR = resolve('.cache', 'bench');
 
@@ -54,6 +58,18 @@ function point(random: Random): string {
   return Array.from({ length: 8 }, () => (centre.next() * 100 + random.next() * 40).toFixed(3)).join(',');
 }
 
+const order = (random: Random, id: number) =>
+  JSON.stringify({
+    id,
+    status: ['open', 'paid', 'paid', 'returned'][random.below(4)],
+    customer: { name: text(random, 9), address: { country: text(random, 2), street: text(random, 14) } },
+    items: Array.from({ length: 1 + random.below(4) }, () => ({
+      sku: text(random, 8),
+      cents: random.below(10_000),
+      count: 1 + random.below(5),
+    })),
+  });
+
 const FILES = {
   'words.txt': words(200e6),
   'words-2gb.txt': words(2000e6),
@@ -62,6 +78,8 @@ const FILES = {
   'users.csv': rows(1e6, (random, id) => `${id},${text(random, 4 + random.below(9))}`),
   'records.txt': rows(5e6, record),
   'points.csv': rows(1e6, point),
+  'orders-a.jsonl.gz': rows(5e5, order),
+  'orders-b.jsonl.gz': rows(5e5, (random, id) => order(random, 5e5 + id)),
 };
 
 export type DataFile = keyof typeof FILES;
@@ -72,14 +90,29 @@ export function dataFile(name: DataFile): string {
   console.error(`Making ${name}`);
   mkdirSync(DATA_DIR, { recursive: true });
   const file = openSync(`${path}.partial`, 'w');
+  const write = (lines: string[]) => writeSync(file, (name.endsWith('.gz') ? gzipSync : Buffer.from)(lines.join('')));
   let chunk: string[] = [];
   for (const line of FILES[name](new Random(1))) {
     if (chunk.push(`${line}\n`) < 10_000) continue;
-    writeSync(file, chunk.join(''));
+    write(chunk);
     chunk = [];
   }
-  writeSync(file, chunk.join(''));
+  write(chunk);
   closeSync(file);
+  renameSync(`${path}.partial`, path);
+  return path;
+}
+
+/** The folder of TPC-H at scale 0.5: every table as Parquet, and `lineitem` as CSV too. */
+export function tpchFolder(): string {
+  const path = join(DATA_DIR, 'tpch');
+  if (existsSync(path)) return path;
+  const requirementsPath = fileURLToPath(new URL('tpch.requirements.txt', import.meta.url));
+  const program = join(dirname(installPythonTool({ name: 'tpchgen', requirementsPath, minMinor: 11 })), 'tpchgen-cli');
+  const common = ['--scale-factor=0.5', `--output-dir=${path}.partial`];
+  rmSync(`${path}.partial`, { recursive: true, force: true });
+  execFileSync(program, ['parquet', ...common]);
+  execFileSync(program, ['csv', '--tables=lineitem', ...common]);
   renameSync(`${path}.partial`, path);
   return path;
 }

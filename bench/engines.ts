@@ -24,10 +24,20 @@ function compileJava({ javaHome, jarsDir }: Spark): string {
   return dir;
 }
 
+function sqlCommand(engine: string, args: string[]): Command {
+  const { python, env } = getSpark();
+  return { argv: [python, here('jobs/sql_jobs.py'), engine, ...args], env };
+}
+
 export const ENGINES = {
   'lambda-rdd': (args: string[]): Command => ({
     argv: [process.execPath, here(args[0] === 'oneTask' ? 'jobs/one-task.mjs' : 'jobs/lambda-rdd.mjs'), ...args],
   }),
+  'lambda-rdd on records': (args: string[]): Command => ({
+    argv: [process.execPath, here('jobs/records.mjs'), ...args],
+  }),
+  DuckDB: (args: string[]) => sqlCommand('duckdb', args),
+  'Spark SQL': (args: string[]) => sqlCommand('spark', args),
   'plain loop': (args: string[]): Command => ({
     argv: [process.execPath, '--max-old-space-size=4096', here('jobs/plain.mjs'), ...args],
   }),

@@ -5,7 +5,7 @@ import { createReadStream, readdirSync, rmSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { DATA_DIR, dataFile } from './data.js';
+import { DATA_DIR, dataFile, tpchFolder } from './data.js';
 import { ENGINES, type EngineName } from './engines.js';
 import { type Measurement, measure, median } from './measure.js';
 
@@ -25,10 +25,17 @@ interface Case {
 }
 
 const SORTED_DIR = join(DATA_DIR, 'sorted');
+const CONVERTED_DIR = join(DATA_DIR, 'converted');
 const ALL: EngineName[] = ['lambda-rdd', 'plain loop', 'PySpark', 'JVM Spark'];
 
 const across = (engines: EngineName[], ...args: string[]) => engines.map(engine => ({ label: engine, engine, args }));
 const ours = (label: string, ...args: string[]): Entry => ({ label, engine: 'lambda-rdd', args });
+
+const onRecords = (...args: string[]): Entry[] => [
+  { label: 'lambda-rdd', engine: 'lambda-rdd on records', args },
+  ...across(['DuckDB', 'Spark SQL'], ...args),
+];
+const onTpch = (job: string, ...more: string[]): Case => ({ entries: () => onRecords(job, tpchFolder(), ...more) });
 
 const CASES: Record<string, Case> = {
   wordCount: { entries: () => across(ALL, 'wordCount', dataFile('words.txt')) },
@@ -36,6 +43,14 @@ const CASES: Record<string, Case> = {
   join: { entries: () => across(ALL, 'join', dataFile('orders.csv'), dataFile('users.csv')) },
   sort: { entries: () => across(ALL, 'sort', dataFile('records.txt'), SORTED_DIR) },
   kMeans: { entries: () => across(ALL, 'kMeans', dataFile('points.csv')) },
+  q1: onTpch('q1'),
+  q3: onTpch('q3'),
+  q6: onTpch('q6'),
+  q14: onTpch('q14'),
+  q1Csv: onTpch('q1Csv'),
+  toParquet: onTpch('toParquet', CONVERTED_DIR),
+  groupRows: onTpch('groupRows'),
+  nestedJson: { entries: () => onRecords('nestedJson', dataFile('orders-a.jsonl.gz'), dataFile('orders-b.jsonl.gz')) },
   chain: { work: 'CPU time of the job', entries: () => across(['lambda-rdd', 'plain loop'], 'chain') },
   oneTask: { entries: () => across(['lambda-rdd', 'PySpark', 'JVM Spark', 'Lithops'], 'oneTask') },
   warmJob: {
@@ -74,11 +89,20 @@ async function digestOfParts(dir: string): Promise<string> {
 }
 
 async function runEntry({ engine, args }: Entry): Promise<Measurement> {
-  rmSync(SORTED_DIR, { recursive: true, force: true });
+  const clear = () => [SORTED_DIR, CONVERTED_DIR].map(dir => rmSync(dir, { recursive: true, force: true }));
+  clear();
   const result = await measure(ENGINES[engine](args));
   if (args.includes(SORTED_DIR)) result.answer = await digestOfParts(SORTED_DIR);
-  rmSync(SORTED_DIR, { recursive: true, force: true });
+  if (args.includes(CONVERTED_DIR)) result.answer = (await measure(ENGINES.DuckDB(['totals', CONVERTED_DIR]))).answer;
+  clear();
   return result;
+}
+
+/** Sums of fractions differ in their last digits, by the order of the adding. */
+function isAlike(a: unknown, b: unknown): boolean {
+  if (Array.isArray(a) && Array.isArray(b)) return a.length === b.length && a.every((each, at) => isAlike(each, b[at]));
+  if (typeof a !== 'number' || typeof b !== 'number' || (Number.isInteger(a) && Number.isInteger(b))) return a === b;
+  return Math.abs(a - b) <= 1e-9 * Math.abs(a);
 }
 
 function print(name: string, { work = 'without start-up' }: Case, entries: Entry[], results: Measurement[][]): void {
@@ -106,13 +130,16 @@ for (const name of names)
 console.log(`${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`);
 console.log(`Medians of ${values.runs} runs. A ratio is to the first line of its table.`);
 for (const name of names) {
-  const entries = CASES[name].entries().filter(({ engine }) => values.only?.split(',').includes(engine) ?? true);
+  const entries = CASES[name]
+    .entries()
+    .filter(({ engine }) => values.only?.split(',').some(each => engine.startsWith(each)) ?? true);
   const results = entries.map((): Measurement[] => []);
   for (let run = 0; run < Number(values.runs); run++) {
     for (const [at, entry] of entries.entries()) {
       results[at].push(await runEntry(entry));
       const expected = results[CASES[name].agree === false ? at : 0][0].answer;
-      assert.deepEqual(results[at][run].answer, expected, `${name}: ${entry.label} gave another answer`);
+      const { answer } = results[at][run];
+      if (!isAlike(answer, expected)) assert.deepEqual(answer, expected, `${name}: ${entry.label} gave another answer`);
     }
   }
   print(name, CASES[name], entries, results);

@@ -42,6 +42,8 @@ export const THRESHOLDS = {
   shareMs: 200,
   /** Rows are worth sharing if each step takes this long. Carrying one to another executor takes a few microseconds. */
   slowStepMs: 0.05,
+  /** A reader generates code for rows of up to this many columns. With none, it takes none of its tuned paths. */
+  compiledColumns: 256,
   /** The pause before the first retry of a task that threw, or of a row. It doubles with each. */
   retryMs: 250,
 };

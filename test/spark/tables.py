@@ -68,6 +68,13 @@ rare = {
 for name, (values, options) in rare.items():
     duck.execute(f"copy (select {values} as v) to '{theirs}/{name}' (format parquet{options})")
 pyarrow.parquet.write_table(pyarrow.table({"v": pyarrow.nulls(3, pyarrow.string())}), f"{theirs}/lz4", compression="lz4")
+required = pyarrow.schema([pyarrow.field("v", pyarrow.uint32(), nullable=False)])
+pyarrow.parquet.write_table(
+    pyarrow.table({"v": [4000000000, 1, 2**31]}, required),
+    f"{theirs}/required",
+    use_dictionary=False,
+    column_encoding="DELTA_BINARY_PACKED",
+)
 spark.sql("select timestamp_micros(m) as v from values (9100000000000000001L), (-1L) as t(m)").coalesce(1).write.parquet(
     f"{theirs}/int96"
 )

@@ -83,6 +83,7 @@ test.each(['duckdb-parquet', 'duckdb-csv', 'polars-parquet', 'spark-parquet', 's
 
 test.each([
   ['unsigned', [4_000_000_000, 4_000_000_007, 5, null]],
+  ['required', [4_000_000_000, 1, 2 ** 31]],
   ['unsigned64', [2n ** 64n - 2n, 3n]],
   ['json', [[-9007199254740995n, 1.5]]],
   ['dotted', [{ x: { y: 1, 'y.z': 2 }, 'x.y': { z: 3 } }]],

@@ -19,8 +19,8 @@ export class Dialect {
   readonly quote: string | false;
   readonly escapesOutside: boolean;
   readonly #comment: string | undefined;
-  readonly #backslashes: boolean;
-  readonly #skipsSpaces: boolean;
+  readonly hasBackslashes: boolean;
+  readonly skipsSpaces: boolean;
   readonly #parser: Papa.Parser;
   /** Matches each field whole. Its groups are the spaces to skip, the quoted part and the rest. */
   readonly #field: RegExp;
@@ -30,15 +30,15 @@ export class Dialect {
     this.#comment = settings.comment;
     this.delimiter = delimiter;
     this.quote = settings.quote;
-    this.#backslashes = settings.escape !== undefined;
-    this.#skipsSpaces = settings.skipSpaces === true;
+    this.hasBackslashes = settings.escape !== undefined;
+    this.skipsSpaces = settings.skipSpaces === true;
     const quoteChar = this.quote || '"';
     this.#parser = new Papa.Parser({ delimiter, quoteChar, newline: '\n', fastMode: false });
     const [d, q] = [delimiter, quoteChar].map(char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
-    const inside = this.#backslashes ? `[^${q}\\\\]|\\\\[^]` : `[^${q}]`;
+    const inside = this.hasBackslashes ? `[^${q}\\\\]|\\\\[^]` : `[^${q}]`;
     const quoted = this.quote ? `(?:${q}(?:${inside}|${q}${q})*${q})?` : '';
     const rest = this.escapesOutside ? `(?:[^${d}\\\\]+|\\\\[^]?)*` : `[^${d}]*`;
-    this.#field = new RegExp(`(?<=^|${d})(${this.#skipsSpaces ? ' *' : ''})(${quoted})(${rest})`, 'g');
+    this.#field = new RegExp(`(?<=^|${d})(${this.skipsSpaces ? ' *' : ''})(${quoted})(${rest})`, 'g');
   }
 
   hasQuote(text: string): boolean {
@@ -67,7 +67,7 @@ export class Dialect {
     let inQuotes = before === 'quoted';
     for (let at = line.indexOf(quote); at >= 0; at = line.indexOf(quote, at + 1)) {
       if (!inQuotes) inQuotes = this.#startsField(line, at, before);
-      else if (this.#backslashes && isEscaped(line, at)) continue;
+      else if (this.hasBackslashes && isEscaped(line, at)) continue;
       else if (line[at + 1] === quote) at++;
       else inQuotes = false;
     }
@@ -106,7 +106,7 @@ export class Dialect {
   }
 
   #fieldsOf(records: string[]): (string[] | undefined)[] {
-    const texts = this.#skipsSpaces || this.#backslashes ? records.map(record => this.#standard(record)) : records;
+    const texts = this.skipsSpaces || this.hasBackslashes ? records.map(record => this.#standard(record)) : records;
     const together = texts.some(text => this.hasQuote(text)) ? this.#parse(texts) : undefined;
     return together ?? texts.map(text => (this.hasQuote(text) ? this.#parse([text])?.[0] : text.split(this.delimiter)));
   }
@@ -118,19 +118,19 @@ export class Dialect {
 
   #startsField(line: string, index: number, before: Open): boolean {
     let start = index;
-    while (this.#skipsSpaces && line[start - 1] === ' ') start--;
+    while (this.skipsSpaces && line[start - 1] === ' ') start--;
     if (start === 0) return !before;
     return line[start - 1] === this.delimiter && !(this.escapesOutside && isEscaped(line, start - 1));
   }
 
   /** The record as RFC 4180 spells it. Papa Parse skips no spaces, and takes a closing `\\"` for an escaped quote. */
   #standard(record: string): string {
-    if (!this.#skipsSpaces && !record.includes('\\')) return record;
+    if (!this.skipsSpaces && !record.includes('\\')) return record;
     const plain = (pair: string, char: string) => (char === this.quote ? char + char : char === '\\' ? char : pair);
     return record.replace(
       this.#field,
       (_field, _spaces, quoted: string, rest: string) =>
-        (this.#backslashes ? quoted.replace(/\\([\s\S])/g, plain) : quoted) + rest,
+        (this.hasBackslashes ? quoted.replace(/\\([\s\S])/g, plain) : quoted) + rest,
     );
   }
 }

@@ -25,7 +25,7 @@ export async function* readCsv(
   const hasHeaderRecord = settings.header === true && !layout.isDirective;
   const header = hasHeaderRecord ? await readHeader(file, layout, bad) : layout.header;
   remarkOn(file, layout, settings);
-  const makeRow = rowMaker(file, header, layout, settings);
+  const { make, quick } = rowMaker(file, header, layout, settings);
   const isOneColumn = (namesOf(header, layout, settings)?.length ?? layout.width) <= 1;
   let afterEmpty = false;
 
@@ -37,19 +37,25 @@ export async function* readCsv(
   for await (const { records, invalid, placeOf, next } of readRecords(file, dialect, from, bad)) {
     const rows: unknown[] = [];
     const recordOfRow: number[] = [];
-    const fieldsByRecord = dialect.fieldsOf(records);
+    const fieldsByRecord = quick ? undefined : dialect.fieldsOf(records);
     for (let index = 0; index < records.length; index++) {
       if (atHeader) {
         atHeader = false;
         continue;
       }
       const text = records[index];
-      const fields = fieldsByRecord[index];
       if (dialect.isComment(text)) {
         const names = layout.isDirective && header && directiveNames(text);
         if (!names || names.join() === header.join()) continue;
         throw await bad.fatal({ ...placeOf(index), reason: 'the columns change here', text }, 'Split the file there.');
       }
+      const plain = quick && invalid.length === 0 && !afterEmpty && quick(text);
+      if (plain) {
+        rows.push(plain);
+        recordOfRow.push(index);
+        continue;
+      }
+      const fields = fieldsByRecord ? fieldsByRecord[index] : dialect.fieldsOf([text])[0];
       if (fields && isBlank(text, fields, dialect)) {
         const isRow = fields.length > 1 || (isOneColumn && text !== '\x1a');
         afterEmpty ||= isOneColumn && !settings.keepEmptyRows;
@@ -59,7 +65,7 @@ export async function* readCsv(
         file.remark?.({ kind: 'warning', code: 'LINES_DROPPED', message });
         afterEmpty = false;
       }
-      const row = refusalOf(text, fields, invalid.includes(index), file) ?? makeRow(fields as string[]);
+      const row = refusalOf(text, fields, invalid.includes(index), file) ?? make(fields as string[]);
       if (!(row instanceof CsvRefusal)) {
         rows.push(row);
         recordOfRow.push(index);

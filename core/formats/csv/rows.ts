@@ -4,11 +4,15 @@ import { setField } from '../record-fields.js';
 import type { TextFile } from '../text/text-file.js';
 import { looseName } from './header.js';
 import type { Layout } from './layout.js';
+import { type QuickRow, quickRows } from './quick-rows.js';
 import { CsvRefusal } from './refusal.js';
-import { converters } from './values.js';
+import { converters, hasDecimalPoint } from './values.js';
 
-/** Turns the fields of a record into a row, or a `Refusal`. */
-export type RowMaker = (fields: string[]) => unknown;
+export interface RowMaker {
+  /** Turns the fields of a record into a row, or a `Refusal`. */
+  make(fields: string[]): unknown;
+  quick?: QuickRow;
+}
 
 /** `header` holds the names of the file's own header, if it has one. */
 export function namesOf(header: string[] | undefined, layout: Layout, settings: CsvSettings) {
@@ -43,7 +47,7 @@ export function rowMaker(
 ): RowMaker {
   const { schema, given, tested = [] } = settings;
   const names = namesOf(header, layout, settings);
-  if (!names) return fields => fields;
+  if (!names) return { make: fields => fields };
 
   const [width, keys] = [widthOf(names), keysOf(names)];
   const wrongWidth = (fields: string[]) => {
@@ -72,7 +76,7 @@ export function rowMaker(
     const missing = tested.find(name => !keys.includes(name));
     if (missing !== undefined) throw lacks(missing);
     const blank = Object.fromEntries(keys.slice(0, width).map(key => [key, '']));
-    return fields => {
+    const make = (fields: string[]) => {
       const refusal = wrongWidth(fields);
       if (refusal) return refusal;
       // A copy has its shape at once, and an own `__proto__` is then assigned like any other field.
@@ -81,6 +85,8 @@ export function rowMaker(
       for (let index = width; index < keys.length; index++) if (fields[index]?.trim()) row[keys[index]] = fields[index];
       return row;
     };
+    const all = keys.slice(0, width).map((name, index) => ({ name, type: 'string' as const, index }));
+    return { make, quick: quickRows(layout.dialect, width, all, false) };
   }
 
   const extra = tested.filter(name => !schema.some(([own]) => own === name)).map(name => [name, 'string'] as const);
@@ -102,7 +108,7 @@ export function rowMaker(
       throw unreadable(file.name, `its folder's ${name}, ${JSON.stringify(text)}, ${value.why}.`);
     convert[at] = () => (value instanceof Date ? new Date(value) : value);
   }
-  return fields => {
+  const make = (fields: string[]) => {
     const refusal = wrongWidth(fields);
     if (refusal) return refusal;
     const row = {};
@@ -116,4 +122,7 @@ export function rowMaker(
     }
     return row;
   };
+  const quickColumns = columns.map(({ name, type }, at) => ({ name, type, index: indexes[at], convert: convert[at] }));
+  if (indexes.some(index => index >= width)) return { make };
+  return { make, quick: quickRows(layout.dialect, width, quickColumns, hasDecimalPoint(columns, settings)) };
 }

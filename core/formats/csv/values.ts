@@ -31,6 +31,11 @@ export function provenStyles(columns: Columns) {
   return { marks: proven(/^(number|integer|bigint)/, provenMark), orders: proven(/^date/, provenOrder) };
 }
 
+/** Whether `1.234` is a fraction beyond doubt. */
+export function hasDecimalPoint(columns: Columns, settings: CsvSettings): boolean {
+  return (settings.decimal ?? sole(provenStyles(columns).marks)) === '.';
+}
+
 /** For each column, what turns its field into a value or a `Refusal`. */
 export function converters(file: TextFile, columns: Columns, settings: CsvSettings, delimiter: string): Convert[] {
   const { marks, orders } = provenStyles(columns);

@@ -1,9 +1,11 @@
 import { crc32 } from 'node:zlib';
 import { parquetHeader, readPage } from 'hyparquet/src/column.js';
 import { convert } from 'hyparquet/src/convert.js';
+import { decompressPage } from 'hyparquet/src/datapage.js';
 import { KIB, MIB } from '../../sizes.js';
 import type { ChunkBytes } from './chunk-bytes.js';
-import { isUnsigned32 } from './read-values.js';
+import { hasDictionaryIndexes, readDictionaryPage } from './flat-page.js';
+import { type Finish, unsigned32 } from './read-values.js';
 
 type ColumnDecoder = Parameters<typeof convert>[1];
 type Values = ReturnType<typeof convert>;
@@ -24,8 +26,17 @@ export class ColumnCursor {
   /** An entry for each row, nested as deep as the column is. */
   #rows: Values = [];
   #next = 0;
+  /** Whether the values of this page came from a dictionary that was finished already. */
+  #isFinished = false;
+  #finishedDictionary: Values | undefined;
 
-  constructor(bytes: ChunkBytes, decoder: ColumnDecoder, valueCount: number) {
+  /** With `flat`, the column is not nested, and its values come finished. */
+  constructor(
+    bytes: ChunkBytes,
+    decoder: ColumnDecoder,
+    valueCount: number,
+    private readonly flat?: { finish: Finish | undefined },
+  ) {
     this.#bytes = bytes;
     this.#decoder = decoder;
     this.#valuesLeft = valueCount;
@@ -39,7 +50,12 @@ export class ColumnCursor {
 
   take(count: number): Values {
     this.#next += count;
-    return this.#rows.slice(this.#next - count, this.#next);
+    const values = this.#rows.slice(this.#next - count, this.#next);
+    const finish = this.#isFinished ? undefined : this.flat?.finish;
+    if (!finish) return values;
+    const finished = new Array(count);
+    for (let at = 0; at < count; at++) finished[at] = finish(values[at]);
+    return finished;
   }
 
   /** Reads on until a row is ready. */
@@ -54,17 +70,16 @@ export class ColumnCursor {
 
       const { num_values: valueCount, encoding } = header.data_page_header ?? header.data_page_header_v2 ?? {};
       if (valueCount === 0 || header.type === 'INDEX_PAGE') continue;
+      const quick = valueCount !== undefined && this.#readQuickly(page, header);
       const unfinished = this.#repeated ? this.#rows.slice(this.#next) : undefined;
-      const { data = [] } = readPage(
-        readerOf(page),
-        header,
-        this.#decoderFor(encoding),
-        this.#dictionary,
-        unfinished,
-        0,
-      );
+      const data =
+        quick ||
+        (readPage(readerOf(page), header, this.#decoderFor(encoding), this.#dictionary, unfinished, 0).data ?? []);
+      this.#isFinished = Boolean(quick) && this.#finishedDictionary !== undefined;
       if (valueCount === undefined) {
         this.#dictionary = convert(data, this.#decoder);
+        const finish = this.flat?.finish;
+        this.#finishedDictionary = finish?.isPure ? Array.from(this.#dictionary as unknown[], finish) : undefined;
         continue;
       }
       this.#valuesLeft -= valueCount;
@@ -73,9 +88,17 @@ export class ColumnCursor {
     }
   }
 
+  #readQuickly(page: Uint8Array, header: ReturnType<typeof parquetHeader>): unknown[] | undefined {
+    const { codec, compressors, element } = this.#decoder;
+    const dictionary = this.#finishedDictionary ?? this.#dictionary;
+    if (!this.flat || !dictionary || !hasDictionaryIndexes(header)) return undefined;
+    const decompress = (bytes: Uint8Array, sizeBytes: number) => decompressPage(bytes, sizeBytes, codec, compressors);
+    return readDictionaryPage(page, header, element.repetition_type !== 'REQUIRED', dictionary, decompress);
+  }
+
   /** DuckDB writes an unsigned first value in 33 bits, and hyparquet's 32-bit decoder loses the top one. */
   #decoderFor(encoding: string | undefined): ColumnDecoder {
-    const isWide = encoding === 'DELTA_BINARY_PACKED' && isUnsigned32(this.#decoder.element);
+    const isWide = encoding === 'DELTA_BINARY_PACKED' && unsigned32.has(this.#decoder.element);
     return isWide ? { ...this.#decoder, type: 'INT64' } : this.#decoder;
   }
 

@@ -1,5 +1,4 @@
 import {
-  type ColumnMetaData,
   type FileMetaData,
   parquetMetadataAsync,
   parquetSchema,
@@ -7,37 +6,18 @@ import {
   type SchemaElement,
   type SchemaTree,
 } from 'hyparquet';
-import { assembleNested } from 'hyparquet/src/assemble.js';
-import { getTreePath } from 'hyparquet/src/schema.js';
 import { asBuffer } from '../../codec/frame.js';
 import { LambdaRddError } from '../../errors.js';
 import type { ParquetSettings } from '../../protocol/files.js';
 import { KIB } from '../../sizes.js';
-import type { ByteRange } from '../../store/store.js';
 import { foreignFormatOf } from '../foreign.js';
 import { damaged, type FileBatch, type InputFile, type Split, unreadable } from '../input-file.js';
 import { meets } from '../where.js';
-import { openChunks } from './chunk-bytes.js';
-import { pageDecompressors } from './codecs.js';
-import { ColumnCursor } from './column-cursor.js';
-import { type Finish, PARSERS, takeOver, UnfitValue } from './read-values.js';
+import { takeOver, UnfitValue } from './read-values.js';
+import { chunksOf, type Picked, type PickedColumn, rangeOf, readGroup } from './row-group.js';
 import { FOOTER_PARSERS, rulesOut } from './statistics.js';
 
-const BATCH_ROWS = 1000;
 const FOOTER_GUESS_BYTES = 64 * KIB;
-
-interface Column {
-  node: SchemaTree;
-  /** As the file has it, before `takeOver`. */
-  element: SchemaElement;
-  finish: Finish | undefined;
-}
-
-/** The columns to decode, and a row with every wanted name, in which those that the file lacks have their values. */
-interface Picked {
-  columns: Column[];
-  blank: Record<string, unknown>;
-}
 
 /** The rows of the row groups whose middle lies in `split`. */
 export async function* readParquet(
@@ -129,7 +109,7 @@ function numberPaths(node: SchemaTree, path: string[]): void {
 const kindOf = (element: SchemaElement) => element.logical_type?.type ?? element.converted_type;
 
 /** What a row holds for a plain column, where files that differ in it would give keys that differ. */
-function typeNameOf({ element }: Column, { int64, decimals }: ParquetSettings): string | undefined {
+function typeNameOf({ element }: PickedColumn, { int64, decimals }: ParquetSettings): string | undefined {
   const kind = kindOf(element) ?? '';
   if (kind === 'DECIMAL') return decimals === 'number' ? 'number' : 'decimal text';
   if (element.type === 'INT96' || /^(DATE|TIMESTAMP)/.test(kind)) return 'time';
@@ -147,52 +127,4 @@ function isRuledOut(group: RowGroup, { columns }: Picked, { where = [], timestam
       element.repetition_type !== 'REPEATED' && !(timestamps === 'nanos' && kindOf(element)?.startsWith('TIMESTAMP'));
     return chunk !== undefined && isAsStored && rulesOut(chunk, element, condition);
   });
-}
-
-function chunksOf(group: RowGroup): ColumnMetaData[] {
-  return group.columns.map(({ meta_data, file_path }) => {
-    if (!meta_data || file_path) throw new Error('a column is encrypted, or lies in another file');
-    return meta_data;
-  });
-}
-
-function rangeOf(chunk: ColumnMetaData): ByteRange {
-  const start = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
-  return { start, end: start + Number(chunk.total_compressed_size) };
-}
-
-async function* readGroup(
-  file: InputFile,
-  schema: SchemaTree,
-  { columns, blank }: Picked,
-  group: RowGroup,
-): AsyncGenerator<unknown[]> {
-  const names = columns.map(({ node }) => node.element.name);
-  const chunks = chunksOf(group).filter(chunk => names.includes(chunk.path_in_schema[0]));
-  const compressors = await pageDecompressors(new Set(chunks.map(chunk => chunk.codec)));
-  const opened = await openChunks(file, chunks.map(rangeOf));
-  const leaves = chunks.map(({ path_in_schema: pathInSchema, codec, num_values }, index) => {
-    const schemaPath = getTreePath(schema, pathInSchema);
-    const { element, path } = schemaPath[schemaPath.length - 1];
-    const type = element.type as ColumnMetaData['type'];
-    const decoder = { pathInSchema, type, element, schemaPath, codec, parsers: PARSERS, compressors, utf8: false };
-    return { name: pathInSchema[0], path, cursor: new ColumnCursor(opened[index], decoder, Number(num_values)) };
-  });
-  const leavesOf = names.map(name => leaves.filter(leaf => leaf.name === name));
-
-  for (let left = Number(group.num_rows); left > 0; ) {
-    await Promise.all(leaves.map(({ cursor }) => cursor.fill()));
-    const count = leaves.reduce((least, { cursor }) => Math.min(least, cursor.ready), Math.min(BATCH_ROWS, left));
-    const rows = Array.from({ length: count }, () => ({ ...blank }));
-    columns.forEach(({ node, finish }, index) => {
-      const name = names[index];
-      const byPath = new Map(leavesOf[index].map(({ path, cursor }) => [path.join('.'), cursor.take(count)]));
-      assembleNested(byPath, node, PARSERS);
-      const values = byPath.get('');
-      if (values?.length !== count) throw new Error(`the column ${name} lacks values`);
-      for (let row = 0; row < count; row++) rows[row][name] = finish ? finish(values[row]) : values[row];
-    });
-    left -= count;
-    yield rows;
-  }
 }

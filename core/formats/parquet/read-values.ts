@@ -8,7 +8,11 @@ import { decimalText } from './decimal.js';
 import { variantDecimal, variantOf } from './variant.js';
 
 /** Turns a value as hyparquet assembles it into what the row holds. */
-export type Finish = (value: unknown) => unknown;
+export interface Finish {
+  (value: unknown): unknown;
+  /** It never throws, and gives a primitive. So it may run once for each entry of a dictionary, and not for each row. */
+  isPure?: boolean;
+}
 type Settings = ParquetSettings & { isInVariant?: boolean };
 type Struct = Record<string, unknown>;
 
@@ -16,14 +20,21 @@ type Struct = Record<string, unknown>;
 export class UnfitValue extends Error {}
 
 const DAY_MS = 86_400_000;
+const MOST_EXACT_POWER = 22;
 const JULIAN_DAY_OF_1970 = 2_440_588n;
 const NANOS = { MILLIS: 1_000_000n, MICROS: 1000n, NANOS: 1n };
+
+/** Takes any bytes, and so saves making a Buffer for each string. */
+const { utf8Slice } = Buffer.prototype;
+
+/** The columns that were that before `takeOver`. Their values may come as numbers or as bigints. */
+export const unsigned32 = new WeakSet<SchemaElement>();
 
 export const PARSERS = {
   ...DEFAULT_PARSERS,
   // The default drops a leading U+FEFF, and replaces what is not UTF-8.
   stringFromBytes(bytes: Uint8Array): string {
-    const text = asBuffer(bytes).toString();
+    const text = utf8Slice.call(bytes, 0, bytes.length);
     if (text.includes('\ufffd') && !isUtf8(bytes)) throw new Error('a string is not valid UTF-8');
     return text;
   },
@@ -40,7 +51,10 @@ export function takeOver(node: SchemaTree, settings: Settings): Finish | undefin
 }
 
 function orNull(finish: Finish | undefined): Finish | undefined {
-  return finish && (value => (value === null || value === undefined ? null : finish(value)));
+  if (!finish) return undefined;
+  const own: Finish = value => (value === null || value === undefined ? null : finish(value));
+  own.isPure = finish.isPure;
+  return own;
 }
 
 function groupFinish(node: SchemaTree, settings: Settings): Finish | undefined {
@@ -88,7 +102,13 @@ function leafFinish({ element, path }: SchemaTree, settings: Settings): Finish |
     const scale = (logical?.type === 'DECIMAL' ? logical.scale : element.scale) ?? 0;
     const text = (value: unknown) => decimalText(unscaledOf(value as Uint8Array | number | bigint), scale);
     if (settings.isInVariant) return plain(element, value => variantDecimal(text(value)));
-    return plain(element, settings.decimals === 'number' ? value => Number(text(value)) : text);
+    const divisor = scale <= MOST_EXACT_POWER ? Number(`1e${scale}`) : undefined;
+    const number = (value: unknown) => {
+      const unscaled = typeof value === 'object' ? Number.NaN : Number(value);
+      // Both are exact, so the quotient is rounded just as the text would be.
+      return divisor && Number.isSafeInteger(unscaled) ? unscaled / divisor : Number(text(value));
+    };
+    return plain(element, Object.assign(settings.decimals === 'number' ? number : text, { isPure: true }));
   }
   if (kind === 'DATE') return plain(element, days => dateOf((days as number) * DAY_MS, unfit));
   if (type === 'INT96' || kind?.startsWith('TIMESTAMP')) {
@@ -101,7 +121,12 @@ function leafFinish({ element, path }: SchemaTree, settings: Settings): Finish |
       return dateOf(Number(nanos / NANOS.MILLIS) - (nanos % NANOS.MILLIS < 0n ? 1 : 0), unfit);
     });
   }
-  if (isUnsigned32(element)) return value => (typeof value === 'bigint' ? Number(BigInt.asUintN(32, value)) : value);
+  if (type === 'INT32' && (converted === 'UINT_32' || (logical?.type === 'INTEGER' && !logical.isSigned))) {
+    unsigned32.add(element);
+    return plain(element, value =>
+      typeof value === 'bigint' ? Number(BigInt.asUintN(32, value)) : (value as number) >>> 0,
+    );
+  }
   if (type === 'INT64' && settings.int64 === 'number') {
     return value => {
       if (Number.isSafeInteger(Number(value))) return Number(value);
@@ -121,13 +146,6 @@ function plain(element: SchemaElement, finish: Finish): Finish {
   element.converted_type = undefined;
   element.logical_type = undefined;
   return finish;
-}
-
-export function isUnsigned32({ type, converted_type: converted, logical_type: logical }: SchemaElement): boolean {
-  return (
-    type === 'INT32' &&
-    (converted === 'UINT_32' || (logical?.type === 'INTEGER' && logical.bitWidth === 32 && !logical.isSigned))
-  );
 }
 
 /** Spark counts microseconds in 64 bits, and lets them wrap as it adds the days before 1970. */
