@@ -24,11 +24,11 @@ export async function readSplit(
     case 'text':
       return withTextFile(file, split, format, text => readLines(text, skipped));
     case 'json':
-      return withTextFile(file, split, format, text =>
-        isRunOn(text)
+      return withTextFile(file, split, format, async function* (text) {
+        yield* (await isRunOn(text))
           ? readValues(text, eachValue, format.bigIntegers, skipped)
-          : readLines(text, skipped, jsonParser(format.bigIntegers)),
-      );
+          : readLines(text, skipped, jsonParser(format.bigIntegers));
+      });
     case 'json-document':
       return withTextFile(file, split, format, text =>
         readValues(text, itemsAt(format.at), format.bigIntegers, skipped),
@@ -55,7 +55,7 @@ export async function checkForDamage(file: InputFile, split: Split, format: Read
   const everything =
     isLines || format.kind === 'json'
       ? withTextFile<unknown>(file, split, format, async function* (text) {
-          if (!isLines && isRunOn(text)) yield* await readSplit(file, split, format, { classes, skipped });
+          if (!isLines && (await isRunOn(text))) yield* await readSplit(file, split, format, { classes, skipped });
           else if (text.isCompressed) yield* text.read(0, text.split.end);
         })
       : await readSplit(file, split, format, { classes, skipped });

@@ -3,7 +3,7 @@ import type { Condition, FilePiece, FileRead, ReadFormat, TableRead } from '../p
 import { type FileBatch, unreadable } from './input-file.js';
 import { fieldOfRecord, isRecord, setField } from './record-fields.js';
 import { brief } from './unwritable.js';
-import { meets } from './where.js';
+import { compare, meets } from './where.js';
 
 /** A folder has settled the conditions on its own columns already. */
 const rowConditions = ({ where = [] }: TableRead, { folders }: FilePiece) =>
@@ -11,10 +11,8 @@ const rowConditions = ({ where = [] }: TableRead, { folders }: FilePiece) =>
 
 /** Tells a reader that picks columns which ones the folders give, and which it must read for `where`. */
 export function formatFor({ format, table = {} }: FileRead, piece: FilePiece): ReadFormat {
-  const conditions = rowConditions(table, piece);
-  if (format.kind === 'parquet') return { ...format, given: piece.folders, where: conditions };
-  if (format.kind !== 'csv') return format;
-  return { ...format, given: piece.folders, tested: conditions.map(({ column }) => column) };
+  if (format.kind !== 'parquet' && format.kind !== 'csv') return format;
+  return { ...format, given: piece.folders, where: rowConditions(table, piece) };
 }
 
 export function tableStep({ format, table = {} }: FileRead, piece: FilePiece): (batch: FileBatch) => FileBatch {
@@ -36,7 +34,11 @@ export function tableStep({ format, table = {} }: FileRead, piece: FilePiece): (
     .filter(([name]) => isWanted(name))
     .map(([name, { text, value }]) => [name, isUntyped ? (text ?? '') : value] as const);
   const makesObjects = isLines && (hasAllFolders || pathColumn !== undefined);
-  if (conditions.length + added.length === 0 && !makesObjects && pathColumn === undefined) return batch => batch;
+  const settled = [...(piece.folders ?? [])].filter(
+    ([name]) => !isLines && table.where?.some(({ column }) => column === name),
+  );
+  if (conditions.length + added.length + settled.length === 0 && !makesObjects && pathColumn === undefined)
+    return batch => batch;
 
   const refuse = (why: string) => unreadable(piece.name, why);
   const isKept = (row: Record<string, unknown>, condition: Condition, { decimals }: FileBatch) => {
@@ -64,6 +66,13 @@ export function tableStep({ format, table = {} }: FileRead, piece: FilePiece): (
       if (!isRecord(row)) {
         throw refuse(
           `it has the row ${brief(row)}, and where, pathColumn and partitionColumns need rows with named columns.`,
+        );
+      }
+      for (const [name, { text }] of settled) {
+        const own = fieldOfRecord(row, name) ?? null;
+        if (own === null || text === null || !(compare(own, text, 'decimal') ?? compare(own, text, 'text'))) continue;
+        throw refuse(
+          `its column ${name} holds ${brief(own)}, and its folder says ${brief(text)}, so where can't go by folders. Choose them with a glob, and rows with filter().`,
         );
       }
       if (!conditions.every(condition => isKept(row, condition, batch))) continue;

@@ -41,7 +41,8 @@ export interface TableRead {
  */
 export type Remark =
   | { kind: 'warning'; code: string; message: string }
-  | { kind: 'assumed' | 'proven' | 'type'; topic: string; value: string; path: string };
+  // A claim with a delimiter holds only among the files that have it.
+  | { kind: 'assumed' | 'proven' | 'type'; topic: string; value: string; path: string; delimiter?: string };
 
 /** The place of a record: its first byte, and how many lines, or rows of a Parquet file, come before it. */
 export interface Bookmark {
@@ -75,8 +76,8 @@ export interface CsvSettings extends TextSettings {
   /** Only for an input of several files. */
   hints?: CsvHints;
   given?: FolderColumns;
-  /** The columns that `where` needs, in the schema or not. */
-  tested?: string[];
+  /** Its columns are read, in the schema or not. */
+  where?: Condition[];
 }
 
 /** What some of an input's files agree on. */

@@ -51,6 +51,7 @@ export class FileSelection {
           : undefined;
     const named = [...new Set([...(picked ?? []), ...this.where.map(({ column }) => column)])];
     const listed = await inParallel(this.urls, 32, url => this.#listOne(host, url, folders));
+    folders.checkCompared();
     if (!picked && this.#partitionColumns === undefined) this.#warnOfUnused(host, listed, folders, named);
     const files = listed.flat();
     if (named.length === 0 && !this.#partitionColumns) return { files, namedInFiles: [] };

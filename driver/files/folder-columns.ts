@@ -1,6 +1,7 @@
 import { parseFolderName } from '../../core/formats/folder-names.js';
 import { meets } from '../../core/formats/where.js';
 import type { Condition, FolderColumns } from '../../core/protocol/files.js';
+import { invalid } from '../check-options.js';
 import { separatorOf } from './paths.js';
 
 type Texts = [column: string, text: string | null][];
@@ -25,6 +26,10 @@ export class FolderReader {
   readonly #byFolder = new Map<string, Texts | undefined>();
   readonly #columns = new Map<Texts, FolderColumns>();
 
+  /** By column, a folder that `where` couldn't compare; and the columns for which it could compare one. */
+  readonly #strangers = new Map<string, string>();
+  readonly #compared = new Set<string>();
+
   constructor(readonly where: readonly Condition[]) {}
 
   admits(folderName: string): boolean {
@@ -32,9 +37,21 @@ export class FolderReader {
     if (column === undefined) return true;
     const types = this.#types.get(column) ?? TYPES;
     this.#types.set(column, text === null ? types : types.filter(([fits]) => fits(text)));
-    const isAdmitted = this.where.every(each => each.column !== column || meets(text, each, 'text'));
+    let isAdmitted = true;
+    for (const condition of this.where.filter(each => each.column === column)) {
+      const verdict = meets(text, condition, 'text');
+      if (verdict === undefined && condition.bounds) throw incomparable(folderName);
+      if (verdict === undefined) this.#strangers.set(column, folderName);
+      else if (verdict || text !== null) this.#compared.add(column);
+      isAdmitted &&= verdict === true;
+    }
     this.hasPruned ||= !isAdmitted;
     return isAdmitted;
+  }
+
+  /** Once all folders have been seen. Among numbers, `year=unknown` is simply not the one that is wanted. */
+  checkCompared(): void {
+    for (const [column, name] of this.#strangers) if (!this.#compared.has(column)) throw incomparable(name);
   }
 
   /** Empty for a folder of another kind. */
@@ -68,3 +85,8 @@ export class FolderReader {
     return this.#columns.get(texts) as FolderColumns;
   }
 }
+
+const incomparable = (folderName: string) =>
+  invalid(
+    `The option where can't compare the folder ${folderName} with its condition. Give it strings that are spelt as the folders are.`,
+  );

@@ -226,12 +226,12 @@ async function walkDisk(
       const names = [...above, entry.name];
       const format = formatMarkedBy(entry.name);
       if (format) search.tables.push({ url: folder, format });
-      if (!selection.mayLeadTo(names) || isMarker(entry.name)) continue;
+      if (!selection.mayLeadTo(names)) continue;
       const path = childOf(folder, entry.name);
       const kind = entry.isFile() ? 'file' : await kindOf(path);
       if (kind === 'folder') {
         if (search.folders.admits(entry.name)) await walk(path, names, [...ancestors, real]);
-      } else if (kind !== 'other' && selection.has(names)) paths.push(path);
+      } else if (kind !== 'other' && !isMarker(entry.name) && selection.has(names)) paths.push(path);
     }
   };
   await walk(root, [], []);

@@ -11,9 +11,10 @@ import type { RunRecord } from '../resume/record.js';
 import { DiskTarget } from './disk-target.js';
 import type { FileHost } from './host.js';
 import { childOf, type FilePath, isWithin, resolvePath } from './paths.js';
+import { respell } from './respell.js';
 import { ResumableSave } from './resumable-save.js';
 import { S3Target } from './s3-target.js';
-import { checkTable, EMPTY_PART, type TableChange } from './table-change.js';
+import { checkTable, EMPTY_PART, inOrderOf, type TableChange } from './table-change.js';
 import type { NamedPart } from './target.js';
 
 /** The job whose rows are saved. */
@@ -80,8 +81,9 @@ export class FileOutput {
       ? new S3Target(host, this.url, mode, storage)
       : new DiskTarget(host, this.url, mode);
     await target.check(job.sourceUrls);
-    const hasFiles = change !== undefined && (await checkTable(host.store, this.url, partitionBy ?? []));
-    const write = { format: await this.#settings.format(job), partitionBy };
+    const present = change && (await checkTable(host.store, this.url, partitionBy ?? [], this.#settings.extension));
+    const format = await this.#settings.format(job);
+    const write = { format: present ? await inOrderOf(host.store, present, format) : format, partitionBy };
 
     const aborter = new AbortController();
     const signal = job.signal ? AbortSignal.any([job.signal, aborter.signal]) : aborter.signal;
@@ -91,8 +93,11 @@ export class FileOutput {
       await publishing?.catch(() => {});
     };
     const commit = async (parts: WrittenPart[]) => {
-      const named = this.#named(parts, write, change);
-      if (named.length === 0 && !hasFiles && (change || partitionBy || write.format.kind === 'parquet'))
+      const folders = present ? parts.flatMap(part => part.folder ?? []) : [];
+      const spelt = await respell(host.store, this.url, folders, overwrite === 'partitions');
+      const placed = parts.map(part => ({ ...part, folder: spelt.get(part.folder ?? '') ?? part.folder }));
+      const named = this.#named(placed, write, change);
+      if (named.length === 0 && !present && (change || partitionBy || write.format.kind === 'parquet'))
         named.push(await this.#emptyPart(host, write));
       const forget = host.onStop(abort);
       const publish = () => target.publish(named, signal);

@@ -22,7 +22,7 @@ export class InputRemarks {
         this.#warnOnce(`${inputId} ${remark.code}`, remark.code, remark.message);
         continue;
       }
-      const key = `${inputId} ${remark.kind === 'type'} ${remark.topic}`;
+      const key = `${inputId} ${remark.kind === 'type'} ${remark.topic} ${remark.delimiter}`;
       const rival = this.#rivalOf(key, remark);
       if (!rival) continue;
       if (remark.kind !== 'type') return remark.kind === 'assumed' ? misread(remark, rival) : misread(rival, remark);

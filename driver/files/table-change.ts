@@ -1,8 +1,11 @@
 // Saves that add to a table: `append`, and `overwrite: 'partitions'`.
 import { parseFolderName } from '../../core/formats/folder-names.js';
-import type { Store } from '../../core/store/store.js';
+import type { WriteFormat } from '../../core/protocol/files.js';
+import { MIB } from '../../core/sizes.js';
+import type { ObjectInfo, Store } from '../../core/store/store.js';
 import { invalid } from '../check-options.js';
 import { separatorOf } from './paths.js';
+import { opened } from './survey.js';
 import { refusalOf, tableAt } from './table-formats.js';
 
 export interface TableChange {
@@ -44,20 +47,43 @@ export function foldersNear(
   return isRepeated ? undefined : [...new Set([...written, emptyFolder])];
 }
 
-/** Refuses to add files that the table's readers would miss or trip over. Gives whether it has any yet. */
-export async function checkTable(store: Store, url: string, partitionBy: readonly string[]): Promise<boolean> {
+/** Refuses to add files that the table's readers would miss or trip over. Gives one of its files, if it has any. */
+export async function checkTable(
+  store: Store,
+  url: string,
+  partitionBy: readonly string[],
+  extension: string,
+): Promise<ObjectInfo | undefined> {
   const managed = await tableAt(store, url);
   if (managed) throw refusalOf(managed);
   for await (const file of store.list(url)) {
     const names = file.url.slice(url.length + 1).split(separatorOf(url));
-    if (names.some(name => /^[_.]|_\$folder\$$/.test(name))) continue;
+    if (names.some(name => /^[_.]/.test(name)) || file.url.endsWith('_$folder$')) continue;
     const own = names.slice(0, -1).map(name => parseFolderName(name)?.[0] ?? name);
-    if (own.join('/') === partitionBy.join('/')) return true;
+    const [theirs, ours] = [file.url, extension].map(formatOf);
+    if (theirs && theirs !== ours) {
+      throw invalid(
+        `Can't add to ${url}: it holds .${theirs} files, such as ${file.url}. Save in that format, or to another path.`,
+      );
+    }
+    if (own.join('/') === partitionBy.join('/')) return file;
     const shown = (columns: readonly string[]) =>
       columns.length > 0 ? `folders by ${columns.join(', ')}` : 'no folders';
     throw invalid(
       `Can't add to ${url}: it has ${shown(own)}, and this save would make ${shown(partitionBy)}. Give it the same partitionBy, or save to another path.`,
     );
   }
-  return false;
+  return undefined;
+}
+
+const formatOf = (name: string) => /\.(parquet|csv|json|rdd)l?(?:\.gz|\.zst)?$/.exec(name)?.[1];
+
+/** Spark reads every part of a CSV table by the header of one, so inferred columns take the order that `file` has. */
+export async function inOrderOf(store: Store, file: ObjectInfo, format: WriteFormat): Promise<WriteFormat> {
+  if (format.kind !== 'csv' || !format.inferred || !format.header || !format.columns) return format;
+  const { surveyCsv } = await import('../../core/formats/csv/survey.js');
+  const settings = { kind: 'csv', header: true, quote: '"', delimiter: format.delimiter, maxRecordBytes: MIB } as const;
+  const { first } = await surveyCsv([opened(store, file)], settings);
+  const shared = first?.header.filter(name => format.columns?.includes(name)) ?? [];
+  return { ...format, columns: [...new Set([...shared, ...format.columns])] };
 }

@@ -27,7 +27,7 @@ export async function* readFiles(
   const skipped = read.skipsRecords ? report : undefined;
   const remarked = new Set<string>();
   const remark = (what: Remark) => {
-    const key = what.kind === 'warning' ? what.code : [what.kind, what.topic, what.value].join();
+    const key = what.kind === 'warning' ? what.code : [what.kind, what.topic, what.value, what.delimiter].join();
     if (!remarked.has(key)) task.notices.add(`input:${JSON.stringify([inputId, what])}`);
     remarked.add(key);
   };

@@ -38,6 +38,25 @@ describe('titles and comments', () => {
         { '#id': '3', n: '4' },
       ],
     ],
+    ['a header after # and a space', '# Name,Town\nAnn,Oslo\n', {}, [{ '# Name': 'Ann', Town: 'Oslo' }]],
+    [
+      'a first row with no value',
+      '#gene,n\nx,NA\ny,5\n',
+      {},
+      [
+        { '#gene': 'x', n: 'NA' },
+        { '#gene': 'y', n: '5' },
+      ],
+    ],
+    ['one year as a name', 'land,2026\nx,1\n', {}, [{ land: 'x', 2026: '1' }]],
+    ['months as names', 'land,2026-01\nx,1\n', {}, [{ land: 'x', '2026-01': '1' }]],
+    ['the numbers of pandas', ',0,1\n0,5,3\n', {}, [{ _c0: '0', 0: '5', 1: '3' }]],
+    [
+      'the dash of a W3C log',
+      '#Version: 1.0\n#Fields: a b\n- -\n',
+      { schema: { a: 'integer?', b: 'string' } },
+      [{ a: null, b: '-' }],
+    ],
     ['a column called #', '#,name\na,Ann\n', {}, [{ '#': 'a', name: 'Ann' }]],
     ['one column of colours', 'colour\n#fff\n#000\n', {}, [{ colour: '#fff' }, { colour: '#000' }]],
     ['years as names', 'land,2025,2026\nx,1,2\n', {}, [{ land: 'x', 2025: '1', 2026: '2' }]],
@@ -70,15 +89,30 @@ describe('titles and comments', () => {
     expect(await read(text, options)).toEqual({ rows, warned: [] });
   });
 
+  test('a header that starts with # stays, and gets a warning above words over values', async () => {
+    const { rows, warned } = await read('#id,score\nab,absent\ncd,7\n');
+    expect([rows.length, warned]).toEqual([2, ['DOUBTFUL_HEADER']]);
+  });
+
+  test('a gap marks the title of two columns', async () => {
+    expect((await read('Kunden\n\nKunde;Ort\nMeier;Bonn\n')).rows).toEqual([{ Kunde: 'Meier', Ort: 'Bonn' }]);
+  });
+
   const request = '10.0.0.1 - - [31/Jan/2026] "GET /" 200 "Mozilla/5.0 (X11; Linux)"\n';
   test.each([
     ['lists under one name', 'Film genres\nWar\nWar|Crime\nCrime|Music\n', {}, /line 1 or line 3.*skipLines/],
     ['lists of one length', 'tags\na;b;c\nd;e;f\ng;h;i\n', {}, /line 1 or line 2/],
     ['lists after a null', 'Tags\n\nred|blue\ngreen|pink\n', {}, /line 1 or line 3/],
     ['a table above a wider one', 'id,n\n1,2\n3,4\n\nx,y,z\n5,6,7\n8,9,0\n1,2,3\n', {}, /line 1 or line 5/],
-    ['a comment or a header', '# red,blue\nsky,sea\nup,down\n', {}, /line 1 or line 2/],
+    ['a comment or a header', '# of items,who\nthree,Ann\n4,Bo\n', {}, /line 1 or line 2/],
     ['a comment among the rows', 'a,b\n1,2\n# note\n3,4\n', {}, /line 3 .*\{ comment: '#' \}/],
     ['a log that is no table', request.repeat(3), {}, /";" seems to be part of its text.*\{ delimiter \}/],
+    [
+      'one whose first line is plain',
+      `- "curl"\n${'- "A (KHTML, like Gecko)"\n'.repeat(2)}`,
+      { header: false },
+      /"," seems/,
+    ],
     ['sentences', 'one; two\nthree\nfour\n', { header: false }, /\{ delimiter \}/],
     [
       'a log whose columns change',
@@ -132,6 +166,12 @@ describe('the parts of one input', () => {
     expect((await read(parts, { ...options, partitions: 2 })).rows).toEqual(rows);
   });
 
+  test('a part with another delimiter proves nothing', async () => {
+    const { rows } = await read(['a,n\nx,2.500\n', 'a;n\ny;1,5\n'], { schema: { n: 'number' } });
+    expect(rows).toEqual([{ n: 2.5 }, { n: 1.5 }]);
+    expect((await read(['1,2\n', '3;4\n'], { header: false })).rows.flat()).toEqual(['1', '2', '3', '4']);
+  });
+
   const filler = value => `${value}\tx\n`.repeat(20_000);
   const numbers = { schema: { n: 'number' }, partitions: 2 };
   test.each([
@@ -153,7 +193,7 @@ describe('the parts of one input', () => {
       { schema: { d: 'date' } },
       /shows \{ dateOrder: 'mdy' \}/,
     ],
-    ['for delimiters', ['1|a\n2|b\n', '3;c\n4;d\n'], { header: false }, /shows \{ delimiter/],
+    ['for delimiters', ['1|a;b\n2|b\n', '3;c\n4;d\n'], { header: false }, /shows \{ delimiter/],
   ])('an assumption that is disproved %s fails the job', async (_, parts, options, message) => {
     expect(await errorOf(parts, options)).toMatch(message);
   });
@@ -178,6 +218,12 @@ describe('backslashes', () => {
       },
     );
     await fc.assert(property, { numRuns: 60, seed: 16 });
+  });
+
+  test("Redshift's count inside quotes too", async () => {
+    expect((await read(`"O\\'Neil"|"a\\|b"|"c\\\nd"|e\\\tf\n`, options)).rows).toEqual([
+      ["O'Neil", 'a|b', 'c\nd', 'e\tf'],
+    ]);
   });
 
   test("Spark's stay as they are outside quotes", async () => {

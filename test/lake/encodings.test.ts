@@ -16,6 +16,8 @@ test.each([
   'Søren på Ærø, blåbær; pääkaupunki, työ, Åbo',
   '“Fine” – it’s £5, ±2 °C, ½ off, Acme™ © Zoë',
   'JOSÉ\r',
+  'Ce qu’a dit l’élève à\u00a0« Èze », §§ 2',
+  `Škoda ${'für Bär '.repeat(25)}.`,
 ])('Western text is read as windows-1252, with one warning: %s', async text => {
   const warnings = eventsOf(sc, 'warning');
   const bytes = iconv.encode(`${text}\n`, 'windows-1252');
@@ -40,6 +42,7 @@ test('accents that come late are found by every split, and in JSON too', async (
 test.each([
   ['windows-1250', 'Łódź, Gdańsk'],
   ['windows-1250', 'Dvořák, Plzeň'],
+  ['windows-1250', 'Kraków, Rzeszów'],
   ['windows-1250', 'Győr, Pécs'],
   ['windows-1250', 'Petrović, Čakovec'],
   ['windows-1251', 'Иван, Москва'],
@@ -70,3 +73,10 @@ test.each(['windows-1252', 'cp1252', 'shift_jis'])('advice never repeats the enc
   expect(advice).toContain("{ encoding: 'macintosh' }");
   expect(advice).not.toContain(`{ encoding: '${encoding.replace('cp', 'windows-')}' }`);
 });
+
+test.each(['it\xe2\x80\r\n', '5 \xe2\x82\n', 'JOS\xc3\r\n'])(
+  'UTF-8 that was cut inside a character is refused: %j',
+  async text => {
+    expect(await errorOf(Buffer.from(text, 'latin1'))).toContain('damaged');
+  },
+);

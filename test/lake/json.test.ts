@@ -110,3 +110,8 @@ describe('jsonFile', () => {
     expect(rows.skipped).toMatchObject({ count: 2, files: [{ path: folder.path('b') }] });
   });
 });
+
+test('objects that run together may start with a long one', async () => {
+  const path = await localFile(JSON.stringify({ text: 'x'.repeat(200_000) }).repeat(4));
+  expect(await sc.jsonLines(path, { maxRecordBytes: 300_000, partitions: 3 }).count()).toBe(4);
+});

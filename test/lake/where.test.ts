@@ -123,3 +123,28 @@ test('a column that only some Parquet files have is null in the others, and one 
     { code: 'COLUMN_TYPE_DIFFERS', message: expect.stringMatching(/column id gives a \w+ in/) },
   ]);
 });
+
+test('a condition that fits no folder, or a folder that its rows contradict, is an error', async () => {
+  const folder = await localFolder({
+    't/dt=20260101/a': '{"v":1}',
+    't/dt=unknown/a': '{"v":2}',
+    'u/m=01/a': '{"m":1}',
+    'u/m=02/a': '{"m":7}',
+  });
+  const read = (name, where) => sc.jsonLines(folder.path(name), { where });
+  for (const dt of [new Date('2026-01-01'), { gte: new Date('2026-01-01') }, { gte: 20260101 }]) {
+    expect(await messageOf(read('t', { dt }))).toContain("can't compare the folder dt=");
+  }
+  expect(await read('t', { dt: 20260101 }).count()).toBe(1);
+  expect(await read('u', { m: 1 }).collect()).toEqual([{ m: 1 }]);
+  expect(await messageOf(read('u', { m: 2 }))).toMatch(/m holds 7, and its folder says '02'/);
+});
+
+test('a CSV column that only where names is read as the file spells numbers and dates', async () => {
+  const path = await localFile('id;price;day\n1;2.500;31.01.2026\n2;900;01.02.2026\n3;NA;\n');
+  const [german, schema] = [{ decimal: ',' }, { id: 'integer' }];
+  for (const where of [{ price: { gte: 1000 } }, { day: { lt: new Date('2026-02-01') } }]) {
+    expect(await sc.csvFile(path, { ...german, schema, where }).collect()).toStrictEqual([{ id: 1 }]);
+  }
+  expect(await messageOf(sc.csvFile(path, { ...german, where: { price: 900 } }))).toContain('needs a schema');
+});

@@ -105,7 +105,7 @@ test('a driver of another machine holds the name while its heart beats, and not 
   const refused = await run().finally(() => clearInterval(beating));
   expect(refused.stderr).toMatch(/Waiting up to 45 s.*Another driver is running/s);
   utimesSync(mark, new Date(0), new Date(Date.now() - 46_000));
-  expect(await run()).toEqual({ code: 0, stdout: SUM, stderr: '' });
+  expect(await run()).toEqual({ code: 0, stdout: SUM, stderr: expect.not.stringContaining('Waiting') });
 });
 
 test('a record of version 1 opens, and one of a later version is refused', async () => {

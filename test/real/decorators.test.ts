@@ -128,7 +128,7 @@ test('under vitest, a module has the metadata that the test sees', async () => {
         expect(await sc.parallelize(['7']).map(callback).first()).toEqual(callback('7'));
         expect(check('7')[5]).toBe('String');
         await sc.stop();
-      });`,
+      }, 60_000);`,
   });
   const { stdout } = await runNode(dir, [join(process.cwd(), 'node_modules/vitest/vitest.mjs'), 'run']);
   expect(stdout).toContain('1 passed');

@@ -36,6 +36,7 @@ test.each([
     'é😀',
     '_',
     'NULL',
+    'a_$folder$',
     '__HIVE_DEFAULT_PARTITION__',
     null,
   ];
@@ -157,4 +158,28 @@ test.each([
   const saving = sc.parallelize([row], 1).saveAsCsv(table.path('t'), { ...byDay, ...options });
   expect((await failureOf(saving)).message).toContain(message);
   expect(await table.list()).toEqual(['t/day=1/a']);
+});
+
+test('a change finds the folders that another program has spelt, or refuses', async () => {
+  const table = await dataFolder({ 't/k=a%20b/m=01/old.json': '{"v":"old"}', 't/k=c/m=01/old.json': '{"v":"kept"}' });
+  const replace = m =>
+    sc
+      .parallelize([{ k: 'a b', m, v: 'new' }])
+      .saveAsJsonLines(table.path('t'), { partitionBy: ['k', 'm'], overwrite: 'partitions' });
+  expect((await failureOf(replace(1))).message).toMatch(/whether m=1 should replace .*m=01/);
+  await replace('01');
+  expect(await sc.jsonLines(table.path('t'), { partitionColumns: false }).collect()).toEqual([
+    { v: 'new' },
+    { v: 'kept' },
+  ]);
+});
+
+test("an append keeps the table's format, and the order of its CSV columns", async () => {
+  const table = await dataFolder({ 't/a.csv': 'a,b\n1,2\n' });
+  const rows = sc.parallelize([{ c: 5, b: 4, a: 3 }], 1);
+  expect((await failureOf(rows.saveAsParquet(table.path('t'), { append: true }))).message).toContain(
+    'holds .csv files',
+  );
+  await rows.saveAsCsv(table.path('t'), { append: true });
+  expect(await sc.textFile(table.path('t')).collect()).toEqual(['a,b', '1,2', 'a,b,c', '3,4,5']);
 });

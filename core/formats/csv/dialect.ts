@@ -87,7 +87,7 @@ export class Dialect {
   }
 
   #isEscapable(char: string): boolean {
-    return char === this.delimiter || '\\\r\n"\''.includes(char);
+    return char === this.delimiter || '\\\r\n\t"\''.includes(char);
   }
 
   #escapedFields(record: string): string[] | undefined {
@@ -126,7 +126,8 @@ export class Dialect {
   /** The record as RFC 4180 spells it. Papa Parse skips no spaces, and takes a closing `\\"` for an escaped quote. */
   #standard(record: string): string {
     if (!this.skipsSpaces && !record.includes('\\')) return record;
-    const plain = (pair: string, char: string) => (char === this.quote ? char + char : char === '\\' ? char : pair);
+    const isEscape = (char: string) => char === '\\' || (this.escapesOutside && this.#isEscapable(char));
+    const plain = (pair: string, char: string) => (char === this.quote ? char + char : isEscape(char) ? char : pair);
     return record.replace(
       this.#field,
       (_field, _spaces, quoted: string, rest: string) =>

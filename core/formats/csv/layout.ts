@@ -23,6 +23,8 @@ export interface Layout {
   header?: string[];
   isDirective?: boolean;
   width: number;
+  /** Whether another delimiter would cut the first line too. */
+  isContested?: boolean;
   /** The first rows of data. */
   sample: string[][];
 }
@@ -60,7 +62,8 @@ export async function findLayout(file: TextFile, settings: CsvSettings): Promise
   const line = hasHeader || dropped > 0 ? records[index].line : firstLine;
   const rows = records.slice(index).map(record => record.fields ?? []);
   const [header, sample] = hasHeader ? [rows[0].map(name => name.trim()), rows.slice(1)] : [undefined, rows];
-  return { dialect, start: head.offsetOf(line), linesBefore: line, dropped, header, width, sample };
+  const isContested = readings.filter(each => each.width > 1).length > 1;
+  return { dialect, start: head.offsetOf(line), linesBefore: line, dropped, header, width, isContested, sample };
 }
 
 /** A W3C log, as CloudFront and IIS write it, names its columns in a comment. */
@@ -117,12 +120,13 @@ function choose(file: TextFile, readings: Reading[], settings: CsvSettings): Rea
     const [one, other] = ties.map(quoted);
     throw unreadable(file.name, `its delimiter may be ${one} or ${other}. Say which, as in { delimiter: ${one} }.`);
   }
-  if (ranked.length > 0 && !best) {
-    const why = `${quoted(ranked[0])} seems to be part of its text, and no delimiter. Name one with { delimiter }, or read lines with textFile().`;
+  const delimiter = settings.hints?.delimiter ?? (settings.decimal === ',' ? ';' : ',');
+  const usual = readings.find(each => each.dialect.delimiter === delimiter) ?? readings[0];
+  if (!best && (ranked.length > 0 || usual.cutsPhrases)) {
+    const why = `${quoted(ranked[0] ?? usual)} seems to be part of its text, and no delimiter. Name one with { delimiter }, or read lines with textFile().`;
     throw unreadable(file.name, why);
   }
-  const delimiter = settings.hints?.delimiter ?? (settings.decimal === ',' ? ';' : ',');
-  return best ?? readings.find(each => each.dialect.delimiter === delimiter) ?? readings[0];
+  return best ?? usual;
 }
 
 /** Nothing checks the width of an array, so a delimiter that many rows lack would pass in silence. */

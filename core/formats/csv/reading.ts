@@ -47,7 +47,10 @@ export function readWith(dialect: Dialect, lines: string[], firstLine: number, s
     misfits: index + wrongWidth + strayQuotes,
     named,
     rivalLine: named ? undefined : doubtful ? records[0].line : rivalLine,
-    cutsPhrases: !named && cutsPhrase(table[0] ?? []) && 2 * table.filter(cutsPhrase).length > table.length,
+    cutsPhrases:
+      !named &&
+      (settings.header === false || cutsPhrase(table[0] ?? [])) &&
+      2 * table.filter(cutsPhrase).length > table.filter(row => row.length > 1).length,
   };
 }
 
@@ -72,12 +75,14 @@ function pastComments(dialect: Dialect, lines: string[], firstLine: number, sett
   const start = marked[marked.findLastIndex(line => !fits(line)) + 1];
   if (start === undefined) return { start: next ? end : firstLine };
   if (settings.header !== true) return { start };
-  if (isSurelyNames(next, below) && !USUAL_HEADER.test(lines[start])) return { start: end };
-  const isDoubtful = lines[start].startsWith('# ') && !next.some(isValue);
-  return isDoubtful ? { start: end, rivalLine: start } : { start };
+  const isSpaced = (fields: string[] = []) => fields.length > 1 && fields.slice(1).every(field => field[0] === ' ');
+  if (next.some(isValue)) return { start };
+  if (isSpaced(dialect.fieldsOf([lines[start]])[0]) && !isSpaced(next)) return { start: end };
+  if (!lines[start].startsWith('# ')) return { start };
+  const isNames = isSurelyNames(next, below);
+  if (next.length === 1) return { start: end, rivalLine: isNames ? undefined : start };
+  return isNames ? { start: end, rivalLine: start } : { start };
 }
-
-const USUAL_HEADER = /^#(?:$|[,;|\t])/;
 
 /** Without blank ones and comments. A last record that the sample cuts short has no fields. */
 function recordsOf(lines: string[], firstLine: number, dialect: Dialect): SampleRecord[] {

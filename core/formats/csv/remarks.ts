@@ -17,7 +17,7 @@ export function remarkOn(file: TextFile, layout: Layout, settings: CsvSettings):
     file.remark?.({ kind: 'warning', code: 'LINES_DROPPED', message });
   }
   if (settings.hints && settings.header === false && !settings.schema && !settings.delimiter && layout.width > 1) {
-    for (const kind of ['assumed', 'proven'] as const)
+    for (const kind of layout.isContested ? (['assumed', 'proven'] as const) : (['proven'] as const))
       file.remark?.({ kind, topic: 'delimiter', value: dialect.delimiter, path });
   }
   if (!header || layout.isDirective || settings.schema) return;
@@ -31,6 +31,10 @@ export function remarkOn(file: TextFile, layout: Layout, settings: CsvSettings):
       path,
       `its first line, ${shown}, looks like data, and is not the header of ${first.name}. If the files have none, ${NO_HEADER}.`,
     );
+  }
+  if (/^#./.test(header[0]) && sample.length > 1 && isSurelyNames(sample[0], sample.slice(1))) {
+    const message = `The header of ${path}, ${shown}, may be a comment. If it is, pass { comment: '#' }.`;
+    file.remark?.({ kind: 'warning', code: 'DOUBTFUL_HEADER', message });
   }
   if (!isData && !differs) return;
   const why = isData ? 'looks like data' : `is unlike that of ${first?.name}`;

@@ -1,4 +1,4 @@
-import type { CsvSettings } from '../../protocol/files.js';
+import type { Condition, CsvSettings, CsvType } from '../../protocol/files.js';
 import { unreadable } from '../input-file.js';
 import { setField } from '../record-fields.js';
 import type { TextFile } from '../text/text-file.js';
@@ -39,13 +39,22 @@ const widthOf = (names: readonly string[]) => Math.max(1, names.findLastIndex(na
 const fits = (fields: string[], names: readonly string[]) =>
   fields.length >= widthOf(names) && fields.slice(names.length).every(field => field.trim() === '');
 
+/** Of a column that only `where` names, so that its numbers and dates are read as the file spells them. */
+function typeFor({ oneOf = [], bounds = [] }: Condition): CsvType {
+  const operands = [...oneOf, ...bounds.map(([, operand]) => operand)].filter(operand => operand !== null);
+  if (operands.length === 0) return 'string';
+  if (operands.every(operand => typeof operand === 'number')) return 'number?';
+  return operands.every(operand => operand instanceof Date) ? 'date?' : 'string';
+}
+
 export function rowMaker(
   file: TextFile,
   header: string[] | undefined,
   layout: Layout,
   settings: CsvSettings,
 ): RowMaker {
-  const { schema, given, tested = [] } = settings;
+  const { schema, given, where = [] } = settings;
+  const tested = where.map(({ column }) => column);
   const names = namesOf(header, layout, settings);
   if (!names) return { make: fields => fields };
 
@@ -75,6 +84,12 @@ export function rowMaker(
     if (repeated !== undefined) throw twice(repeated);
     const missing = tested.find(name => !keys.includes(name));
     if (missing !== undefined) throw lacks(missing);
+    const numeric = settings.decimal === ',' ? where.find(each => typeFor(each) === 'number?') : undefined;
+    if (numeric)
+      throw unreadable(
+        file.name,
+        `with { decimal: ',' }, where needs a schema to compare ${numeric.column} as a number.`,
+      );
     const blank = Object.fromEntries(keys.slice(0, width).map(key => [key, '']));
     const make = (fields: string[]) => {
       const refusal = wrongWidth(fields);
@@ -89,7 +104,9 @@ export function rowMaker(
     return { make, quick: quickRows(layout.dialect, width, all, false) };
   }
 
-  const extra = tested.filter(name => !schema.some(([own]) => own === name)).map(name => [name, 'string'] as const);
+  const extra = where
+    .filter(({ column }) => !schema.some(([own]) => own === column))
+    .map(each => [each.column, typeFor(each)]);
   const wider = { ...settings, header: names, schema: [...schema, ...extra] } as CsvSettings;
   const columns = schemaColumns(header, layout, wider);
   for (const { name, found } of columns) {
@@ -97,6 +114,11 @@ export function rowMaker(
     if (found.length === 0 && !given?.has(name)) throw lacks(name);
   }
   const convert = converters(file, columns, settings, layout.dialect.delimiter);
+  for (const [at, { type }] of layout.isDirective ? columns.entries() : []) {
+    const own = convert[at];
+    // How a W3C log spells a missing value.
+    if (type.endsWith('?')) convert[at] = field => (field === '-' ? null : own(field));
+  }
   // A folder's name is written by a program, whatever the dialect of the files in it.
   const convertGiven = converters(file, columns, { ...settings, decimal: '.' }, ',');
   const indexes = columns.map(({ found }) => found[0] ?? -1);
@@ -123,6 +145,6 @@ export function rowMaker(
     return row;
   };
   const quickColumns = columns.map(({ name, type }, at) => ({ name, type, index: indexes[at], convert: convert[at] }));
-  if (indexes.some(index => index >= width)) return { make };
+  if (layout.isDirective || indexes.some(index => index >= width)) return { make };
   return { make, quick: quickRows(layout.dialect, width, quickColumns, hasDecimalPoint(columns, settings)) };
 }

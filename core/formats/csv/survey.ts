@@ -10,10 +10,13 @@ export async function surveyCsv(files: InputFile[], settings: CsvSettings): Prom
   const looks = await Promise.all(files.map(file => lookAt(file, settings).catch(() => undefined)));
   const found = looks.filter(look => look !== undefined);
   const first = found.find(({ header }) => header);
+  const delimiters = found.flatMap(({ delimiter }) => delimiter ?? []);
+  // Files with different delimiters come from different programs, and prove nothing of each other.
+  const alike = new Set(delimiters).size > 1 ? [] : found;
   return {
-    delimiter: sole(found.flatMap(({ delimiter }) => delimiter ?? [])),
-    decimal: sole(found.flatMap(({ marks }) => marks)),
-    dateOrder: sole(found.flatMap(({ orders }) => orders)),
+    delimiter: sole(delimiters),
+    decimal: sole(alike.flatMap(({ marks }) => marks)),
+    dateOrder: sole(alike.flatMap(({ orders }) => orders)),
     first: first && { name: first.name, header: first.header as string[] },
   };
 }

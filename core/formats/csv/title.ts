@@ -1,4 +1,5 @@
 // Which of a file's first records is its header. A line is dropped as a title only on evidence.
+import { MISSING } from './values.js';
 
 /** One of the first records of a file. */
 export interface SampleRecord {
@@ -25,23 +26,29 @@ function isMostlyValues(rows: string[][], column: number): boolean {
 /** Whether a row can't be one of those below it: it has words over values, or what columns are usually called. */
 export function isSurelyNames(row: string[], below: string[][]): boolean {
   if (row.some(isValue)) return false;
-  if (row.some((name, column) => isFilled(name) && isMostlyValues(below, column))) return true;
+  if (row.some((name, column) => !MISSING.test(name.trim()) && isMostlyValues(below, column))) return true;
   return row.some(name => USUAL_NAME.test(name.trim())) && !recursIn(row, below);
 }
 
 /** Whether a header has values over values, or a word that the rows have too. Years make fine names, though. */
 export function looksLikeData(header: string[], below: string[][]): boolean {
-  const values = header.filter(
-    (name, column) => isValue(name) && (below.length === 0 || isMostlyValues(below, column)),
-  );
-  const areYears = values.every(name => /^\s*(19|20)\d\d\s*$/.test(name)) && new Set(values).size > 1;
-  if (values.length > 0) return !areYears;
+  const isLikeCells = (name: string, column: number) =>
+    below.length === 0 ||
+    (isMostlyValues(below, column) && below.some(row => shapeOf(row[column] ?? '') === shapeOf(name)));
+  const values = header.filter((name, column) => isValue(name) && isLikeCells(name, column));
+  const isYear = (text = '') => /^\s*(19|20)\d\d\s*$/.test(text);
+  const areYears = values.every(isYear) && (new Set(values).size > 1 || !below.some(row => row.some(isYear)));
+  // pandas numbers columns that have no names.
+  const areCounted = header.every((name, column) => name === (column > 0 ? String(column - 1) : ''));
+  if (values.length > 0) return !areYears && !areCounted;
   const isRepeated = (row: string[]) => row.every((field, column) => field === header[column]);
   const recurs = below.some(
     row => !isRepeated(row) && row.some((field, at) => isFilled(field) && field === header[at]),
   );
   return recurs && !isSurelyNames(header, below);
 }
+
+const shapeOf = (value: string) => value.trim().replace(/-?\d+(?:[.,]\d+)?/g, '0');
 
 function recursIn(row: string[], below: string[][]): boolean {
   const names = new Set(row.filter(isFilled));
@@ -78,7 +85,7 @@ export function pastTitle(records: SampleRecord[], delimiter: string): { index?:
     lonely &&
     (delimiter === '|' ||
       (isOneWord && /^\p{Ll}/u.test(above[0][0])) ||
-      (width === 2 && (delimiter === ';' || isOneWord)));
+      (!setApart && width === 2 && (delimiter === ';' || isOneWord)));
   const isWeak = mayBeLists || (!setApart && (likeProse || (width === 2 && above.some(padded))));
   return { index, doubtful: isWeak || recursIn(header, below) || isTable(above) };
 }

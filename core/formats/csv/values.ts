@@ -16,7 +16,7 @@ const NOT_FINITE = new Map([
   ...['infinity', 'inf'].flatMap(word => [[word, Infinity] as const, [`-${word}`, -Infinity] as const]),
 ]);
 /** How databases and statistics programs spell a missing value. In a column of strings these are text. */
-const MISSING = /^(?:null|none|n\/?a|#n\/a|\\n|)$/i;
+export const MISSING = /^(?:null|none|n\/?a|#n\/a|\\n|)$/i;
 
 type Columns = { type: CsvType; samples: string[] }[];
 
@@ -45,13 +45,16 @@ export function converters(file: TextFile, columns: Columns, settings: CsvSettin
     const tell: Style<T>['tell'] = (kind, value) => {
       if (stated || told[kind].has(value)) return;
       told[kind].add(value);
-      file.remark?.({ kind, topic, value, path: file.name });
+      file.remark?.({ kind, topic, value, path: file.name, delimiter });
     };
     for (const proof of proofs) tell('proven', proof);
     return {
       stated,
       proven: sole(proofs),
-      likely: proofs.length > 0 ? undefined : (settings.hints?.[topic] as T),
+      likely:
+        proofs.length > 0 || (settings.hints?.delimiter ?? delimiter) !== delimiter
+          ? undefined
+          : (settings.hints?.[topic] as T),
       tell,
     };
   }

@@ -51,12 +51,6 @@ export function parseValue(text: string, bigIntegers: BigIntegers): unknown {
   return mayRound ? parseExactly(text, bigIntegers) : value;
 }
 
-/** Whether a text starts with an object that another follows. */
-export function startsWithObjects(text: string): boolean {
-  const values = valuesIn(text);
-  return values.length > 1 && values.slice(0, 2).every(value => /^\s*\{/.test(value));
-}
-
 /** It may be cut short, but then it hides no other. */
 const isOneObject = (text: string, at: number, all: string[]) =>
   /^\s*\{/.test(text) && (at < all.length - 1 || !/\}\s*\{/.test(text));

@@ -7,7 +7,7 @@ import { invalidTextReason } from '../text/encoding.js';
 import { decodeInDoubt } from '../text/line-blocks.js';
 import { placeIn, type TextFile } from '../text/text-file.js';
 import { JsonScanner, type Scanned } from './json-scanner.js';
-import { parseValue, startsWithObjects } from './parse-json.js';
+import { parseValue } from './parse-json.js';
 
 const BATCH_BYTES = 48 * KIB;
 const LONG_LINE = 8 * KIB;
@@ -57,9 +57,17 @@ export async function* readValues(
 }
 
 /** Firehose's files are one line, which may be far longer than a record is allowed to be. */
-export function isRunOn({ head, start, encoding, maxRecordBytes }: TextFile): boolean {
-  const [line] = encoding.decodeLossily(head.subarray(start)).split(/[\r\n]/, 1);
-  return line.length >= Math.min(LONG_LINE, maxRecordBytes) && startsWithObjects(line);
+export async function isRunOn(file: TextFile): Promise<boolean> {
+  const [line] = file.encoding.decodeLossily(file.head.subarray(file.start)).split(/[\r\n]/, 1);
+  if (line.length < Math.min(LONG_LINE, file.maxRecordBytes) || !/^\s*\{/.test(line)) return false;
+  const scanner = new JsonScanner(file);
+  try {
+    await scanner.peek();
+    const { state } = await scanner.value({ endsAtLine: true });
+    return state === 'whole' && (await scanner.peek()) === '{' && scanner.linesBefore === 0;
+  } finally {
+    await scanner.close();
+  }
 }
 
 /** Objects one after another. */

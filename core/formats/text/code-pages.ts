@@ -2,7 +2,7 @@
 
 /** Sequences of UTF-8, but for those that Western text has by chance, such as `É”` and `é »`. */
 const UTF8_SIGN =
-  /[\xc2-\xc6\xc8\xcc-\xdb][\x80-\xbf]|[\xe0-\xef](?![\xa0\x85][\xbb\x94\xa0\xa4\x80])[\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/;
+  /[\xc2-\xc6\xc8\xcc-\xdb][\x80-\xbf]|[\xe0-\xef](?![\xa0\x85][\xab\xbb\x94\xa0\xa4\x80])[\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/;
 const NOT_IN_1252 = /[\x81\x8d\x8f\x90\x9d]/;
 
 /** What other code pages turn into when they are read as windows-1252, and Western languages don't have. */
@@ -10,14 +10,20 @@ const FOREIGN_SIGNS = [
   /[ŠšŽžŸýÝþÞðÐƒˆ˜¤¦¨¬¯¸†‡]/,
   // Cyrillic, Greek and the scripts of East Asia.
   /[À-ÿ]{4}|(?<![\p{L}'’])(?!çà|öö|ää|ÄÖÜ|äöü)[À-ÿ]{2,}(?!\p{L})/u,
-  /[^\0-\x7f\p{L}\xa0“”„‘’«»…–—•€°]{2}/u,
+  /(?!§§)[^\0-\x7f\p{L}\xa0“”„‘’«»…–—•€°]{2}/u,
   // Symbols and capitals inside words.
   /\p{L}[^\0-\x7f\p{L}\xa0\xad’‘´–—·…°®™«»]\p{L}|\p{Ll}[À-ÖØ-Þ]|\p{Ll}[¹¿¡¥¼¾±‚„‹§¢¶]|[£¥¼¾³¹±]\p{Ll}{2}|(?<![mt]|in)(?<=\p{L})³/u,
-  /\p{Ll}–\p{Ll}{1,2}(?!\p{L})|\p{Ll}[a-hj-z]’[ao](?!\p{L})/u,
+  /\p{Ll}{2}–[ao]s?(?!\p{L})|\p{Ll}[a-hj-z](?<!qu)’[ao](?!\p{L})/u,
   // Letters where only Central European and Baltic words have them.
-  /ç[b-df-np-tv-zei]|ñ(?![aeiouáéíóú])|[ìù]\p{L}|õ(?!e)|ã(?![oesi]|\P{L}|$)|[iæ]æ(?!\p{L})|\p{L}º\p{L}|º[a-z]{2}|(?<!\p{L})[èÈ][a-df-z]\p{L}/u,
+  /ç[b-df-np-tv-zei]|ñ(?![aeiouáéíóú])|[ìù]\p{L}|õ(?!e)|ã(?![oesiz]|\P{L}|$)|[iæ]æ(?!\p{L})|\p{L}º\p{L}|(?<![\dnN])º[a-z]{2}|(?<!\p{L})(?!Èze)[èÈ][a-df-z]\p{L}/u,
+  /ów\b|zê(?!m|\b)|êb|ûc(?!h)|zû/,
   /[øæ]\p{L}*[áíúì]|[áíúì]\p{L}*[øæ]/u,
 ];
+
+/** A long Western text may well have a Škoda in it. */
+const ACCENTS_PER_SIGN = 50;
+/** UTF-8 whose fields were cut to a number of bytes. */
+const CUT_UTF8 = /â[€‚„]|^(?:[\0-\x7f]|Ã(?![A-Z]))*$/;
 
 const WESTERN = /[àáâãäåæçèéêëíîïñóôõöøùúûüßÄÅÉÖÜ‘’“”„–—…€£°«»\xa0]/;
 /** Each with the characters that are common in its texts. The order settles a tie. */
@@ -49,7 +55,9 @@ export function mayBe1252(bytes: string): boolean {
 /** One byte alone may as well be damage, unless the line breaks are those of Windows too. */
 export function isPlainlyWestern(bytes: string, as1252: string): boolean {
   const hasEvidence = /[\x80-\xff][^\x80-\xff]*[\x80-\xff]/.test(bytes) || bytes.includes('\r\n');
-  return hasEvidence && mayBe1252(bytes) && !FOREIGN_SIGNS.some(sign => sign.test(as1252));
+  const count = (sign: RegExp) => as1252.match(new RegExp(sign, `g${sign.flags}`))?.length ?? 0;
+  const signs = FOREIGN_SIGNS.reduce((sum, sign) => sum + count(sign), 0);
+  return hasEvidence && mayBe1252(bytes) && !CUT_UTF8.test(as1252) && signs * ACCENTS_PER_SIGN <= count(/[^\0-\x7f]/);
 }
 
 /** Best first. `decode` gives nothing for an encoding that is ruled out. */
