@@ -43,6 +43,7 @@ test.each([
   ['windows-1250', 'Łódź, Gdańsk'],
   ['windows-1250', 'Dvořák, Plzeň'],
   ['windows-1250', 'Kraków, Rzeszów'],
+  ['windows-1250', `Győr${', Pécs'.repeat(60)}`],
   ['windows-1250', 'Győr, Pécs'],
   ['windows-1250', 'Petrović, Čakovec'],
   ['windows-1251', 'Иван, Москва'],
@@ -80,3 +81,7 @@ test.each(['it\xe2\x80\r\n', '5 \xe2\x82\n', 'JOS\xc3\r\n'])(
     expect(await errorOf(Buffer.from(text, 'latin1'))).toContain('damaged');
   },
 );
+
+test('a few bytes with a NUL among them are not taken for Western text', async () => {
+  expect(await errorOf(Buffer.from([0x89, 0xff, 0, 1]))).toContain('not valid utf-8');
+});

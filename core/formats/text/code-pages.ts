@@ -3,7 +3,7 @@
 /** Sequences of UTF-8, but for those that Western text has by chance, such as `É”` and `é »`. */
 const UTF8_SIGN =
   /[\xc2-\xc6\xc8\xcc-\xdb][\x80-\xbf]|[\xe0-\xef](?![\xa0\x85][\xab\xbb\x94\xa0\xa4\x80])[\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/;
-const NOT_IN_1252 = /[\x81\x8d\x8f\x90\x9d]/;
+const NOT_IN_1252 = /[\0\x81\x8d\x8f\x90\x9d]/;
 
 /** What other code pages turn into when they are read as windows-1252, and Western languages don't have. */
 const FOREIGN_SIGNS = [
@@ -20,7 +20,8 @@ const FOREIGN_SIGNS = [
   /[øæ]\p{L}*[áíúì]|[áíúì]\p{L}*[øæ]/u,
 ];
 
-/** A long Western text may well have a Škoda in it. */
+/** A long Western text may well have a Škoda in it. These read the same in windows-1250, so a few do no harm. */
+const SHARED = /^[\0-\x7fŠšŽž†‡•§®™±ÄÖÜÉäöüéç]+$/;
 const ACCENTS_PER_SIGN = 50;
 /** UTF-8 whose fields were cut to a number of bytes. */
 const CUT_UTF8 = /â[€‚„]|^(?:[\0-\x7f]|Ã(?![A-Z]))*$/;
@@ -55,9 +56,10 @@ export function mayBe1252(bytes: string): boolean {
 /** One byte alone may as well be damage, unless the line breaks are those of Windows too. */
 export function isPlainlyWestern(bytes: string, as1252: string): boolean {
   const hasEvidence = /[\x80-\xff][^\x80-\xff]*[\x80-\xff]/.test(bytes) || bytes.includes('\r\n');
-  const count = (sign: RegExp) => as1252.match(new RegExp(sign, `g${sign.flags}`))?.length ?? 0;
-  const signs = FOREIGN_SIGNS.reduce((sum, sign) => sum + count(sign), 0);
-  return hasEvidence && mayBe1252(bytes) && !CUT_UTF8.test(as1252) && signs * ACCENTS_PER_SIGN <= count(/[^\0-\x7f]/);
+  const signs = FOREIGN_SIGNS.flatMap(sign => as1252.match(new RegExp(sign, `g${sign.flags}`)) ?? []);
+  const accents = as1252.replace(/[\0-\x7f]/g, '').length;
+  const areHarmless = signs.length * ACCENTS_PER_SIGN <= accents && signs.every(sign => SHARED.test(sign));
+  return hasEvidence && mayBe1252(bytes) && !CUT_UTF8.test(as1252) && areHarmless;
 }
 
 /** Best first. `decode` gives nothing for an encoding that is ruled out. */

@@ -122,7 +122,7 @@ async function read({ sc, warnings }: Trial, url: string, signal: AbortSignal): 
   const file = await smallFileIn(url);
   if (!file) return { text: `${url} can be listed, and has no file to try`, isDoubtful: true };
   // Nothing of the file leaves the executor, and it need not be text: what counts is that its bytes came.
-  const first = sc.textFile(file.url, { partitions: 1 }).map(() => 0);
+  const first = sc.textFile(file.url, { partitions: 1, encoding: 'latin1' }).map(() => 0);
   await first.take(1, { signal }).catch(error => {
     if (!['BAD_RECORD', 'CORRUPT_DATA', 'INVALID_ARGUMENT'].includes(error.code)) throw error;
   });
