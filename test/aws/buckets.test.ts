@@ -1,17 +1,11 @@
 // Buckets that are public, paid for by their requesters, or far away.
-import { afterAll, afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { eventsOf, freshContext } from '../support/context.js';
 import { dataFolder, failureOf } from '../support/files.js';
-import { startProxy } from '../support/proxy/index.js';
+import { proxyForEachTest } from '../support/proxy/for-each-test.js';
 import { s3Error } from '../support/proxy/replies.js';
 
-const proxy = await startProxy(process.env.AWS_ENDPOINT_URL);
-beforeEach(() => {
-  proxy.reset();
-  vi.stubEnv('AWS_ENDPOINT_URL', proxy.endpoint);
-});
-afterEach(() => vi.unstubAllEnvs());
-afterAll(() => proxy.close());
+const proxy = await proxyForEachTest();
 
 const { TEST_BUCKET } = process.env;
 

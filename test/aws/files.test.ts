@@ -4,21 +4,15 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { pipeline } from 'node:stream';
 import { createServer } from 'node:tls';
-import { afterAll, afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { makeCertificate } from '../support/certificate.js';
 import { execute, scriptProject } from '../support/command.js';
 import { eventsOf, freshContext, tempDir } from '../support/context.js';
 import { dataFolder, failureOf, localFile } from '../support/files.js';
-import { startProxy } from '../support/proxy/index.js';
+import { proxyForEachTest } from '../support/proxy/for-each-test.js';
 import { s3Error } from '../support/proxy/replies.js';
 
-const proxy = await startProxy(process.env.AWS_ENDPOINT_URL);
-beforeEach(() => {
-  proxy.reset();
-  vi.stubEnv('AWS_ENDPOINT_URL', proxy.endpoint);
-});
-afterEach(() => vi.unstubAllEnvs());
-afterAll(() => proxy.close());
+const proxy = await proxyForEachTest();
 
 const OLD = { 'out/_SUCCESS': '', 'out/part-00000': 'old 0\n', 'out/part-00001': 'old 1\n', 'out/more': 'old' };
 const toData = () => proxy.log.filter(request => request.bucket === process.env.TEST_BUCKET);

@@ -1,22 +1,14 @@
 // Saves to buckets as companies keep them, and saves that meet each other.
 import { spawnSync } from 'node:child_process';
 import { hostname } from 'node:os';
-import { afterAll, afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { afterEach, expect, test, vi } from 'vitest';
 import { eventsOf, freshContext, tempDir } from '../support/context.js';
 import { dataFolder, failureOf } from '../support/files.js';
-import { startProxy } from '../support/proxy/index.js';
+import { proxyForEachTest } from '../support/proxy/for-each-test.js';
 import { s3Error } from '../support/proxy/replies.js';
 
-const proxy = await startProxy(process.env.AWS_ENDPOINT_URL);
-beforeEach(() => {
-  proxy.reset();
-  vi.stubEnv('AWS_ENDPOINT_URL', proxy.endpoint);
-});
-afterEach(() => {
-  vi.unstubAllEnvs();
-  vi.useRealTimers();
-});
-afterAll(() => proxy.close());
+const proxy = await proxyForEachTest();
+afterEach(() => vi.useRealTimers());
 
 const { TEST_BUCKET, TEST_WORK_BUCKET } = process.env;
 const KEY = 'arn:aws:kms:us-east-1:123456789012:key/1234abcd-12ab-34cd-56ef-1234567890ab';

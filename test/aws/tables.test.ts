@@ -1,17 +1,11 @@
 // What a table costs on S3, and what a change leaves when S3 or the driver fails.
-import { afterAll, afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { freshContext } from '../support/context.js';
 import { dataFolder, failureOf } from '../support/files.js';
-import { startProxy } from '../support/proxy/index.js';
+import { proxyForEachTest } from '../support/proxy/for-each-test.js';
 import { s3Error } from '../support/proxy/replies.js';
 
-const proxy = await startProxy(process.env.AWS_ENDPOINT_URL);
-beforeEach(() => {
-  proxy.reset();
-  vi.stubEnv('AWS_ENDPOINT_URL', proxy.endpoint);
-});
-afterEach(() => vi.unstubAllEnvs());
-afterAll(() => proxy.close());
+const proxy = await proxyForEachTest();
 
 const listings = () =>
   proxy.log.filter(({ operation, bucket }) => operation === 'ListObjectsV2' && bucket === process.env.TEST_BUCKET);
