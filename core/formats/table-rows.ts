@@ -9,6 +9,12 @@ import { compare, meets } from './where.js';
 const rowConditions = ({ where = [] }: TableRead, { folders }: FilePiece) =>
   where.filter(({ column }) => !folders?.has(column));
 
+/** The columns that `schema` or `columns` names. Nothing if rows have all of their file's. */
+export function pickedColumns(format: ReadFormat | undefined): readonly string[] | undefined {
+  if (format?.kind === 'csv') return format.schema?.map(([name]) => name);
+  return format?.kind === 'parquet' ? format.columns : undefined;
+}
+
 /** Tells a reader that picks columns which ones the folders give, and which it must read for `where`. */
 export function formatFor({ format, table = {} }: FileRead, piece: FilePiece): ReadFormat {
   if (format.kind !== 'parquet' && format.kind !== 'csv') return format;
@@ -18,25 +24,18 @@ export function formatFor({ format, table = {} }: FileRead, piece: FilePiece): R
 export function tableStep({ format, table = {} }: FileRead, piece: FilePiece): (batch: FileBatch) => FileBatch {
   const { pathColumn, hasAllFolders } = table;
   const conditions = rowConditions(table, piece);
-  const picked =
-    format.kind === 'csv'
-      ? format.schema?.map(([name]) => name)
-      : format.kind === 'parquet'
-        ? format.columns
-        : undefined;
+  const picked = pickedColumns(format);
   const dropped = conditions.map(({ column }) => column).filter(name => picked?.includes(name) === false);
   const isLines = format.kind === 'text';
-  const isWanted = (name: string) =>
-    hasAllFolders || (!picked && !isLines && table.where?.some(({ column }) => column === name));
+  const isTested = (name: string) => !isLines && table.where?.some(({ column }) => column === name);
+  const isWanted = (name: string) => hasAllFolders || (!picked && isTested(name));
   // With no schema, a row of CSV holds only strings.
   const isUntyped = format.kind === 'csv' && !picked;
   const added = [...(piece.folders ?? [])]
     .filter(([name]) => isWanted(name))
     .map(([name, { text, value }]) => [name, isUntyped ? (text ?? '') : value] as const);
   const makesObjects = isLines && (hasAllFolders || pathColumn !== undefined);
-  const settled = [...(piece.folders ?? [])].filter(
-    ([name]) => !isLines && table.where?.some(({ column }) => column === name),
-  );
+  const settled = [...(piece.folders ?? [])].filter(([name]) => isTested(name));
   if (conditions.length + added.length + settled.length === 0 && !makesObjects && pathColumn === undefined)
     return batch => batch;
 

@@ -1,3 +1,4 @@
+import { pickedColumns } from '../../core/formats/table-rows.js';
 import type { Condition, FolderColumns, ReadFormat } from '../../core/protocol/files.js';
 import type { ObjectInfo } from '../../core/store/store.js';
 import { invalid } from '../check-options.js';
@@ -43,12 +44,7 @@ export class FileSelection {
   async list(host: FileHost): Promise<{ files: SelectedFile[]; namedInFiles: string[] }> {
     const folders = new FolderReader(this.where);
     const { format } = this;
-    const picked =
-      format?.kind === 'csv'
-        ? format.schema?.map(([name]) => name)
-        : format?.kind === 'parquet'
-          ? format.columns
-          : undefined;
+    const picked = pickedColumns(format);
     const named = [...new Set([...(picked ?? []), ...this.where.map(({ column }) => column)])];
     const listed = await inParallel(this.urls, 32, url => this.#listOne(host, url, folders));
     folders.checkCompared();

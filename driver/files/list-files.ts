@@ -4,7 +4,7 @@ import { unlessDenied } from '../../core/store/errors.js';
 import { isS3Url, type MeteredStore, type ObjectInfo } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
 import type { FolderReader } from './folder-columns.js';
-import { INCOMPLETE_MARKER } from './markers.js';
+import { INCOMPLETE_MARKER, isFolderMarker } from './markers.js';
 import { childOf, isBucketRoot, separatorOf } from './paths.js';
 import { formatMarkedBy, type ManagedTable } from './table-formats.js';
 
@@ -32,8 +32,6 @@ export interface Search {
 type Entry = ObjectInfo | string;
 
 const isHidden = (name: string) => name.startsWith('_') || name.startsWith('.');
-/** Hadoop marks a folder with an empty file beside it. */
-const isMarker = (name: string) => name.endsWith('_$folder$');
 const allVisible = (names: string[]) => !names.some(isHidden);
 const VISIBLE: Selection = { levels: 0, mayLeadTo: allVisible, has: allVisible };
 
@@ -162,7 +160,7 @@ async function listS3(
         const names = namesOf(entry.url);
         const name = names[names.length - 1];
         if (name === INCOMPLETE_MARKER) incomplete.push(entry.url.slice(0, -name.length));
-        else if (!isMarker(name) && selection.has(names)) files.push(entry);
+        else if (!isFolderMarker(name) && selection.has(names)) files.push(entry);
       }
     });
     folders = below;
@@ -199,7 +197,7 @@ async function probeLevels(
     for await (const entry of store.listLevel(folder, folder === rootUrl ? namePrefix : '')) {
       const name = typeof entry === 'string' ? '_' : entry.url.slice(entry.url.lastIndexOf('/') + 1);
       // A folder of data files is the end of the branch, and may be huge.
-      if (own.push(entry) > MOST_PROBED_FILES && !isHidden(name) && !isMarker(name)) return { levels, entries };
+      if (own.push(entry) > MOST_PROBED_FILES && !isHidden(name) && !isFolderMarker(name)) return { levels, entries };
     }
     entries.set(folder, own);
     const inner = own.filter(entry => typeof entry === 'string');
@@ -231,7 +229,7 @@ async function walkDisk(
       const kind = entry.isFile() ? 'file' : await kindOf(path);
       if (kind === 'folder') {
         if (search.folders.admits(entry.name)) await walk(path, names, [...ancestors, real]);
-      } else if (kind !== 'other' && !isMarker(entry.name) && selection.has(names)) paths.push(path);
+      } else if (kind !== 'other' && !isFolderMarker(entry.name) && selection.has(names)) paths.push(path);
     }
   };
   await walk(root, [], []);

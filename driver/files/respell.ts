@@ -18,6 +18,7 @@ export async function respell(
   replaces: boolean,
 ): Promise<Map<string, string>> {
   const spelt = new Map([['', '']]);
+  const absent = new Set<string>();
   const paths = [...new Set(folders)].map(folder => folder.split('/'));
   for (let depth = 0; depth < (paths[0]?.length ?? 0); depth++) {
     const byParent = new Map<string, string[]>();
@@ -26,7 +27,8 @@ export async function respell(
       const theirParent = spelt.get(parent) as string;
       const parentUrl = theirParent ? childOf(tableUrl, theirParent) : tableUrl;
       const byValue = new Map<string, string[]>();
-      for (const name of await subfoldersOf(store, parentUrl)) append(byValue, meaningOf(name), name);
+      const present = absent.has(parent) ? [] : await subfoldersOf(store, parentUrl);
+      for (const name of present) append(byValue, meaningOf(name), name);
       const written = new Set(names.map(meaningOf));
       const others = replaces ? [...byValue].flatMap(([meaning, own]) => (written.has(meaning) ? [] : own)) : [];
       for (const name of new Set(names)) {
@@ -38,6 +40,7 @@ export async function respell(
             `Can't tell whether ${name} should replace ${childOf(parentUrl, rival)}, so nothing was changed. Give the value as a string that is spelt as there, or overwrite the whole table.`,
           );
         }
+        if (same.length === 0) absent.add(below(parent, name));
         spelt.set(below(parent, name), below(theirParent, same[0] ?? name));
       }
     });

@@ -4,6 +4,7 @@ import type { WriteFormat } from '../../core/protocol/files.js';
 import { MIB } from '../../core/sizes.js';
 import type { ObjectInfo, Store } from '../../core/store/store.js';
 import { invalid } from '../check-options.js';
+import { isFolderMarker } from './markers.js';
 import { separatorOf } from './paths.js';
 import { opened } from './survey.js';
 import { refusalOf, tableAt } from './table-formats.js';
@@ -58,7 +59,7 @@ export async function checkTable(
   if (managed) throw refusalOf(managed);
   for await (const file of store.list(url)) {
     const names = file.url.slice(url.length + 1).split(separatorOf(url));
-    if (names.some(name => /^[_.]/.test(name)) || file.url.endsWith('_$folder$')) continue;
+    if (names.some(name => /^[_.]/.test(name)) || isFolderMarker(file.url)) continue;
     const own = names.slice(0, -1).map(name => parseFolderName(name)?.[0] ?? name);
     const [theirs, ours] = [file.url, extension].map(formatOf);
     if (theirs && theirs !== ours) {
