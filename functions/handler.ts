@@ -81,7 +81,9 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
       ...limitOf(event, startUpMs),
       isInvited: () => (driver ?? control)?.isInvited === true,
       // Without it the error only lacks its reason.
-      explain: why => store.put(wholeNoteUrl(event.runUrl, event.attemptId), Buffer.from(why)).catch(() => {}),
+      explain: async why => {
+        await store.put(wholeNoteUrl(event.runUrl, event.attemptId), Buffer.from(why)).catch(() => {});
+      },
     },
     metrics: counted,
     leftovers,

@@ -38,10 +38,10 @@ export class DiskStore implements Store {
     if (stats?.isDirectory()) yield* walk(folder, namePrefix, [stats]);
   }
 
-  async put(path: string, bytes: Uint8Array): Promise<void> {
+  async put(path: string, bytes: Uint8Array): Promise<string | undefined> {
     const writer = this.create(path);
     await writer.write(bytes);
-    await writer.close();
+    return writer.close();
   }
 
   create(path: string): ObjectWriter {
@@ -54,6 +54,7 @@ export class DiskStore implements Store {
         explained('write', path, async () => {
           await (await file()).close();
           await rename(partialPath, path);
+          return undefined;
         }),
       abort: async () => {
         await opened?.then(handle => handle.close()).catch(() => {});

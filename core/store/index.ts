@@ -56,7 +56,7 @@ class RoutingStore implements MeteredStore {
     return (await this.openS3()).regionOf(url);
   }
 
-  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void> {
+  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined> {
     return (await this.storeFor(url)).put(url, bytes, options);
   }
 

@@ -6,23 +6,24 @@ import type { ObjectWriter } from './store.js';
  * and fails every later call, and `abort()` never rejects or undoes a `close()`.
  */
 export function sequentialWriter(url: string, target: ObjectWriter): ObjectWriter {
-  let queue: Promise<void> = Promise.resolve();
+  let queue: Promise<unknown> = Promise.resolve();
   let ended = false;
   const discard = () => target.abort().catch(() => {});
-  const enqueue = (step: () => Promise<void>, isLast: boolean) => {
+  const enqueue = <T>(step: () => Promise<T>, isLast: boolean): Promise<T> => {
     if (ended) return queue.then(() => Promise.reject(writerEnded(url)));
     ended = isLast;
-    queue = queue.then(() =>
+    const done = queue.then(() =>
       step().catch(async error => {
         await discard();
         throw error;
       }),
     );
-    return queue;
+    queue = done;
+    return done;
   };
   return {
     write: chunk => enqueue(() => target.write(chunk), false),
     close: () => enqueue(() => target.close(), true),
-    abort: () => (ended ? queue : enqueue(discard, true)).catch(() => {}),
+    abort: async () => void (await (ended ? queue : enqueue(discard, true)).catch(() => {})),
   };
 }

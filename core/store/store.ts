@@ -41,7 +41,8 @@ export interface GetOptions {
 export interface ObjectWriter {
   /** The writer may keep `chunk`, so the caller must not reuse it. */
   write(chunk: Uint8Array): Promise<void>;
-  close(): Promise<void>;
+  /** On S3, gives the object's version. */
+  close(): Promise<string | undefined>;
   abort(): Promise<void>;
 }
 
@@ -61,7 +62,7 @@ export interface Store {
   head(url: string): Promise<ObjectInfo | undefined>;
   /** Every object below a folder, at any depth, in no promised order; with `namePrefix`, those that start so. */
   list(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo>;
-  put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void>;
+  put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined>;
   create(url: string, options?: WriteOptions): ObjectWriter;
   /** Within one kind of store. Replaces the target. */
   move(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void>;

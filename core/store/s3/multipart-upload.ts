@@ -62,16 +62,17 @@ export class MultipartUpload {
     await Promise.all(this.inFlight);
   }
 
-  async complete(): Promise<void> {
+  async complete(): Promise<string | undefined> {
     await this.sent();
     const input = { ...this.at, UploadId: this.uploadId, MultipartUpload: { Parts: this.parts } };
     try {
-      await this.connection.send({ action: 'PutObject', at: this.at, slow: true }, client =>
+      const { ETag } = await this.connection.send({ action: 'PutObject', at: this.at, slow: true }, client =>
         client.send(new CompleteMultipartUploadCommand(input)),
       );
+      return ETag;
     } catch (error) {
       // A try whose reply was lost may have succeeded, and then the next one finds no upload.
-      if (!(await this.isStored().catch(() => false))) throw error;
+      return (await this.storedVersion().catch(() => undefined)) ?? Promise.reject(error);
     }
   }
 
@@ -94,11 +95,11 @@ export class MultipartUpload {
     return UploadId as string;
   }
 
-  private async isStored(): Promise<boolean> {
-    const { Metadata } = await this.connection.send({ action: 'GetObject', at: this.at }, client =>
+  private async storedVersion(): Promise<string | undefined> {
+    const { Metadata, ETag } = await this.connection.send({ action: 'GetObject', at: this.at }, client =>
       client.send(new HeadObjectCommand(this.at)),
     );
-    return Metadata?.[MARK] === this.mark;
+    return Metadata?.[MARK] === this.mark ? ETag : undefined;
   }
 }
 

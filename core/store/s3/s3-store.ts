@@ -111,10 +111,10 @@ export class S3Store implements Store, Buckets {
     });
   }
 
-  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void> {
+  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined> {
     const writer = this.create(url, options);
     await writer.write(bytes);
-    await writer.close();
+    return writer.close();
   }
 
   create(url: string, options: WriteOptions = {}): ObjectWriter {

@@ -53,15 +53,16 @@ export class Upload implements ObjectWriter {
     }
   }
 
-  async close(): Promise<void> {
+  async close(): Promise<string | undefined> {
     if (this.multipart.partCount > 0) {
       await this.sendPart();
       return this.multipart.complete();
     }
     const Body = this.takeHeld();
-    await this.connection.send({ action: 'PutObject', at: this.at }, client =>
+    const { ETag } = await this.connection.send({ action: 'PutObject', at: this.at }, client =>
       client.send(new PutObjectCommand({ ...this.at, ...storageFields(this.storage), Body })),
     );
+    return ETag;
   }
 
   abort(): Promise<void> {
