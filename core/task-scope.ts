@@ -1,3 +1,4 @@
+import type { Sealed } from './protocol/receipt.js';
 import type { Notice, WorkMetrics } from './protocol/task.js';
 import type { Thresholds } from './sizes.js';
 import type { Store } from './store/store.js';
@@ -10,6 +11,8 @@ export interface TaskEnvironment {
   store: Store;
   /** A folder in the store that only this invocation writes to, even if it is a duplicate. Gone when the run ends. */
   outputUrl: string;
+  /** With `resume`: the objects that it has written there. */
+  sealed?: Sealed[];
   /** A folder on the container's disk, created at the first call and emptied when the invocation ends. */
   scratchDir(): string;
   /** A folder on the container's disk, for the files that drivers send. */

@@ -79,7 +79,8 @@ export interface TaskEndEvent extends TaskStartEvent {
 
 /**
  * What `resume` has made of a task. It is `reused`, or `continued` from a cut; or it runs because it was `unfinished`,
- * because its output is `lost`, or because one of the other things has changed. `steps` are arguments and seeds.
+ * because its output is `lost` or damaged, or because one of the other things has changed. `steps` are arguments and
+ * seeds, and `input` includes the local files that callbacks have read.
  */
 export type ResumeOutcome =
   'reused' | 'continued' | 'unfinished' | 'lost' | 'release' | 'env' | 'code' | 'values' | 'input' | 'steps';

@@ -5,9 +5,10 @@ import { type BytesRead, decodeFrame, type Frame } from '../core/codec/index.js'
 import type { StoredBlock, Written } from '../core/protocol/work.js';
 import { Recent } from '../core/recent.js';
 import type { Cut } from './legs/leg.js';
-import { onShortage, roomOf, shortagesSoFar, transfersFor } from './memory/heap.js';
+import { onShortage, roomOf, shortagesSoFar } from './memory/heap.js';
 import type { Workspace } from './memory/workspace.js';
 import { framesOf } from './output/frames.js';
+import { newObject } from './output/new-object.js';
 import type { Rows } from './rows/rows.js';
 
 const debug = createDebug('lambda-rdd:cache');
@@ -48,7 +49,7 @@ export function dropCache(id: string): void {
 /** Computes a partition into the store and, if it fits, into memory. Gives the blocks of all legs. */
 export async function storePartition(space: Workspace, cacheId: string, rows: Rows, written: Written) {
   const block = { url: `${space.task.outputUrl}/cache-${blocksWritten++}`, start: 0, end: 0 };
-  const writer = space.task.store.create(block.url, transfersFor(space.task).write);
+  const writer = newObject(space.task, block.url);
   let frames: Frame[] | undefined = [];
   let { digest = 0 } = written;
   const end: { cut?: Cut } = {};

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { fileURLToPath } from 'node:url';
 import createDebug from 'debug';
 import { hasCode } from '../core/errors.js';
 import { toErrorData } from '../core/protocol/error-data.js';
@@ -29,6 +30,7 @@ import { Supervisor } from './container/supervisor.js';
 import { TaskTimers } from './container/timers.js';
 import { limitOf } from './container/timing.js';
 import { watchTask } from './container/watchdog-link.js';
+import { ReadLog } from './modules/read-log.js';
 import { runWork } from './run-work.js';
 
 const debug = createDebug('lambda-rdd:container');
@@ -51,6 +53,7 @@ const supervisor = new Supervisor();
 const timers = new TaskTimers(() => currentTask() !== undefined && !supervisor.isLeftover());
 let startUpMs = process.uptime() * 1000;
 let invocations = 0;
+let readLog: ReadLog | undefined;
 
 /** Runs one task. Whatever the task does, this returns a reply, unless the process dies. */
 export async function handler(event: Invocation, { driver }: HandlerContext = {}): Promise<Partial<Reply>> {
@@ -62,6 +65,10 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   const stop = driver?.stop ?? new AbortController();
   const outputUrl = `${event.outUrl}/${executorId}-${invocations}`;
   const control = driver ? undefined : new ControlWatch(event, outputUrl, store, stop);
+  if (driver && event.isRecorded) {
+    const bundleDir = fileURLToPath(new URL('.', import.meta.url));
+    readLog ??= new ReadLog(executorId, [disk.root, bundleDir, event.runUrl, event.outUrl]);
+  }
   const endWatch = watchTask(control?.task);
   const variables = applyEnv(event.env);
   const output: ConsoleText[] = [];
@@ -73,6 +80,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     envId: variables.id,
     store,
     outputUrl,
+    sealed: event.isRecorded ? [] : undefined,
     scratchDir: () => disk.scratchDir(),
     sentFilesDir: disk.sentFilesDir,
     memoryBytes: event.memoryMb * MIB,
@@ -112,7 +120,9 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
   };
   const metrics = { ...counted, executorId, cold, durationMs, peakRssBytes: peakRssBytes(), requests };
   const notices = [...env.notices];
-  return { protocol: PROTOCOL_VERSION, outcome, metrics, billedMs, output, notices, retired: supervisor.retired };
+  const receipt = env.sealed && { sealed: env.sealed, reads: readLog?.endTask() };
+  const { retired } = supervisor;
+  return { protocol: PROTOCOL_VERSION, outcome, metrics, billedMs, output, notices, receipt, retired };
 }
 
 async function runTask(

@@ -7,7 +7,7 @@ import { Recent } from '../core/recent.js';
 import type { TaskEnvironment } from '../core/task-scope.js';
 import { dropCache } from './block-cache.js';
 import { dropBroadcast } from './closure/container.js';
-import { fitHeapTo, transfersFor } from './memory/heap.js';
+import { fitHeapTo } from './memory/heap.js';
 import { mergedReads } from './merged-reads.js';
 import { TaskObject } from './output/task-object.js';
 import { PartitionRun } from './partition-run.js';
@@ -19,7 +19,7 @@ const heeded = new Recent<true>(256);
 export async function runWork(task: TaskMessage, env: TaskEnvironment): Promise<TaskEnd> {
   const { partitions, drops } = task.work;
   fitHeapTo(env);
-  const object = new TaskObject(env.store, `${env.outputUrl}/blocks`, transfersFor(env).write);
+  const object = new TaskObject(env, `${env.outputUrl}/blocks`);
   const plans = partitions.map(partition => partition.plan);
   const blockStore = plans.length > 1 ? mergedReads(env.store, plans) : env.store;
   const results: LegEnd[] = [];

@@ -1,8 +1,27 @@
 import { join } from 'node:path';
-import type { BuildOptions } from 'esbuild';
+import type { BuildOptions, Plugin } from 'esbuild';
 import { watPlugin } from './wat-plugin.js';
 
 export { watPlugin };
+
+/**
+ * Gives the executor a copy of `node:fs`, made as it starts. It later replaces functions of the real module to watch what
+ * user code reads, and its own reads must not count.
+ */
+const ownFsPlugin: Plugin = {
+  name: 'own-fs',
+  setup(build) {
+    const copies: Record<string, string> = {
+      fs: "const fs = process.getBuiltinModule('fs'); module.exports = { ...fs, promises: { ...fs.promises } };",
+      'fs/promises': "module.exports = require('fs').promises;",
+    };
+    build.onResolve({ filter: /^(node:)?fs(\/promises)?$/ }, ({ path }) => ({
+      path: path.replace('node:', ''),
+      namespace: 'own-fs',
+    }));
+    build.onLoad({ filter: /^/, namespace: 'own-fs' }, ({ path }) => ({ contents: copies[path] }));
+  },
+};
 
 /** How the executor is built, for Lambda and for local processes alike. `entries` name files in `functions/`. */
 export function handlerBuildOptions(
@@ -24,7 +43,7 @@ export function handlerBuildOptions(
     banner: {
       js: "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);",
     },
-    plugins: [watPlugin],
+    plugins: [watPlugin, ownFsPlugin],
     logLevel: 'warning',
   };
 }

@@ -204,4 +204,6 @@ export interface WrittenPart {
   isEmpty?: boolean;
   url: string;
   sizeBytes: number;
+  /** With `resume`: the SHA-256 of its bytes, in hexadecimal. */
+  digest?: string;
 }

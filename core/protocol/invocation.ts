@@ -2,10 +2,11 @@ import { asBuffer } from '../codec/frame.js';
 import { decodeValue, encodeValue } from '../codec/index.js';
 import { MIB } from '../sizes.js';
 import type { Store } from '../store/store.js';
+import type { Receipt } from './receipt.js';
 import type { Notice, TaskEnd, TaskMetrics } from './task.js';
 
 /** Raise it with every change to what a driver and an executor send each other. */
-export const PROTOCOL_VERSION = 5;
+export const PROTOCOL_VERSION = 6;
 
 /** As base64 this leaves room for the rest of a message within Lambda's 6 MiB. */
 const MAX_INLINE_BYTES = 4 * MIB;
@@ -34,6 +35,8 @@ export interface Invocation {
   runUrl: string;
   /** The folder below which each invocation writes its output. */
   outUrl: string;
+  /** Whether a later run may reuse the work, and so the reply must have a `receipt`. */
+  isRecorded?: boolean;
   memoryMb: number;
   env: Record<string, string>;
   requesterPays: readonly string[];
@@ -65,6 +68,7 @@ export interface Reply {
   billedMs: number;
   output: ConsoleText[];
   notices: Notice[];
+  receipt?: Receipt;
   /** Whether the container must take no more tasks. */
   retired: boolean;
 }

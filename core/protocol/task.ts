@@ -1,6 +1,7 @@
 import type { RowPlace } from '../row-place.js';
 import type { RequestCounts } from '../store/store.js';
 import type { LegEnd } from './legs.js';
+import type { ReadMark } from './receipt.js';
 import type { Work } from './work.js';
 
 /** What one attempt of a task is sent. Its work is usually one partition, or several small ones. */
@@ -56,7 +57,7 @@ export interface TaskMetrics extends WorkMetrics {
 /** How a task ended, when its executor lived to say. */
 export type TaskEnd =
   /** In the order of its partitions. It ends at the first that has no result, or when its time is nearly up. */
-  | { kind: 'done'; results: LegEnd[] }
+  | { kind: 'done'; results: LegEnd[]; readMark?: ReadMark }
   /** A shuffle or cache block is gone or damaged, so the driver must make it again. */
   | { kind: 'missing-block'; url: string }
   | { kind: 'error'; partitionId: number; error: ErrorData; row?: RowPlace & { text?: string } };

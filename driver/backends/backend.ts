@@ -1,4 +1,5 @@
 import type { ConsoleText, Invocation } from '../../core/protocol/invocation.js';
+import type { Receipt } from '../../core/protocol/receipt.js';
 import type { Notice, TaskEnd, TaskMessage, TaskMetrics } from '../../core/protocol/task.js';
 
 /** Where a context keeps things in the store. */
@@ -58,10 +59,11 @@ export interface AttemptReport {
   metrics?: TaskMetrics;
   billedMs?: number;
   notices?: Notice[];
+  receipt?: Receipt;
 }
 
 /** A task, and the folder for its output if that must outlast the run. */
-export type TaskOrder = TaskMessage & Partial<Pick<Invocation, 'outUrl'>>;
+export type TaskOrder = TaskMessage & Partial<Pick<Invocation, 'outUrl' | 'isRecorded'>>;
 
 export interface Attempt {
   /** Settles in bounded time. It rejects only for what no retry can mend. */

@@ -46,19 +46,26 @@ export class Courier {
 
   async deliver(order: TaskOrder, print: Print, send: Send): Promise<AttemptReport> {
     const { store, runUrl, memoryMb, timeoutMs, env, requesterPays } = this.#options;
-    const { outUrl = `${runUrl}/out`, ...task } = order;
+    const { outUrl = `${runUrl}/out`, isRecorded, ...task } = order;
     const attemptId = ++this.#lastAttemptId;
     const debug = /lambda-rdd|(^|[\s,])\*/.test(process.env.DEBUG ?? '') ? process.env.DEBUG : undefined;
     const overflowUrl = `${runUrl}/tasks/${attemptId}`;
     const payload = await packParcel(task, { json: false, store, overflowUrl, admits: this.#admits });
     const printSafely: Print = output => print({ ...output, text: this.#secrets.conceal(output.text) });
     try {
-      const header = { protocol: PROTOCOL_VERSION, attemptId, sentMs: Date.now(), timeoutMs, requesterPays };
+      const header = {
+        protocol: PROTOCOL_VERSION,
+        attemptId,
+        sentMs: Date.now(),
+        timeoutMs,
+        requesterPays,
+        isRecorded,
+      };
       const answer = await send({ ...header, runUrl, outUrl, memoryMb, env, debug, task: payload }, printSafely);
       if ('end' in answer) return this.#explained(answer, attemptId);
       for (const output of answer.output) printSafely(output);
-      const { metrics, billedMs, notices } = answer;
-      return { end: await this.#endOf(answer), metrics, billedMs, notices };
+      const { metrics, billedMs, notices, receipt } = answer;
+      return { end: await this.#endOf(answer), metrics, billedMs, notices, receipt };
     } finally {
       if ('bytes' in payload) this.#heldBytes -= payload.bytes.length;
       await this.#discard(payload);
@@ -82,7 +89,7 @@ export class Courier {
     return report;
   }
 
-  async #endOf({ outcome }: Reply): Promise<AttemptReport['end']> {
+  async #endOf({ outcome, receipt }: Reply): Promise<AttemptReport['end']> {
     if (outcome.kind === 'cancelled') return CANCELLED;
     if (outcome.kind === 'error') {
       if (outcome.row?.text) outcome.row.text = this.#secrets.conceal(outcome.row.text);
@@ -92,7 +99,8 @@ export class Courier {
     try {
       const results = (await unpackParcel(outcome.results, this.#options.store)) as LegEnd[];
       for (const end of results) this.#secrets.concealInSkips(byProductsOf(end)?.skipped);
-      return { kind: 'done', results };
+      const reads = receipt?.reads;
+      return { kind: 'done', results, readMark: reads && [reads.executorId, reads.from + reads.files.length] };
     } catch (error) {
       if (!hasCode(error, 'NOT_FOUND', 'CORRUPT_DATA', 'STORAGE_FAILED')) throw error;
       return { kind: 'lost', message: `The task's result could not be read: ${error.message}` };

@@ -125,7 +125,15 @@ export class Cluster {
 
   startAttempt(task: Omit<TaskMessage, 'codeUrl'>, print: (output: ConsoleText) => void): Attempt {
     const { codeUrl } = (this.#opened as OpenBackend).folders;
-    return this.#ensureBackend().start({ ...task, codeUrl, outUrl: this.record?.outUrl }, print);
+    const { record } = this;
+    if (!record) return this.#ensureBackend().start({ ...task, codeUrl }, print);
+    const attempt = this.#ensureBackend().start({ ...task, codeUrl, outUrl: record.outUrl, isRecorded: true }, print);
+    // Of failed attempts too, since later tasks of the same executor depend on what those have read.
+    attempt.report.then(
+      ({ receipt }) => receipt && record.keep(receipt),
+      () => {},
+    );
+    return attempt;
   }
 
   /** Charges a job with the requests that the driver itself has made since the last call. */

@@ -8,7 +8,7 @@ const GATHER_MS = 300;
 const WHY: Record<Exclude<ResumeOutcome, 'reused'>, string> = {
   continued: 'going on from a cut',
   unfinished: 'not finished before',
-  lost: 'redone, as their output is gone',
+  lost: 'redone, as their output is gone or damaged',
   release: 'redone, as lambda-rdd has changed',
   env: 'redone, as env or the function has changed',
   code: 'redone, as code has changed',

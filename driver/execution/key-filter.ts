@@ -48,7 +48,7 @@ export class KeyFilter implements BlockOwner {
     if (bytes.length <= settings.thresholds.keptInlineBytes) return { bytes };
     const url = `${cluster.record?.outUrl ?? (await cluster.folders()).runUrl}/keys-${contentHash(bytes)}`;
     this.#urls.add(url);
-    await cluster.store.put(url, bytes);
+    await (cluster.record?.earlier.seals ?? cluster.store).put(url, bytes);
     return { url, start: 0, end: bytes.length };
   }
 }

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeValue, encodeValue } from '../../core/codec/index.js';
 import { hasCode, LambdaRddError } from '../../core/errors.js';
+import type { ReadLogPiece, ReadMark } from '../../core/protocol/receipt.js';
 import { isS3Url, type Store } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
 
@@ -11,6 +12,14 @@ const GAP_MS = { first: 50, most: 2000 };
 
 /** Hashes of all that a piece of work depends on. */
 export type WorkParts = Record<'release' | 'env' | 'code' | 'values' | 'input' | 'steps', string>;
+
+export const READS_VERSION = 1;
+
+/** Local files that user code has read. */
+export interface ReadsEntry extends ReadLogPiece {
+  kind: 'reads';
+  version: number;
+}
 
 /** Something that tasks have finished: a partition, a cached partition, or one leg of a partition. */
 export interface WorkEntry {
@@ -23,8 +32,10 @@ export interface WorkEntry {
   /** Ties a partition's legs to one another and to its result. `path` tells its shares apart. */
   chain?: string;
   path?: string;
-  /** The objects that it needs, each with its least size. */
-  objects: [url: string, sizeBytes: number][];
+  /** The objects that it needs, each with its least size and its seal. */
+  objects: [url: string, sizeBytes: number, seal?: string][];
+  /** The local files that it may depend on. */
+  reads?: ReadMark[];
   /** Encoded. Only the release that wrote it reads it. */
   value: Uint8Array;
 }
@@ -39,7 +50,7 @@ export interface SaveEntry {
   versions?: string;
 }
 
-export type Entry = WorkEntry | SaveEntry;
+export type Entry = WorkEntry | ReadsEntry | SaveEntry;
 
 /** The entries of some pages, in the order in which they were written. A page that is damaged only loses its own. */
 export async function readPages(store: Store, urls: readonly string[]): Promise<Entry[]> {

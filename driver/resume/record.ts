@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { hasCode, LambdaRddError } from '../../core/errors.js';
 import { controlUrl, PROTOCOL_VERSION } from '../../core/protocol/invocation.js';
+import type { Receipt } from '../../core/protocol/receipt.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
 import { isS3Url, type Store } from '../../core/store/store.js';
 import type { OpenBackend } from '../backends/backend.js';
@@ -11,8 +12,9 @@ import type { Settings } from '../options.js';
 import { Claim } from './claim.js';
 import { EarlierWork } from './earlier-work.js';
 import { Ending } from './ending.js';
-import { Journal, readPages, type SaveEntry, type WorkParts } from './journal.js';
+import { Journal, READS_VERSION, readPages, type SaveEntry, type WorkParts } from './journal.js';
 import { deleteRecord, listRecords, recordsUrlIn, removeEmptyFolders, type StoredRecord } from './layout.js';
+import { Seals } from './seals.js';
 
 export interface RecordHost {
   store: Store;
@@ -79,12 +81,20 @@ export class RunRecord {
       const secrets =
         Object.keys(settings.env).length > 0 || variables ? JSON.stringify([settings.env, variables]) : '';
       const stored = { url: `${nameUrl}/${id}`, isResumed: pageUrls.length > 0 };
-      return new RunRecord(host, claim, stored, journal, new EarlierWork(entries, objects), saves, secrets);
+      const earlier = new EarlierWork(entries, new Seals(store, objects, host.signal));
+      return new RunRecord(host, claim, stored, journal, earlier, saves, secrets);
     } catch (error) {
       await claim.release().catch(() => {});
       removeEmptyFolders(nameUrl);
       throw error;
     }
+  }
+
+  /** Takes what an attempt has told of its objects and its reads, before its work is noted. */
+  keep({ sealed, reads }: Receipt): void {
+    for (const [url, seal] of sealed) this.earlier.seals.add(url, seal);
+    if (reads?.files.length && !this.host.signal.aborted)
+      this.journal.add({ kind: 'reads', version: READS_VERSION, ...reads });
   }
 
   /** Call it when no task writes any more. */

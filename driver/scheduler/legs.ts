@@ -62,7 +62,8 @@ interface Line {
   isLast: boolean;
   /** Fires when the shares beside it have failed. */
   signal?: AbortSignal;
-  recall?: Recall;
+  /** With `resume`, one for each partition. Only a first leg has several partitions. */
+  recalls: Recall[];
   /** Names it among the lines of its partition. */
   path: string;
 }
@@ -96,7 +97,7 @@ export class Legs {
         rules,
         isShare: false,
         isLast,
-        recall: own[0].recall,
+        recalls: own.flatMap(({ recall }) => recall ?? []),
         path: '',
       };
     };
@@ -129,7 +130,7 @@ export class Legs {
         for (const url of end.urls) this.#written.add(url);
         if (!line.isShare) this.setting.job.skipped.note(line.needs[0], rest.soFar?.skipped ?? []);
         shares ??= this.#sharesFor(end, line);
-        line.recall?.noteLeg(line.path, { end, shares });
+        line.recalls[0]?.noteLeg(line.path, { end, shares });
         if (shares) await this.#share(end, shares, line);
         work = () => rest;
       }
@@ -174,9 +175,9 @@ export class Legs {
     const compute = async (work: PartitionWork, at: number) => {
       const [code, path] = [shareable.code ?? line.code, `${name}-${at}`];
       const own = { ...line, code, path, isShare: true, isLast: false, signal: group.signal };
-      const recalled = await line.recall?.share(path);
+      const recalled = await line.recalls[0]?.share(path);
       const result = await this.#goOn(recalled ?? { end: (await this.#leg(() => [work], own))[0] }, () => work, own);
-      if (result !== recalled?.end) line.recall?.noteLeg(path, { end: result });
+      if (result !== recalled?.end) line.recalls[0]?.noteLeg(path, { end: result });
       for (const url of urlsOf(result)) this.#written.add(url);
       return result;
     };
@@ -228,6 +229,7 @@ export class Legs {
       // A later leg is slow because of its rows, and a copy of a task would pass its rate.
       const end = await (leg === 0 && paces.size === 0 ? stragglers.watch(task, ending) : ending);
       if (end.kind === 'missing-block') throw new MissingBlockError(end.url);
+      if (end.readMark) for (const recall of line.recalls) recall.dependOn(end.readMark);
       await engine.learnClasses(end.results.flatMap(each => byProductsOf(each)?.classIds ?? []));
       return end.results;
     } finally {

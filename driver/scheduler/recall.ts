@@ -2,11 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Code } from '../../core/protocol/code.js';
 import { byProductsOf, type LegEnd, plansIn } from '../../core/protocol/legs.js';
+import type { ReadMark } from '../../core/protocol/receipt.js';
 import type { ByProducts, CacheReport, PartitionResult, PartitionWork, Plan } from '../../core/protocol/work.js';
-import type { Engine } from '../engine.js';
 import type { ResumeOutcome } from '../events.js';
 import type { WorkEntry } from '../resume/journal.js';
+import type { ReadCheck } from '../resume/read-check.js';
 import type { RunRecord } from '../resume/record.js';
+import type { Job } from './job.js';
 import type { Needs } from './needs.js';
 import { type Keyed, WorkKey } from './work-key.js';
 
@@ -27,11 +29,14 @@ export class Recall {
   readonly #work: Keyed;
   readonly #label: string;
   readonly #classIds: string[];
+  readonly #check: ReadCheck;
+  /** How much of each executor's log of reads its legs and shares depend on, in this run and in earlier ones. */
+  readonly #reads = new Map<string, number>();
   #key: WorkKey | undefined;
   #chain: string = randomUUID();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly job: Job,
     private readonly record: RunRecord,
     stage: { label: string; code?: Code },
     { partitionId, plan, output }: PartitionWork,
@@ -41,6 +46,7 @@ export class Recall {
     this.#work = { code: stage.code, plan, output, partitionId } as Keyed;
     this.#label = `${stage.label} ${partitionId}`;
     this.#classIds = [...needs.classIds];
+    this.#check = record.earlier.readCheckFor(job);
   }
 
   /** Some of the cached partitions that it would compute. Those that are made from them are found in the next plan. */
@@ -48,7 +54,8 @@ export class Recall {
     const found: ByProducts[] = [];
     for (const plan of this.record.isResumed ? cachesIn(this.#work.plan) : []) {
       const key = new WorkKey(this.record, { plan });
-      const kept = await this.#usable<ByProducts>(key, this.record.earlier.take('cache', key.parts), each => each);
+      const entry = await this.record.earlier.take('cache', key.parts, this.#check);
+      const kept = await this.#usable<ByProducts>(key, entry, each => each);
       if (kept) found.push(kept);
     }
     return found;
@@ -59,16 +66,20 @@ export class Recall {
     const { earlier, isResumed } = this.record;
     if (!isResumed) return undefined;
     const { parts } = this.#ownKey;
-    const entry = earlier.take('result', parts) ?? earlier.take('leg', parts);
+    const entry = (await earlier.take('result', parts, this.#check)) ?? (await earlier.take('leg', parts, this.#check));
     const state = await this.#stateOf(entry);
-    if (!entry || !state) this.outcome = entry ? 'code' : earlier.whyMissing(this.#label, parts);
+    if (!entry || !state) this.outcome = entry ? 'code' : earlier.whyMissing(this.#label, parts, this.#check);
     else if (entry.kind === 'result') this.outcome = 'reused';
     else [this.outcome, this.#chain] = ['continued', entry.chain as string];
     return state;
   }
 
-  share(path: string): Promise<LegState | undefined> {
-    return this.#stateOf(this.record.earlier.share(this.#chain, path));
+  async share(path: string): Promise<LegState | undefined> {
+    return this.#stateOf(await this.record.earlier.share(this.#chain, path, this.#check));
+  }
+
+  dependOn([executorId, count]: ReadMark): void {
+    if (count > (this.#reads.get(executorId) ?? 0)) this.#reads.set(executorId, count);
   }
 
   /** The partition's own legs have the empty path. */
@@ -105,12 +116,15 @@ export class Recall {
   }
 
   #add(head: Pick<WorkEntry, 'kind' | 'chain' | 'path'>, key: WorkKey, value: () => unknown): void {
-    const classes = key.withClasses(this.engine, this.#classIds);
-    this.record.journal.add({ ...head, label: this.#label, parts: key.parts, classes, ...key.pack(value()) });
+    const classes = key.withClasses(this.job.engine, this.#classIds);
+    const reads = [...this.#reads];
+    this.record.journal.add({ ...head, label: this.#label, parts: key.parts, classes, reads, ...key.pack(value()) });
   }
 
-  #stateOf(entry: WorkEntry | undefined): Promise<LegState | undefined> {
-    return this.#usable<LegState>(this.#ownKey, entry, ({ end }) => byProductsOf(end) as ByProducts);
+  async #stateOf(entry: WorkEntry | undefined): Promise<LegState | undefined> {
+    const state = await this.#usable<LegState>(this.#ownKey, entry, ({ end }) => byProductsOf(end) as ByProducts);
+    if (state) for (const mark of entry?.reads ?? []) this.dependOn(mark);
+    return state;
   }
 
   /** Not if a class of its rows has changed, or if it has skipped rows that may no longer be. */
@@ -120,7 +134,7 @@ export class Recall {
     byProducts: (value: T) => ByProducts,
   ): Promise<T | undefined> {
     if (!entry) return undefined;
-    const { engine } = this;
+    const { engine } = this.job;
     const classIds = entry.classes.map(([id]) => id);
     await engine.learnClasses(classIds);
     if (!isDeepStrictEqual(key.withClasses(engine, classIds), entry.classes)) return undefined;

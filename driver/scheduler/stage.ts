@@ -175,7 +175,7 @@ export class Stage {
   #recallOf(record: RunRecord, partition: PlannedPartition): Recall {
     partition.needs = new Needs(partition.partitionId);
     return new Recall(
-      this.job.engine,
+      this.job,
       record,
       { label: `${this.job.jobId} ${this.spec.name}`, code: this.spec.code },
       partition.plan(),

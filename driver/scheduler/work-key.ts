@@ -104,7 +104,8 @@ export class WorkKey {
         objects.set(url, Math.max(objects.get(url) ?? 0, end ?? sizeBytes));
       return typeof part === 'string' && this.has(part) ? this.#numbers.numbered(part) : undefined;
     });
-    return { value: encodeValue(packed), objects: [...objects] };
+    const { seals } = this.record.earlier;
+    return { value: encodeValue(packed), objects: [...objects].map(([url, size]) => [url, size, seals.of(url)]) };
   }
 
   unpack<T>({ value }: WorkEntry): T {

@@ -10,9 +10,9 @@ const FOLDER_PREFIX = 'lambda-rdd-executor-';
  * after a task without touching what other processes keep there.
  */
 export class Disk {
-  readonly #root = join(realpathSync(tmpdir()), `${FOLDER_PREFIX}${process.pid}`);
-  readonly #temp = join(this.#root, 'tmp');
-  readonly sentFilesDir = join(this.#root, 'files');
+  readonly root = join(realpathSync(tmpdir()), `${FOLDER_PREFIX}${process.pid}`);
+  readonly #temp = join(this.root, 'tmp');
+  readonly sentFilesDir = join(this.root, 'files');
   #kept = new Set<string>();
   #scratch: string | undefined;
   #scratchCount = 0;
@@ -28,7 +28,7 @@ export class Disk {
   /** A folder that lasts until the task ends. */
   scratchDir(): string {
     if (!this.#scratch) {
-      this.#scratch = join(this.#root, `scratch-${this.#scratchCount++}`);
+      this.#scratch = join(this.root, `scratch-${this.#scratchCount++}`);
       mkdirSync(this.#scratch, { recursive: true });
     }
     return this.#scratch;

@@ -4,9 +4,9 @@ import { encodeFile } from '../../core/formats/index.js';
 import type { FileWrite, WrittenPart } from '../../core/protocol/files.js';
 import type { Written } from '../../core/protocol/work.js';
 import { Cut } from '../legs/leg.js';
-import { transfersFor } from '../memory/heap.js';
 import type { Workspace } from '../memory/workspace.js';
 import type { Rows } from '../rows/rows.js';
+import { newObject } from './new-object.js';
 
 /**
  * Writes the partition into this attempt's own folder. The driver moves the accepted attempt's file into place. If there
@@ -51,7 +51,7 @@ export async function storeFile(
   suffix = '',
 ): Promise<WrittenPart> {
   const url = `${task.outputUrl}/part-${task.partitionId}${suffix}`;
-  const writer = task.store.create(url, transfersFor(task).write);
+  const writer = newObject(task, url, { needsDigest: true });
   let sizeBytes = 0;
   try {
     for await (const chunk of chunks) {
@@ -63,5 +63,5 @@ export async function storeFile(
     await writer.abort();
     throw error;
   }
-  return { url, sizeBytes };
+  return { url, sizeBytes, ...(writer.digest && { digest: writer.digest }) };
 }

@@ -1,5 +1,7 @@
 import type { Block, StoredBlock } from '../../core/protocol/work.js';
-import type { ObjectWriter, Store, WriteOptions } from '../../core/store/store.js';
+import type { ObjectWriter } from '../../core/store/store.js';
+import type { TaskEnvironment } from '../../core/task-scope.js';
+import { newObject } from './new-object.js';
 
 /** One object in the store that blocks are appended to. It costs no request until a block needs it. */
 export class TaskObject {
@@ -7,9 +9,8 @@ export class TaskObject {
   #sizeBytes = 0;
 
   constructor(
-    private readonly store: Store,
+    private readonly task: TaskEnvironment,
     private readonly url: string,
-    private readonly options: WriteOptions,
   ) {}
 
   /** Starts a block, which stays in memory as long as it has at most `inlineBytes`. One block is open at a time. */
@@ -22,7 +23,7 @@ export class TaskObject {
         held.push(bytes);
         sizeBytes += bytes.length;
         if (sizeBytes <= inlineBytes) return;
-        this.#writer ??= this.store.create(this.url, this.options);
+        this.#writer ??= newObject(this.task, this.url);
         for (const chunk of held.splice(0)) await this.#writer.write(chunk);
         this.#sizeBytes = start + sizeBytes;
       },
