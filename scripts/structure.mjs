@@ -5,7 +5,7 @@ import { posix } from 'node:path';
 /** The folders inside each folder, lowest first. A folder may import only those before it. */
 const ORDER = {
   '.': ['core', 'functions', 'driver', 'infra'],
-  core: ['aws', 'store', 'sharing', 'codec', 'protocol', 'keys', 'lifetimes', 'formats'],
+  core: ['aws', 'store', 'sharing', 'lease', 'codec', 'protocol', 'keys', 'lifetimes', 'formats'],
   'core/formats': ['text', 'json', 'csv', 'parquet'],
   functions: ['container', 'modules', 'closure', 'memory', 'legs', 'files', 'rows', 'operators', 'output'],
   driver: [

@@ -1,5 +1,6 @@
 import { asBuffer } from '../codec/frame.js';
 import { decodeValue, encodeValue } from '../codec/index.js';
+import type { ProcessId } from '../lease/process.js';
 import { MIB } from '../sizes.js';
 import type { Store } from '../store/store.js';
 import type { Receipt } from './receipt.js';
@@ -79,6 +80,8 @@ export interface RunControl {
   unwanted: number[];
   /** Those that may offer their slow rows to idle executors. */
   invited: number[];
+  /** For `lambda-rdd clean`, which on the same machine can tell whether the run is dead. */
+  driver?: ProcessId;
 }
 
 export function controlUrl(runUrl: string): string {

@@ -6,11 +6,11 @@ export async function copyAcross(
   fromUrl: string,
   toUrl: string,
   options?: GetOptions & WriteOptions,
-): Promise<void> {
+): Promise<string | undefined> {
   const writer = store.create(toUrl, options);
   try {
     for await (const chunk of store.stream(fromUrl, options)) await writer.write(chunk);
-    await writer.close();
+    return await writer.close();
   } catch (error) {
     await writer.abort();
     throw error;

@@ -78,7 +78,7 @@ export class DiskStore implements Store {
     });
   }
 
-  copy(fromPath: string, toPath: string): Promise<void> {
+  copy(fromPath: string, toPath: string): Promise<string | undefined> {
     return copyAcross(this, fromPath, toPath);
   }
 
@@ -166,11 +166,12 @@ function infoOf(path: string, stats: BigIntStats): ObjectInfo {
 const codeOf = (error: unknown) => (error as NodeJS.ErrnoException).code ?? '';
 const isMissing = (error: unknown) => ['ENOENT', 'ENOTDIR', 'ELOOP'].includes(codeOf(error));
 
-function ignoreMissing(error: unknown): undefined {
+export function ignoreMissing(error: unknown): undefined {
   if (!isMissing(error)) throw error;
 }
 
-function explained<T>(verb: string, path: string, action: () => Promise<T>): Promise<T> {
+/** Gives a failure of the file system a code, and a remedy. */
+export function explained<T>(verb: string, path: string, action: () => Promise<T>): Promise<T> {
   return action().catch(error => Promise.reject(diskError(verb, path, error)));
 }
 

@@ -5,6 +5,7 @@ import type { S3Store } from './s3/s3-store.js';
 import {
   type Access,
   type CopyOptions,
+  type DeleteOptions,
   type GetOptions,
   isS3Url,
   type MeteredStore,
@@ -48,8 +49,8 @@ class RoutingStore implements MeteredStore {
     return (await this.openS3()).checkWritable(folderUrl, options);
   }
 
-  async putIf(...args: Parameters<S3Store['putIf']>): Promise<string | undefined> {
-    return (await this.openS3()).putIf(...args);
+  async nowMs(): Promise<number | undefined> {
+    return (await this.openS3()).nowMs();
   }
 
   async regionOf(url: string): Promise<string> {
@@ -74,13 +75,13 @@ class RoutingStore implements MeteredStore {
     return (await this.storeOfBoth('move', fromUrl, toUrl)).move(fromUrl, toUrl, options);
   }
 
-  async copy(fromUrl: string, toUrl: string, options?: CopyOptions): Promise<void> {
+  async copy(fromUrl: string, toUrl: string, options?: CopyOptions): Promise<string | undefined> {
     return (await this.storeOfBoth('copy', fromUrl, toUrl)).copy(fromUrl, toUrl, options);
   }
 
-  async delete(urls: readonly string[]): Promise<void> {
+  async delete(urls: readonly string[], options?: DeleteOptions): Promise<void> {
     for (const group of [urls.filter(isS3Url), urls.filter(url => !isS3Url(url))]) {
-      if (group.length > 0) await (await this.storeFor(group[0])).delete(group);
+      if (group.length > 0) await (await this.storeFor(group[0])).delete(group, options);
     }
   }
 

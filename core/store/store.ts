@@ -12,6 +12,7 @@ export interface ObjectInfo {
   modifiedMs: number;
   /** Known only from `head()`, on S3. */
   storage?: Storage;
+  writer?: string;
 }
 
 /** How S3 keeps an object. What is left out follows the bucket's defaults. */
@@ -19,6 +20,7 @@ export interface Storage {
   encryption?: string;
   kmsKey?: string;
   storageClass?: string;
+  acl?: string;
 }
 
 /** How S3 is reached. */
@@ -67,9 +69,9 @@ export interface Store {
   /** Within one kind of store. Replaces the target. */
   move(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void>;
   /** The same, and keeps the source. */
-  copy(fromUrl: string, toUrl: string, options?: CopyOptions): Promise<void>;
+  copy(fromUrl: string, toUrl: string, options?: CopyOptions): Promise<string | undefined>;
   /** Objects that are already gone are no error. */
-  delete(urls: readonly string[]): Promise<void>;
+  delete(urls: readonly string[], options?: DeleteOptions): Promise<void>;
   /** Everything below a folder, unfinished uploads included. */
   deleteFolder(folderUrl: string): Promise<void>;
 }
@@ -80,13 +82,8 @@ export interface Buckets {
   listLevel(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo | string>;
   /** Tries the right to write in a folder, and makes no object. */
   checkWritable(folderUrl: string, options?: WriteOptions): Promise<void>;
-  /** Writes only over that version, or with none, only where nothing is. Gives the new version if it did. */
-  putIf(
-    url: string,
-    bytes: Uint8Array,
-    version: string | undefined,
-    options?: WriteOptions,
-  ): Promise<string | undefined>;
+  /** The time by the clock that dates objects, as its latest reply gave it. */
+  nowMs(): Promise<number | undefined>;
   /** The region of a bucket that has been used. */
   regionOf(url: string): Promise<string>;
 }
@@ -104,6 +101,26 @@ export interface WriteOptions {
   /** Holds as little in memory as it can, at some cost in speed. */
   isSparing?: boolean;
   storage?: Storage;
+  /** On S3: fail with `INPUT_CHANGED` or `NOT_FOUND` unless this version is there, or with `null`, nothing is. */
+  replaces?: string | null;
+  /** On S3: an id that is kept with the object, and tells it from another's with the same content. */
+  writer?: string;
+  fence?: Fence;
+}
+
+/** A right to write that can lapse. S3 is sent no request, and no retry, once it has. */
+export interface Fence {
+  readonly isFresh: boolean;
+  /** Makes it fresh, or throws. */
+  confirm(): Promise<void>;
+}
+
+export interface DeleteOptions {
+  /** On S3, by URL: an object stays if the store doesn't match this version, or can't. */
+  versions?: ReadonlyMap<string, string>;
+  /** Asked if any have stayed. With true, they are deleted all the same. */
+  isUnwanted?(): Promise<boolean>;
+  fence?: Fence;
 }
 
 export interface CopyOptions extends WriteOptions {

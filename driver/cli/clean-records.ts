@@ -1,8 +1,8 @@
-import type { ObjectInfo, Store } from '../../core/store/store.js';
+import { holderOf, SILENCE_MS } from '../../core/lease/mark.js';
+import type { MeteredStore, ObjectInfo } from '../../core/store/store.js';
 import { append } from '../arrays.js';
-import { SILENCE_MS } from '../backends/presence.js';
 import { formatBytes, formatDuration } from '../display/units.js';
-import { marksOf, removeMark, stateOfMark } from '../resume/claim.js';
+import { leaseOfName, oldMarksOf } from '../resume/claim.js';
 import { deleteRecord, lastWriteMs, listRecords, RECORD_NAME, removeEmptyFolders } from '../resume/layout.js';
 
 export interface RecordCleaning {
@@ -15,7 +15,7 @@ export interface RecordCleaning {
 }
 
 /** Lists the records of `resume` below a folder, and deletes those that can go. Returns how many names it found. */
-export async function cleanRecords(store: Store, recordsUrl: string, options: RecordCleaning): Promise<number> {
+export async function cleanRecords(store: MeteredStore, recordsUrl: string, options: RecordCleaning): Promise<number> {
   const byName = new Map<string, ObjectInfo[]>();
   for await (const object of store.list(recordsUrl)) {
     const [name] = object.url.slice(recordsUrl.length + 1).split(/[\\/]/);
@@ -23,18 +23,18 @@ export async function cleanRecords(store: Store, recordsUrl: string, options: Re
   }
   for (const [name, objects] of byName) {
     const nameUrl = `${recordsUrl}/${name}`;
-    const [records, marks] = await Promise.all([listRecords(store, nameUrl), marksOf(store, nameUrl)]);
+    const records = await listRecords(store, nameUrl);
     const nowMs = await options.nowMs();
-    const states = await Promise.all(marks.map(mark => stateOfMark(store, mark)));
-    const isLive = marks.some(
-      (mark, at) => states[at] === 'running' || (!states[at] && nowMs - mark.modifiedMs < SILENCE_MS),
-    );
+    const old = await oldMarksOf(store, nameUrl);
+    const lease = leaseOfName(store, nameUrl);
+    const marks = await Promise.all([lease.slot.read(), ...[...old.values()].map(read => read())]);
+    const isLive = marks.some(mark => mark && (holderOf(mark) ?? (mark.ageMs < SILENCE_MS && 'running')) === 'running');
     const silentMs = Math.max(0, nowMs - lastWriteMs({ objects }));
     const isOver = records.every(({ hasEnded, pageUrls }) => hasEnded || pageUrls.length === 0);
     const goes = !isLive && (isOver || name === options.resume || silentMs > (options.olderThanMs ?? Infinity));
     if (goes && !options.dryRun) {
       for (const { id } of records) await deleteRecord(store, `${nameUrl}/${id}`);
-      for (const mark of marks) await removeMark(store, mark);
+      await store.deleteFolder(`${nameUrl}/drivers`);
       removeEmptyFolders(nameUrl);
     }
     const verb = goes ? (options.dryRun ? 'would delete' : 'deleted') : 'kept';

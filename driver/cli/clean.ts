@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { controlUrl } from '../../core/protocol/invocation.js';
+import { stateOfProcess } from '../../core/lease/process.js';
+import { controlUrl, type RunControl } from '../../core/protocol/invocation.js';
 import { createStore } from '../../core/store/index.js';
 import type { Store } from '../../core/store/store.js';
 import { foldersUnder } from '../backends/backend.js';
 import { ExecutorFunction } from '../backends/lambda/executor-function.js';
 import { SPREAD_PREFIX } from '../backends/lambda/spread.js';
-import { driverState, forgetDriver } from '../backends/presence.js';
 import { counted, formatBytes, formatDuration } from '../display/units.js';
 import { SUCCESS_MARKER } from '../files/markers.js';
 import { resolveOptions } from '../options.js';
@@ -63,12 +63,11 @@ export async function clean(options: CleanOptions): Promise<void> {
   const dead: Run[] = [];
   for (const [runId, run] of runs) {
     const { runUrl } = foldersUnder(bucketUrl, runId);
-    const { isDead, why } = await judge(runId, run, nowMs, olderThan);
+    const { isDead, why } = await judge(store, runUrl, run, nowMs, olderThan);
     if (isDead && !dryRun) {
       // First, since that stops the tasks that still run.
       await store.delete([controlUrl(runUrl)]);
       await Promise.all([...new Set([runUrl, ...run.folderUrls])].map(url => store.deleteFolder(url)));
-      await forgetDriver(runId);
     }
     if (isDead) dead.push(run);
     const verb = isDead ? (dryRun ? 'would delete' : 'deleted') : 'kept';
@@ -81,9 +80,13 @@ export async function clean(options: CleanOptions): Promise<void> {
   );
 }
 
-async function judge(runId: string, run: Run, nowMs: number, olderThanMs: number) {
+async function judge(store: Store, runUrl: string, run: Run, nowMs: number, olderThanMs: number) {
   if (run.holdsOutput) return { isDead: false, why: 'it holds a saved output' };
-  const state = await driverState(runId);
+  const control: RunControl | undefined = await store
+    .get(controlUrl(runUrl))
+    .then(bytes => JSON.parse(Buffer.from(bytes).toString()))
+    .catch(() => undefined);
+  const state = stateOfProcess(control?.driver);
   if (state) return { isDead: state === 'dead', why: `its driver, on this machine, is ${state}` };
   const silentMs = Math.max(0, nowMs - run.lastWriteMs);
   const isDead = silentMs > olderThanMs;

@@ -67,6 +67,12 @@ program
   );
 
 program
+  .command('repair')
+  .description('make an output whole that a save has died in, as the next save to it would')
+  .argument('<path>', 'a folder, or s3://bucket/folder')
+  .action(async path => (await import('./repair.js')).repair(path));
+
+program
   .command('offline')
   .description('start an AWS emulator on 127.0.0.1 and deploy to it (needs Python)')
   .option('--localstack', 'use LocalStack, not MiniStack')

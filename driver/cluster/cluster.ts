@@ -103,6 +103,7 @@ export class Cluster {
     this.#jobs.add(job);
     this.#lastJobId = job.jobId;
     if (this.#stopping && !this.#interrupted) job.abort(stopped());
+    if (this.record?.lost.aborted) job.abort(this.record.lost.reason);
     if (this.#stopping || job.signal.aborted) return;
     try {
       this.#ensureBackend().prepare(1);
@@ -182,6 +183,10 @@ export class Cluster {
     if (this.#settings.resume) {
       const host = { store: this.#store, signal: this.#stopped.signal, isWell: () => this.#isWell, warn: this.warn };
       this.record = await RunRecord.open(this.#settings, this.#opened, host);
+      const { lost } = this.record;
+      lost.addEventListener('abort', () => {
+        for (const job of this.#jobs) job.abort(lost.reason);
+      });
     }
     return this.#opened.folders;
   }

@@ -4,10 +4,12 @@ import type { FileRead } from '../../core/protocol/files.js';
 import type { Block, Plan } from '../../core/protocol/work.js';
 import { checkpointInput, checkpointOutput } from '../files/index.js';
 import type { Checkpoint } from '../lineage/recipe.js';
+import { withoutRepeats } from '../resume/provenance.js';
 import type { Job } from '../scheduler/job.js';
 import type { BlockOwner, Needs } from '../scheduler/needs.js';
 import { KeptForGood } from './kept.js';
 import { keptOf } from './kept-of.js';
+import { provenanceOf } from './provenance.js';
 import { Results } from './results.js';
 
 type Saved = { classIds: string[] } & ({ blocks: Block[][] } | { reads: FileRead[] });
@@ -44,6 +46,8 @@ export class KeptCheckpoint extends KeptForGood<Checkpoint, Saved> implements Bl
     const results = new Results(job, this.captured, node, site.method);
     await this.engine.cluster.folders();
     const saved = await (url ? this.#saveFiles(results, url()) : this.#saveBlocks(results));
+    const { record } = this.engine.cluster;
+    this.provenance = record && withoutRepeats(provenanceOf(record, this.captured, keptOf));
     if (node.cache) void keptOf(this.engine, node.cache).release();
     return saved;
   }

@@ -1,6 +1,7 @@
 import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 import type { Boundary, Checkpoint, KeyRanges } from '../lineage/recipe.js';
+import type { Provenance } from '../resume/provenance.js';
 import type { Job } from '../scheduler/job.js';
 import { enrol, type Reader } from './redo.js';
 import { Segment } from './segment.js';
@@ -13,6 +14,8 @@ import { Turns } from './turns.js';
  */
 export abstract class Kept<B extends Boundary = Boundary> implements Reader {
   segment: Segment | undefined;
+  /** With `resume`, what a segment that has been let go was made from. */
+  provenance: Provenance | undefined;
   #jobs = 0;
 
   constructor(

@@ -13,6 +13,7 @@ import { DriverRoom } from './driver-room.js';
 import { keptOf } from './kept-of.js';
 import { planPartition, stageOf } from './planner.js';
 import { prepareSegment } from './prepare.js';
+import { provenanceOf } from './provenance.js';
 import type { Segment } from './segment.js';
 
 /** A later partition is asked for once those before it have given too few rows, and then this many times more. */
@@ -157,10 +158,18 @@ export class Results {
     const inputs = [...this.node.lineage()].flatMap(
       ({ recipe }) => (recipe.kind === 'source' && recipe.source.input) || [],
     );
+    // The job may read the table that it changes.
+    await target.repair(engine.files, signal);
     const plans = await Promise.all(inputs.map(input => input.plan(engine.files)));
     const sourceUrls = plans.flatMap(plan => plan.sourceUrls);
     const sample = (rows: number) => this.take(rows, { counts: false });
-    const output = await target.begin(engine.files, { sourceUrls, sample, signal });
+    const output = await target.begin(engine.files, {
+      sourceUrls,
+      sample,
+      signal,
+      site: this.job.site,
+      provenance: record => provenanceOf(record, this.segment, keptOf),
+    });
     try {
       await this.prepared();
       const results = await this.#runAll({ kind: 'files', write: output.write });

@@ -9,6 +9,7 @@ import { listFiles } from './list-files.js';
 import { type FilePath, resolvePath } from './paths.js';
 import { type ManagedTable, refuseTables, refuseTablesAbove } from './table-formats.js';
 import { conditionsOf } from './where-option.js';
+import { type Markers, wholeListing } from './whole-listing.js';
 
 /** A file, a folder, a glob, or a list of them. */
 export type InputPath = FilePath | readonly FilePath[];
@@ -42,11 +43,14 @@ export class FileSelection {
 
   /** `namedInFiles` are the columns that options name, and that the folders of some file don't give. */
   async list(host: FileHost): Promise<{ files: SelectedFile[]; namedInFiles: string[] }> {
-    const folders = new FolderReader(this.where);
+    let folders = new FolderReader(this.where);
     const { format } = this;
     const picked = pickedColumns(format);
     const named = [...new Set([...(picked ?? []), ...this.where.map(({ column }) => column)])];
-    const listed = await inParallel(this.urls, 32, url => this.#listOne(host, url, folders));
+    const listed = await wholeListing(host.store, this.urls, markers => {
+      folders = new FolderReader(this.where);
+      return inParallel(this.urls, 32, url => this.#listOne(host, url, folders, markers));
+    });
     folders.checkCompared();
     if (!picked && this.#partitionColumns === undefined) this.#warnOfUnused(host, listed, folders, named);
     const files = listed.flat();
@@ -57,9 +61,9 @@ export class FileSelection {
     return { files: selected, namedInFiles: named.filter(name => !isGiven(name)) };
   }
 
-  async #listOne({ store }: FileHost, url: string, folders: FolderReader): Promise<ObjectInfo[]> {
+  async #listOne({ store }: FileHost, url: string, folders: FolderReader, markers: Markers): Promise<ObjectInfo[]> {
     const tables: ManagedTable[] = [];
-    const all = await listFiles(store, url, { folders, tables });
+    const all = await listFiles(store, url, { folders, tables, markers });
     const files = all.filter(file => folders.textsOf(file.url));
     const kind = this.format?.kind;
     if (all[0]?.url === url || kind === undefined || kind === 'binary') return files;

@@ -4,9 +4,10 @@ import { unlessDenied } from '../../core/store/errors.js';
 import { isS3Url, type MeteredStore, type ObjectInfo } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
 import type { FolderReader } from './folder-columns.js';
-import { INCOMPLETE_MARKER, isFolderMarker } from './markers.js';
+import { INCOMPLETE_MARKER, isFolderMarker, SUCCESS_MARKER } from './markers.js';
 import { childOf, isBucketRoot, separatorOf } from './paths.js';
 import { formatMarkedBy, type ManagedTable } from './table-formats.js';
+import type { Markers } from './whole-listing.js';
 
 const GLOB_CHARACTER = /[*?[{]/;
 const PARALLEL_LISTINGS = 32;
@@ -23,10 +24,11 @@ interface Selection {
   has(names: string[]): boolean;
 }
 
-/** Which folders `where` admits, and a place for the tables that a listing meets. */
+/** Which folders `where` admits, and a place for the tables and the markers that a listing meets. */
 export interface Search {
   folders: FolderReader;
   tables: ManagedTable[];
+  markers: Markers;
 }
 
 type Entry = ObjectInfo | string;
@@ -128,7 +130,6 @@ async function listS3(
   search: Search,
 ): Promise<ObjectInfo[] | undefined> {
   const files: ObjectInfo[] = [];
-  const incomplete: string[] = [];
   let exists = false;
   const namesOf = (url: string) => url.slice(folderUrl.length + 1).split('/');
   const { namePrefix } = selection;
@@ -159,25 +160,18 @@ async function listS3(
         }
         const names = namesOf(entry.url);
         const name = names[names.length - 1];
-        if (name === INCOMPLETE_MARKER) incomplete.push(entry.url.slice(0, -name.length));
-        else if (!isFolderMarker(name) && selection.has(names)) files.push(entry);
+        noteMarker(search, entry.url.slice(0, -name.length - 1), name);
+        if (name !== INCOMPLETE_MARKER && !isFolderMarker(name) && selection.has(names)) files.push(entry);
       }
     });
     folders = below;
   }
-  // A listing by prefix doesn't show the folder's own marker.
-  if (namePrefix && files.length > 0 && (await isListed(store, childOf(folderUrl, INCOMPLETE_MARKER)))) {
-    incomplete.push(`${folderUrl}/`);
-  }
-  const unfinished = incomplete.find(
-    folder => folder === `${folderUrl}/` || files.some(file => file.url.startsWith(folder)),
-  );
-  if (unfinished) {
-    const remedy =
-      'Wait for its job. If that has died, run it again: an append as it was, and another save with { overwrite: true }.';
-    throw new LambdaRddError('INPUT_CHANGED', `${unfinished} is an output that is not whole yet. ${remedy}`);
-  }
   return exists ? files : undefined;
+}
+
+function noteMarker({ markers }: Search, folder: string, name: string): void {
+  if (name === INCOMPLETE_MARKER) markers.incomplete.push(folder);
+  if (name === SUCCESS_MARKER) markers.finished.push(folder);
 }
 
 /** Follows one branch of a table, to learn how many levels deep `where` can rule folders out. Keeps what it has listed. */
@@ -218,13 +212,14 @@ async function walkDisk(
 ): Promise<ObjectInfo[]> {
   const paths: string[] = [];
   const walk = async (folder: string, above: string[], ancestors: string[]) => {
-    const real = await realpath(folder);
+    const real = await realpath(folder).catch(error => denied(folder, error));
     if (ancestors.includes(real)) return;
     for (const entry of await readdir(folder, { withFileTypes: true }).catch(error => denied(folder, error))) {
       const names = [...above, entry.name];
       const format = formatMarkedBy(entry.name);
       if (format) search.tables.push({ url: folder, format });
-      if (!selection.mayLeadTo(names)) continue;
+      noteMarker(search, folder, entry.name);
+      if (entry.name === INCOMPLETE_MARKER || !selection.mayLeadTo(names)) continue;
       const path = childOf(folder, entry.name);
       const kind = entry.isFile() ? 'file' : await kindOf(path);
       if (kind === 'folder') {
@@ -258,6 +253,8 @@ async function kindOf(path: string): Promise<'file' | 'folder' | 'other' | undef
 
 function denied(path: string, error: unknown): never {
   const { code, message } = error as NodeJS.ErrnoException;
+  if (code === 'ENOENT')
+    throw new LambdaRddError('NOT_FOUND', `${path} has just been deleted. Run the job again.`, { cause: error });
   if (code !== 'EACCES' && code !== 'EPERM') throw new LambdaRddError('STORAGE_FAILED', message, { cause: error });
   throw new LambdaRddError('ACCESS_DENIED', `No permission to read ${path}. Check its mode.`, { cause: error });
 }

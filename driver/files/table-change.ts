@@ -1,51 +1,36 @@
 // Saves that add to a table: `append`, and `overwrite: 'partitions'`.
+import { posix } from 'node:path';
 import { parseFolderName } from '../../core/formats/folder-names.js';
 import type { WriteFormat } from '../../core/protocol/files.js';
 import { MIB } from '../../core/sizes.js';
 import type { ObjectInfo, Store } from '../../core/store/store.js';
 import { invalid } from '../check-options.js';
-import { isFolderMarker } from './markers.js';
+import { isFolderMarker, isHiddenPath } from './markers.js';
 import { separatorOf } from './paths.js';
 import { opened } from './survey.js';
 import { refusalOf, tableAt } from './table-formats.js';
-
-export interface TableChange {
-  /** Stands in the name of each of its files, so that they meet no others, and can be told from them. */
-  id: string;
-  /** Whether the other files in the folders that it writes to must go. */
-  replaces: boolean;
-  /** Where the table's empty part would be. */
-  emptyFolder: string;
-  /** Whether an earlier run may have left files with this id. */
-  isRepeated: boolean;
-}
 
 /** The file that gives a table with no rows its columns. It goes once there are rows. */
 export const EMPTY_PART = 'part-empty';
 
 const folderOf = (name: string) => name.slice(0, name.lastIndexOf('/') + 1);
-const isPlaceholder = (name: string) => name.slice(folderOf(name).length).startsWith(EMPTY_PART);
-export const isOwnTo = ({ id }: TableChange, name: string) => name.slice(folderOf(name).length).includes(`-${id}`);
 
-/** Which of a table's files go once the change's own, `added`, are in place. Names count from the table, with `/`. */
-export function supersededBy(change: TableChange, added: readonly string[], names: readonly string[]): string[] {
+/** Each file of a change has its id in its name, so that it meets no other. Names count from the table, with `/`. */
+export const changeIdOf = (name: string) => /(?:^|\/)part-\d+-([\da-f]{16})(?:\.[^/]*)?$/.exec(name)?.[1];
+
+/** Which of a table's files go when a change adds its own. With `replaces`, that is all in the folders that it writes to. */
+export function supersededBy(added: readonly string[], names: readonly string[], replaces: boolean): string[] {
   const [kept, folders] = [new Set(added), new Set(added.map(folderOf))];
-  const isReplaced = (name: string) => change.replaces && folders.has(folderOf(name));
+  const isPlaceholder = (name: string) => added.length > 0 && name.startsWith(EMPTY_PART, folderOf(name).length);
   return names.filter(
     name =>
-      !kept.has(name) &&
-      !/(^|\/)[_.]/.test(name) &&
-      (isOwnTo(change, name) || isReplaced(name) || (isPlaceholder(name) && added.length > 0)),
+      !kept.has(name) && !isHiddenPath(name) && ((replaces && folders.has(folderOf(name))) || isPlaceholder(name)),
   );
 }
 
-/** The folders in which a change may supersede a file. Nothing if that may be any. */
-export function foldersNear(
-  { replaces, emptyFolder, isRepeated }: TableChange,
-  added: readonly string[],
-): string[] | undefined {
-  const written = replaces ? added.map(name => folderOf(name).slice(0, -1)) : [];
-  return isRepeated ? undefined : [...new Set([...written, emptyFolder])];
+/** The starts of the names that such a change must see, since a table may have millions of files. */
+export function prefixesNear(added: readonly string[], replaces: boolean, emptyFolder: string): string[] {
+  return ['_', posix.join(emptyFolder, EMPTY_PART), ...new Set(replaces ? added.map(folderOf) : [])];
 }
 
 /** Refuses to add files that the table's readers would miss or trip over. Gives one of its files, if it has any. */
@@ -59,7 +44,7 @@ export async function checkTable(
   if (managed) throw refusalOf(managed);
   for await (const file of store.list(url)) {
     const names = file.url.slice(url.length + 1).split(separatorOf(url));
-    if (names.some(name => /^[_.]/.test(name)) || isFolderMarker(file.url)) continue;
+    if (isHiddenPath(names.join('/')) || isFolderMarker(file.url)) continue;
     const own = names.slice(0, -1).map(name => parseFolderName(name)?.[0] ?? name);
     const [theirs, ours] = [file.url, extension].map(formatOf);
     if (theirs && theirs !== ours) {

@@ -15,6 +15,11 @@ export interface SaveOptions {
   overwrite?: boolean | 'partitions';
   /** Adds the new files to those at the path. */
   append?: boolean;
+  /**
+   * With `resume`, for when it can't be told whether an earlier run has added this same work or other work: whether the
+   * rows that it added stay or go. By default such an append is refused.
+   */
+  earlierRows?: 'keep' | 'replace';
   /** Puts each row in folders such as `year=2026`, named by these fields. The files then don't hold them. */
   partitionBy?: readonly string[];
   /** None by default. */
@@ -58,6 +63,7 @@ const SUFFIXES = { gzip: '.gz', zstd: '.zst', none: '' };
 const SAVE_RULES = {
   overwrite: oneOf(true, false, 'partitions'),
   append: BOOLEAN,
+  earlierRows: oneOf('keep', 'replace'),
   partitionBy: NAMES,
   compression: oneOf('gzip', 'zstd', 'none'),
   kmsKey: matching(/^[\w:/-]+$/, "a KMS key's ARN, id or alias"),
@@ -124,7 +130,7 @@ export function objectOutput(path: FilePath, options: SaveOptions = {}): FileOut
 /** Object files for `checkpointInput`. */
 export function checkpointOutput(path: FilePath): FileOutput {
   const format = () => ({ kind: 'object', checkpoint: true }) as const;
-  return new FileOutput('checkpoint', path, { options: {}, extension: '.rdd', format });
+  return new FileOutput('checkpoint', path, { options: {}, extension: '.rdd', isScratch: true, format });
 }
 
 export function csvOutput(path: FilePath, options: SaveCsvOptions = {}): FileOutput {

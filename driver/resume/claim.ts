@@ -1,113 +1,59 @@
-// Each driver that wants a name leaves a mark, and then looks for others. Of two that come at once, at least one sees
-// the other's. That needs no conditional write, which not every store has.
+// A name of `resume` serves one driver at a time.
 import { basename } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, LambdaRddError } from '../../core/errors.js';
-import type { ObjectInfo, Store } from '../../core/store/store.js';
-import {
-  announceDriver,
-  driverState,
-  forgetDriver,
-  HEARTBEAT_MS,
-  hasEnded,
-  SILENCE_MS,
-  thisProcess,
-} from '../backends/presence.js';
+import { DiskSlot } from '../../core/lease/disk-slot.js';
+import { Lease } from '../../core/lease/lease.js';
+import { fieldsOf, type Mark, untilFree, type Waiting } from '../../core/lease/mark.js';
+import { S3Slot } from '../../core/lease/s3-slot.js';
+import { isS3Url, type MeteredStore } from '../../core/store/store.js';
 
-/** Two drivers that came at once try this often, and for this long, to tell who goes first. */
-const TRIES = 4;
-const TIE_MS = 2000;
+export type NameLease = Lease<{ runId: string }>;
 
-const presenceOf = (runId: string) => `${runId} resumes`;
-
-export async function marksOf(store: Store, nameUrl: string): Promise<ObjectInfo[]> {
-  const marks: ObjectInfo[] = [];
-  for await (const mark of store.list(`${nameUrl}/drivers`)) marks.push(mark);
-  return marks;
+export function leaseOfName(store: MeteredStore, nameUrl: string): NameLease {
+  const url = `${nameUrl}/drivers/lease`;
+  const message = `Another driver has taken resume: '${basename(nameUrl)}' over, since this one was silent for too long. Let that one finish.`;
+  return new Lease(
+    isS3Url(url) ? new S3Slot(store, url) : new DiskSlot(url),
+    () => new LambdaRddError('INVALID_USE', message),
+  );
 }
 
-/** Nothing if only its heartbeat can tell. */
-export async function stateOfMark(store: Store, { url }: ObjectInfo): Promise<'running' | 'dead' | undefined> {
-  const state = await driverState(presenceOf(basename(url)));
-  if (state) return state;
-  try {
-    return hasEnded(JSON.parse(Buffer.from(await store.get(url)).toString())) ? 'dead' : undefined;
-  } catch (error) {
-    return hasCode(error, 'NOT_FOUND') ? 'dead' : undefined;
+/** Before version 2 of the marks, each driver left one of its own, named after its run. Gives a reader for each. */
+export async function oldMarksOf(store: MeteredStore, nameUrl: string) {
+  const readers = new Map<string, () => Promise<Mark | undefined>>();
+  for await (const { url } of store.list(`${nameUrl}/drivers`)) {
+    if (url.startsWith('lease', `${nameUrl}/drivers/`.length)) continue;
+    readers.set(url, async () => {
+      const info = await store.head(url);
+      const bytes = await store
+        .get(url)
+        .catch(error => (hasCode(error, 'NOT_FOUND') ? undefined : Promise.reject(error)));
+      const nowMs = (isS3Url(url) && (await store.nowMs())) || Date.now();
+      return (
+        info && bytes && { text: Buffer.from(bytes).toString(), version: info.version, ageMs: nowMs - info.modifiedMs }
+      );
+    });
   }
+  return readers;
 }
 
-export async function removeMark(store: Store, { url }: ObjectInfo): Promise<void> {
-  await store.delete([url]);
-  await forgetDriver(presenceOf(basename(url)));
-}
-
-/** One driver's hold on a name. */
-export class Claim {
-  readonly url: string;
-  readonly #endPresence: () => void;
-  #heartbeat: NodeJS.Timeout | undefined;
-  #writing: Promise<unknown> = Promise.resolve();
-  #beats = 0;
-
-  constructor(
-    private readonly store: Store,
-    private readonly nameUrl: string,
-    runId: string,
-  ) {
-    this.url = `${nameUrl}/drivers/${runId}`;
-    this.#endPresence = announceDriver(presenceOf(runId));
-  }
-
-  /** Gives the run ids of the dead drivers that had the name. `waits` hears that one may take a while to prove dead. */
-  async take(waits: () => void, signal: AbortSignal): Promise<string[]> {
-    const startMs = Date.now();
-    for (let tries = 1; ; tries++) {
-      await this.#mark();
-      this.#heartbeat ??= setInterval(() => this.#mark().catch(() => {}), HEARTBEAT_MS).unref();
-      const marks = await marksOf(this.store, this.nameUrl);
-      const others = marks.filter(({ url }) => basename(url) !== basename(this.url));
-      // By the store's clock, and not this machine's.
-      const nowMs = marks.find(mark => !others.includes(mark))?.modifiedMs ?? Date.now();
-      const areLive = await Promise.all(others.map(mark => this.#isLive(mark, nowMs, waits, signal)));
-      if (!areLive.includes(true)) {
-        for (const mark of others) await removeMark(this.store, mark);
-        return others.map(({ url }) => basename(url));
-      }
-      if (tries === TRIES || Date.now() - startMs > TIE_MS) {
-        throw new LambdaRddError(
-          'INVALID_USE',
-          `Another driver is running with resume: '${basename(this.nameUrl)}'. Wait for it to end, or use another name.`,
-        );
-      }
-      // It may have come at the same moment, and be giving way too.
-      await this.store.delete([this.url]);
-      await sleep(Math.random() * 100 * 2 ** tries, undefined, { signal });
-    }
-  }
-
-  async release(): Promise<void> {
-    clearInterval(this.#heartbeat);
-    await this.#writing.catch(() => {});
-    await this.store.delete([this.url]).finally(this.#endPresence);
-  }
-
-  #mark(): Promise<unknown> {
-    // The count changes its version, which is what another machine watches.
-    const content = JSON.stringify({ ...thisProcess(), beat: this.#beats++ });
-    this.#writing = this.store.put(this.url, Buffer.from(content));
-    return this.#writing;
-  }
-
-  async #isLive(mark: ObjectInfo, nowMs: number, waits: () => void, signal: AbortSignal): Promise<boolean> {
-    const state = await stateOfMark(this.store, mark);
-    if (state) return state === 'running';
-    for (let silentMs = nowMs - mark.modifiedMs; silentMs < SILENCE_MS; silentMs += 1000) {
-      waits();
-      await sleep(1000, undefined, { signal });
-      const latest = await this.store.head(mark.url);
-      if (latest?.version !== mark.version) return latest !== undefined;
-    }
-    return false;
-  }
+/** Gives the run ids of the dead drivers that had the name. */
+export async function takeName(
+  store: MeteredStore,
+  lease: NameLease,
+  nameUrl: string,
+  runId: string,
+  waiting: Waiting,
+) {
+  const inUse = new LambdaRddError(
+    'INVALID_USE',
+    `Another driver is running with resume: '${basename(nameUrl)}'. Wait for it to end, or use another name.`,
+  );
+  if (!(await lease.take({ ...waiting, firstNote: async () => ({ runId }) }))) throw inUse;
+  await lease.verify().catch(error => Promise.reject(lease.lost.aborted ? inUse : error));
+  const old = await oldMarksOf(store, nameUrl);
+  for (const read of old.values()) if ((await untilFree(read, waiting)) === 'held') throw inUse;
+  await store.delete([...old.keys()]);
+  if (lease.inherited) await lease.write({ runId });
+  return [...[...old.keys()].map(url => basename(url)), String(Object(fieldsOf(lease.inherited).note).runId)];
 }

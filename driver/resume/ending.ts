@@ -22,7 +22,6 @@ export class Ending {
 
   constructor(
     private readonly recordUrl: string,
-    private readonly claimUrl: string,
     /** Whether its jobs have ended well so far. */
     isWell: () => boolean,
   ) {
@@ -57,14 +56,14 @@ export class Ending {
   }
 
   #deleteNow(): void {
-    deleteNow([`${this.recordUrl}/journal`, this.recordUrl], this.#isMarked ? undefined : this.claimUrl);
+    // Unless its context has stopped, this driver still holds the name.
+    const lease = this.#isMarked ? [] : [`${dirname(this.recordUrl)}/drivers`];
+    deleteNow([`${this.recordUrl}/journal`, this.recordUrl, ...lease]);
     removeEmptyFolders(dirname(this.recordUrl));
   }
 }
 
-function deleteNow(folderUrls: string[], claimUrl?: string): void {
-  // This driver still holds the name, so any other mark there is of one that is being refused.
-  const urls = [...folderUrls, ...(claimUrl ? [dirname(claimUrl)] : [])];
+function deleteNow(urls: string[]): void {
   if (isS3Url(urls[0])) deleteFoldersNow(urls);
   else for (const url of urls) rmSync(url, { recursive: true, force: true, maxRetries: 3 });
 }

@@ -5,6 +5,7 @@ import { hasCode, LambdaRddError } from '../../core/errors.js';
 import type { ReadLogPiece, ReadMark } from '../../core/protocol/receipt.js';
 import { isS3Url, type Store } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
+import type { Provenance } from './provenance.js';
 
 const VERSION = 1;
 /** On S3 each page costs a request to write and one to read, so a long run writes fewer and fewer. */
@@ -40,14 +41,31 @@ export interface WorkEntry {
   value: Uint8Array;
 }
 
-/** An output that is being put in place, or with `versions`, has been. */
+export const SAVES_VERSION = 2;
+
+/** A save that is about to be committed. One of version 1 has only the fields up to `versions`, and is never a change. */
 export interface SaveEntry {
   kind: 'save';
   url: string;
   files: [name: string, sizeBytes: number][];
-  /** Hashes of which parts they are, and of the folder's listing. */
+  /** A hash of the parts' names and bytes. */
   parts: string;
+  /** Of a whole output: a hash of its files' versions, and how it is stored. */
   versions?: string;
+  storage?: string;
+  version?: number;
+  provenance?: Provenance;
+  /** The place of the call, and a hash of the file that it stands in. */
+  site?: string;
+  script?: string;
+  /** The ids of the changes whose files it removes. */
+  removes?: string[];
+  /** Of a change to a table: the id in its files' names, and that of the earlier change which it makes again. */
+  id?: string;
+  replaces?: string;
+  isAppend?: boolean;
+  /** Set in a second entry, once the change is committed. */
+  isDone?: boolean;
 }
 
 export type Entry = WorkEntry | ReadsEntry | SaveEntry;

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { isS3Url, type ObjectInfo, type Store } from '../../core/store/store.js';
 import type { Rule } from '../check-options.js';
 
-// <records>/<name>/drivers/<run id>    a driver that holds the name
+// <records>/<name>/drivers/lease       who holds the name
 // <records>/<name>/<id>/journal/<page> what has been finished
 // <records>/<name>/<id>/out/…          what tasks have written
 // <records>/<name>/<id>/ended/mark     its context has stopped with no failure

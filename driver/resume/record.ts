@@ -2,22 +2,23 @@ import { randomBytes, scryptSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { hasCode, LambdaRddError } from '../../core/errors.js';
+import { SILENCE_MS } from '../../core/lease/mark.js';
 import { controlUrl, PROTOCOL_VERSION } from '../../core/protocol/invocation.js';
 import type { Receipt } from '../../core/protocol/receipt.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
-import { isS3Url, type Store } from '../../core/store/store.js';
+import { isS3Url, type MeteredStore, type Store } from '../../core/store/store.js';
 import type { OpenBackend } from '../backends/backend.js';
-import { forgetDriver, SILENCE_MS } from '../backends/presence.js';
 import type { Settings } from '../options.js';
-import { Claim } from './claim.js';
+import { leaseOfName, type NameLease, takeName } from './claim.js';
 import { EarlierWork } from './earlier-work.js';
 import { Ending } from './ending.js';
-import { Journal, READS_VERSION, readPages, type SaveEntry, type WorkParts } from './journal.js';
+import { Journal, READS_VERSION, readPages, type WorkParts } from './journal.js';
 import { deleteRecord, listRecords, recordsUrlIn, removeEmptyFolders, type StoredRecord } from './layout.js';
+import { Saves } from './saves.js';
 import { Seals } from './seals.js';
 
 export interface RecordHost {
-  store: Store;
+  store: MeteredStore;
   /** Fires when the context stops. */
   signal: AbortSignal;
   /** Whether no job is running, and none has failed unless a later one has succeeded. */
@@ -39,12 +40,11 @@ export class RunRecord {
 
   private constructor(
     private readonly host: RecordHost,
-    private readonly claim: Claim,
+    private readonly lease: NameLease,
     stored: { url: string; isResumed: boolean },
     readonly journal: Journal,
     readonly earlier: EarlierWork,
-    /** Those of earlier runs, by the output's URL, until this run saves there. */
-    readonly saves: Map<string, SaveEntry[]>,
+    readonly saves: Saves,
     secrets: string,
   ) {
     this.#url = stored.url;
@@ -54,7 +54,9 @@ export class RunRecord {
     // A slow hash, so that a weak secret can't be found by trying.
     const env = secrets && scryptSync(secrets, this.id, 16).toString('hex');
     this.common = { release: `${PROTOCOL_VERSION} ${contentHash(readFileSync(__filename))}`, env };
-    this.#ending = new Ending(stored.url, claim.url, host.isWell);
+    this.#ending = new Ending(stored.url, host.isWell);
+    // The record is then the other driver's.
+    lease.lost.addEventListener('abort', () => this.#ending.keep());
   }
 
   static async open(settings: Settings, { folders, variables }: OpenBackend, host: RecordHost): Promise<RunRecord> {
@@ -62,11 +64,16 @@ export class RunRecord {
     const { name, localDir } = settings.resume as NonNullable<Settings['resume']>;
     const rootUrl = dirname(dirname(folders.runUrl));
     const nameUrl = isS3Url(rootUrl) ? `${recordsUrlIn(rootUrl)}/${name}` : join(localDir, name);
-    const claim = new Claim(store, nameUrl, basename(folders.runUrl));
+    const lease = leaseOfName(store, nameUrl);
     try {
       if (!isS3Url(nameUrl)) await prepareFolder(store, localDir);
       const waiting = `A driver elsewhere had resume: '${name}' a moment ago. Waiting up to ${SILENCE_MS / 1000} s to see if it lives.`;
-      const dead = await claim.take(() => warn('RESUME_WAITS', waiting), host.signal);
+      const onWait = () => warn('RESUME_WAITS', waiting);
+      const dead = await takeName(store, lease, nameUrl, basename(folders.runUrl), {
+        isPatient: false,
+        signal: host.signal,
+        onWait,
+      });
       if (isS3Url(nameUrl)) for (const runId of dead) await endDeadRun(store, rootUrl, runId);
       const { id, objects, pageUrls } = await recordToUse(store, nameUrl);
       const entries = await readPages(store, pageUrls);
@@ -75,16 +82,16 @@ export class RunRecord {
         warn('RESUME_NOT_SAVED', `Finished work could not be noted for resume: '${name}'. ${(error as Error).message}`),
       );
       await journal.writePage();
-      const saves = new Map<string, SaveEntry[]>();
-      for (const entry of entries)
-        if (entry.kind === 'save') saves.set(entry.url, [...(saves.get(entry.url) ?? []), entry]);
       const secrets =
         Object.keys(settings.env).length > 0 || variables ? JSON.stringify([settings.env, variables]) : '';
       const stored = { url: `${nameUrl}/${id}`, isResumed: pageUrls.length > 0 };
       const earlier = new EarlierWork(entries, new Seals(store, objects, host.signal));
-      return new RunRecord(host, claim, stored, journal, earlier, saves, secrets);
+      return new RunRecord(host, lease, stored, journal, earlier, new Saves(entries, journal), secrets);
     } catch (error) {
-      await claim.release().catch(() => {});
+      await lease
+        .verify()
+        .then(() => lease.release())
+        .catch(() => {});
       removeEmptyFolders(nameUrl);
       throw error;
     }
@@ -97,15 +104,27 @@ export class RunRecord {
       this.journal.add({ kind: 'reads', version: READS_VERSION, ...reads });
   }
 
+  /** Aborts once another driver has taken the name over. */
+  get lost(): AbortSignal {
+    return this.lease.lost;
+  }
+
+  /** Throws if this driver has slept, and another has taken the name over. */
+  confirm(): Promise<void> {
+    return this.lease.confirm();
+  }
+
   /** Call it when no task writes any more. */
   async close(hasEndedWell: boolean): Promise<void> {
+    await this.confirm().catch(() => {});
+    if (this.lost.aborted) return;
     if (hasEndedWell) this.#ending.marked();
     else this.#ending.keep();
     await this.journal.flush();
     try {
       if (hasEndedWell) await this.host.store.put(`${this.#url}/ended/mark`, new Uint8Array());
     } finally {
-      await this.claim.release();
+      await this.lease.release();
     }
   }
 }
@@ -123,7 +142,6 @@ async function endDeadRun(store: Store, rootUrl: string, runId: string): Promise
   if (!/^[\da-f-]{36}$/.test(runId)) return;
   await store.delete([controlUrl(`${rootUrl}/runs/${runId}`)]);
   await store.deleteFolder(`${rootUrl}/runs/${runId}`);
-  await forgetDriver(runId);
 }
 
 async function recordToUse(store: Store, nameUrl: string): Promise<Omit<StoredRecord, 'hasEnded'>> {

@@ -1,5 +1,6 @@
 import { encodeValue } from '../../core/codec/index.js';
-import type { Code, Payload, Program } from '../../core/protocol/code.js';
+import { isUniqueId } from '../../core/lifetimes/unique-id.js';
+import { type Code, isRef, type Payload, type Program } from '../../core/protocol/code.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
 import { IdNumbers, swapped } from '../resume/names.js';
 
@@ -7,9 +8,13 @@ import { IdNumbers, swapped } from '../resume/names.js';
 export interface CodeIdentity {
   code: string;
   values: string;
+  /** A hash of each captured value by itself, with no function and no place, so that it outlasts a mending of the code. */
+  eachValue: string[];
   /** This run's ids of its accumulators and other handles, in an order that is the same in every run. */
   ids: string[];
 }
+
+const CODE_NODES = ['binding', 'loader', 'member', 'named-class', 'declaration'];
 
 const identities = new WeakMap<Payload, CodeIdentity>();
 
@@ -32,8 +37,24 @@ export function noteIdentity(payload: Payload, program: Program, externals: stri
   identities.set(payload, {
     code: contentHash(encodeValue(code)),
     values: contentHash(encodeValue(values)),
+    eachValue: [
+      ...valuesIn(program).map(value => contentHash(encodeValue(value)).slice(0, 12)),
+      ...inner.flatMap(each => each.eachValue),
+    ],
     ids: numbers.ids,
   });
+}
+
+/** Each object stands for its own primitives only. */
+function valuesIn({ nodes, roots }: Program): unknown[] {
+  const all = nodes.flatMap<unknown>(node =>
+    node.kind === 'function' ? node.variables : CODE_NODES.includes(node.kind) ? [] : node,
+  );
+  const isOwnToRun = (part: unknown) => isRef(part) || (typeof part === 'string' && isUniqueId(part));
+  return swapped(
+    [...roots, ...all].filter(value => !isRef(value)),
+    part => (isOwnToRun(part) ? '' : undefined),
+  );
 }
 
 export function identityOf({ program, declarations, decorators = [] }: Code): CodeIdentity {
@@ -43,6 +64,7 @@ export function identityOf({ program, declarations, decorators = [] }: Code): Co
   return {
     code: all.map(({ code }) => code).join(),
     values: all.map(({ values }) => values).join(),
+    eachValue: all[0].eachValue,
     ids: all.flatMap(({ ids }) => ids),
   };
 }

@@ -117,15 +117,15 @@ test('append works without partitionBy, and adds no empty part', async () => {
   expect(Object.values(await folder.contents())).toEqual(['', 'a\n', 'b\n']);
 });
 
-test('a run that is resumed does not append twice', async () => {
+test('a run that is resumed does not append twice, and keeps the rows of other input', async () => {
   const table = await dataFolder();
   const resume = `append-${crypto.randomUUID()}`;
   const cwd = vi.spyOn(process, 'cwd').mockReturnValue(tempDir());
   try {
-    for (const first of ['1a 9z', '1a']) {
+    for (const first of ['1a 9z', '3c']) {
       const run = freshContext({ resume });
       for (const text of [first, '2b']) await save(text, table, { append: true }, run);
-      if (first !== '1a')
+      if (first !== '3c')
         await failureOf(
           run
             .range(1)
@@ -137,7 +137,7 @@ test('a run that is resumed does not append twice', async () => {
   } finally {
     cwd.mockRestore();
   }
-  expect(await textOf(table)).toBe('1a 2b');
+  expect(await textOf(table)).toBe('1a 2b 3c 9z');
 });
 
 test.each([

@@ -4,7 +4,7 @@ import { createClient, type Transport } from '../../aws/client.js';
 import { hasNoCredentials, isUnreachable, type SdkError, statusOf } from '../../aws/failures.js';
 import { RenewingClient } from '../../aws/renewing-client.js';
 import { hasCode, LambdaRddError } from '../../errors.js';
-import type { Access, RequestCounts } from '../store.js';
+import type { Access, Fence, RequestCounts } from '../store.js';
 import { asksForChecksum, sendChecksums } from './checksums.js';
 import { explain, isPassing, type S3Action } from './failures.js';
 import type { S3Location } from './location.js';
@@ -38,10 +38,16 @@ export interface Request {
   signal?: AbortSignal;
   /** S3 itself has much to do before it answers. */
   slow?: boolean;
+  fence?: Fence;
 }
+
+/** A request has waited for its turn until its fence was no longer fresh. */
+class StaleFence extends Error {}
 
 /** The way to S3: finds each bucket's region, and bounds, counts, retries and explains every request. */
 export class Connection {
+  /** How far S3's clock is ahead of this machine's, to a second or so. */
+  clockAheadMs: number | undefined;
   private readonly clients = new Map<string, RenewingClient<S3Client>>();
   private readonly checksummed = new Set<string>();
   private readonly regions = new Map<string, string>();
@@ -95,12 +101,14 @@ export class Connection {
 
   private async sendUntilSettled<T>(request: Request, call: (client: S3Client) => Promise<T>, isSigned: boolean) {
     for (let tries = 1; ; tries++) {
+      await request.fence?.confirm();
       const { Bucket } = request.at;
       const region = this.regions.get(Bucket);
       const hadChecksum = this.checksummed.has(Bucket);
       try {
         return await this.sendOnce(request, this.clientFor(region, request.slow ?? false, isSigned), call);
       } catch (thrown) {
+        if (thrown instanceof StaleFence) continue;
         const error = thrown as SdkError;
         const actual = redirectedRegion(error);
         if (actual && actual !== region && tries < MAX_TRIES) this.regions.set(Bucket, actual);
@@ -157,6 +165,7 @@ export class Connection {
       if (this.closed) throw stopped();
       const send = () =>
         client.use(client => {
+          if (request.fence?.isFresh === false) throw new StaleFence();
           if (action === 'GetObject') this.counts.reads++;
           else if (action !== 'DeleteObject' && action !== 'AbortMultipartUpload') this.counts.writes++;
           return call(client);
@@ -167,6 +176,18 @@ export class Connection {
       if (this.waiting.delete(next)) next();
       else this.inFlight--;
     }
+  }
+
+  private readClock({ middlewareStack }: S3Client): void {
+    middlewareStack.add(
+      next => async args => {
+        const result = await next(args);
+        const nowMs = Date.parse((result.response as { headers: Record<string, string> }).headers.date);
+        if (nowMs) this.clockAheadMs = nowMs - Date.now();
+        return result;
+      },
+      { step: 'build' },
+    );
   }
 
   /** One per region: the SDK's own redirects change a shared setting, and cost a second request every time. */
@@ -180,6 +201,7 @@ export class Connection {
       acceptCharges(opened, this.access);
       requireProof(opened);
       sendChecksums(opened, this.checksummed);
+      this.readClock(opened);
       return opened;
     };
     const client = this.clients.get(key) ?? new RenewingClient(open);

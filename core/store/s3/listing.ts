@@ -3,7 +3,7 @@ import { type _Object, ListObjectsV2Command } from '@aws-sdk/client-s3';
 import { statusOf } from '../../aws/failures.js';
 import type { ObjectInfo } from '../store.js';
 import type { Connection } from './connection.js';
-import { decodeKey, type S3Location, urlOf } from './location.js';
+import { decodeKey, listablePrefix, type S3Location, urlOf } from './location.js';
 
 /** Each cut wastes up to a page, which a short listing wouldn't win back. */
 const PAGES_BEFORE_CUTS = 8;
@@ -111,11 +111,15 @@ export class KeyListing {
   }
 
   private async page(options: PageOptions): Promise<Page> {
-    const { Bucket, Key: Prefix } = this.at;
+    const { Bucket, Key: wanted } = this.at;
+    const Prefix = listablePrefix(this.at);
     const reply = await this.connection.send({ action: 'ListBucket', at: this.at }, client =>
       client.send(new ListObjectsV2Command({ Bucket, Prefix, EncodingType: 'url', ...options })),
     );
-    const { Contents = [], CommonPrefixes = [], EncodingType } = reply;
+    const { EncodingType } = reply;
+    const isWanted = (key?: string) => Prefix === wanted || decodeKey(key, EncodingType).startsWith(wanted);
+    const Contents = reply.Contents?.filter(({ Key }) => isWanted(Key)) ?? [];
+    const CommonPrefixes = reply.CommonPrefixes?.filter(({ Prefix }) => isWanted(Prefix)) ?? [];
     const keys = Contents.map(({ Key }) => decodeKey(Key, EncodingType));
     return {
       keys,

@@ -33,6 +33,11 @@ export function locateFolder(url: string): S3Location {
   return { Bucket, Key: Key === '' || Key.endsWith('/') ? Key : `${Key}/` };
 }
 
+/** A directory bucket, which its name gives away, lists only prefixes that end in a slash. */
+export function listablePrefix({ Bucket, Key }: S3Location): string {
+  return /--xa?-s3$/.test(Bucket) ? Key.slice(0, Key.lastIndexOf('/') + 1) : Key;
+}
+
 export function urlOf({ Bucket, Key }: S3Location): string {
   return `s3://${Bucket}/${Key}`;
 }

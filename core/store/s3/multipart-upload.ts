@@ -8,7 +8,8 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import type { SdkError } from '../../aws/failures.js';
-import type { Storage } from '../store.js';
+import type { WriteOptions } from '../store.js';
+import { conditionally } from './conditions.js';
 import type { Connection } from './connection.js';
 import type { S3Location } from './location.js';
 import { storageFields } from './storage.js';
@@ -27,14 +28,14 @@ export class MultipartUpload {
   private readonly connection: Connection;
   private readonly at: S3Location;
   private readonly partsAtOnce: number;
-  private readonly storage: Storage | undefined;
+  private readonly options: WriteOptions;
   private readonly mark = randomUUID();
   private readonly parts: CompletedPart[] = [];
   private readonly inFlight: Promise<void>[] = [];
   private uploadId: string | undefined;
 
-  constructor(connection: Connection, at: S3Location, partsAtOnce: number, storage?: Storage) {
-    this.storage = storage;
+  constructor(connection: Connection, at: S3Location, partsAtOnce: number, options: WriteOptions) {
+    this.options = options;
     this.connection = connection;
     this.at = at;
     this.partsAtOnce = partsAtOnce;
@@ -66,8 +67,10 @@ export class MultipartUpload {
     await this.sent();
     const input = { ...this.at, UploadId: this.uploadId, MultipartUpload: { Parts: this.parts } };
     try {
-      const { ETag } = await this.connection.send({ action: 'PutObject', at: this.at, slow: true }, client =>
-        client.send(new CompleteMultipartUploadCommand(input)),
+      const { ETag } = await conditionally(this.options, condition =>
+        this.connection.send({ action: 'PutObject', at: this.at, slow: true, fence: this.options.fence }, client =>
+          client.send(new CompleteMultipartUploadCommand({ ...input, ...condition })),
+        ),
       );
       return ETag;
     } catch (error) {
@@ -83,12 +86,13 @@ export class MultipartUpload {
   }
 
   private async begin(): Promise<string> {
+    const fields = storageFields(this.options);
     const { UploadId } = await this.connection.send({ action: 'PutObject', at: this.at }, client =>
       client.send(
         new CreateMultipartUploadCommand({
           ...this.at,
-          ...storageFields(this.storage),
-          Metadata: { [MARK]: this.mark },
+          ...fields,
+          Metadata: { ...fields.Metadata, [MARK]: this.mark },
         }),
       ),
     );

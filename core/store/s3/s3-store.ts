@@ -1,18 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import {
-  CreateMultipartUploadCommand,
-  HeadObjectCommand,
-  ListMultipartUploadsCommand,
-  PutObjectCommand,
-} from '@aws-sdk/client-s3';
+import { CreateMultipartUploadCommand, HeadObjectCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
 import { type SdkError, statusOf } from '../../aws/failures.js';
 import { hasCode } from '../../errors.js';
+import { copyAcross } from '../copy-across.js';
 import { notFound, unlessDenied } from '../errors.js';
 import { sequentialWriter } from '../sequential-writer.js';
 import type {
   Access,
   Buckets,
   CopyOptions,
+  DeleteOptions,
   GetOptions,
   ObjectInfo,
   ObjectWriter,
@@ -21,18 +18,20 @@ import type {
   WriteOptions,
 } from '../store.js';
 import { type Account, Connection } from './connection.js';
-import { COPY_PART_BYTES, copy } from './copy.js';
+import { COPY_PART_BYTES, copy, needsDetour } from './copy.js';
 import { deleteKeys } from './delete.js';
 import { Download } from './download.js';
 import { infoOf, KeyListing } from './listing.js';
-import { decodeKey, locate, locateFolder, locateObject, type S3Location } from './location.js';
+import { decodeKey, listablePrefix, locate, locateFolder, locateObject, type S3Location } from './location.js';
 import { abortUpload } from './multipart-upload.js';
-import { storageFields, storageOf } from './storage.js';
+import { detailsOf, storageFields } from './storage.js';
 import { Upload } from './upload.js';
 
 /** Objects in S3, or in a store that speaks its protocol. */
 export class S3Store implements Store, Buckets {
   private readonly connection: Connection;
+  /** A copy that goes through this process holds some of its data in memory, so only a few run at once. */
+  private readonly detours: Promise<unknown>[] = Array.from({ length: 8 }, () => Promise.resolve());
 
   constructor(requests: RequestCounts, access: Access, account: Account = {}) {
     this.connection = new Connection(requests, access, account);
@@ -61,7 +60,7 @@ export class S3Store implements Store, Buckets {
         await this.get(url, { range: { start: 0, end: 1 } });
         return ask();
       });
-      return { ...infoOf(url, { ...reply, Size: reply.ContentLength }), storage: storageOf(reply) };
+      return { ...infoOf(url, { ...reply, Size: reply.ContentLength }), ...detailsOf(reply) };
     } catch (error) {
       if (hasCode(error, 'NOT_FOUND')) return undefined;
       throw error;
@@ -80,13 +79,13 @@ export class S3Store implements Store, Buckets {
   }
 
   /** An upload that is only begun takes the same right as a file, but fires no event, and Object Lock doesn't keep it. */
-  async checkWritable(folderUrl: string, { storage }: WriteOptions = {}): Promise<void> {
+  async checkWritable(folderUrl: string, options?: WriteOptions): Promise<void> {
     const folder = locateFolder(folderUrl);
     const at = { ...folder, Key: `${folder.Key}_${randomUUID().slice(0, 8)}` };
     let tries = 0;
     const { UploadId = '' } = await this.connection.send({ action: 'PutObject', at: folder }, client => {
       tries++;
-      return client.send(new CreateMultipartUploadCommand({ ...at, ...storageFields(storage) }));
+      return client.send(new CreateMultipartUploadCommand({ ...at, ...storageFields(options) }));
     });
     await abortUpload(this.connection, at, UploadId).catch(unlessDenied);
     // A try whose reply was lost may have begun another.
@@ -97,18 +96,9 @@ export class S3Store implements Store, Buckets {
     return this.connection.regionOf(locate(url).Bucket);
   }
 
-  async putIf(url: string, Body: Uint8Array, version: string | undefined, { storage }: WriteOptions = {}) {
-    const at = locateObject(url);
-    const send = (condition: object) =>
-      this.connection.send({ action: 'PutObject', at }, async client => {
-        const command = new PutObjectCommand({ ...at, ...storageFields(storage), ...condition, Body });
-        return (await client.send(command)).ETag;
-      });
-    return send(version === undefined ? { IfNoneMatch: '*' } : { IfMatch: version }).catch(error => {
-      if (hasCode(error, 'INPUT_CHANGED', 'NOT_FOUND')) return undefined;
-      // Some compatible stores have no conditional writes.
-      return statusOf(error.cause ?? {}) === 501 ? send({}) : Promise.reject(error);
-    });
+  async nowMs(): Promise<number | undefined> {
+    const { clockAheadMs } = this.connection;
+    return clockAheadMs === undefined ? undefined : Date.now() + clockAheadMs;
   }
 
   async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined> {
@@ -126,11 +116,23 @@ export class S3Store implements Store, Buckets {
     if (fromUrl !== toUrl) await this.delete([fromUrl]);
   }
 
-  async copy(fromUrl: string, toUrl: string, { sizeBytes = Infinity, storage }: CopyOptions = {}): Promise<void> {
+  async copy(fromUrl: string, toUrl: string, options: CopyOptions = {}): Promise<string | undefined> {
+    try {
+      return await this.copyInside(fromUrl, toUrl, options);
+    } catch (error) {
+      if (!needsDetour(error)) throw error;
+      const detour = Promise.resolve(this.detours.shift()).then(() => copyAcross(this, fromUrl, toUrl, options));
+      this.detours.push(detour.catch(() => {}));
+      return detour;
+    }
+  }
+
+  private async copyInside(fromUrl: string, toUrl: string, options: CopyOptions): Promise<string | undefined> {
+    const { sizeBytes = Infinity } = options;
     // One request copies the whole object, whatever its size truly is.
     if (sizeBytes <= COPY_PART_BYTES && fromUrl !== toUrl) {
       try {
-        return await copy(this.connection, { url: fromUrl, sizeBytes }, locateObject(toUrl), storage);
+        return await copy(this.connection, { url: fromUrl, sizeBytes }, locateObject(toUrl), options);
       } catch (error) {
         // These may be about the source, and would name the target.
         const isGone = hasCode(error, 'NOT_FOUND', 'ACCESS_DENIED') && !(await this.head(fromUrl));
@@ -139,14 +141,14 @@ export class S3Store implements Store, Buckets {
     }
     const source = await this.head(fromUrl);
     if (!source) throw notFound(fromUrl);
-    if (fromUrl !== toUrl) await copy(this.connection, source, locateObject(toUrl), storage);
+    return fromUrl === toUrl ? source.version : copy(this.connection, source, locateObject(toUrl), options);
   }
 
-  async delete(urls: readonly string[]): Promise<void> {
+  async delete(urls: readonly string[], options?: DeleteOptions): Promise<void> {
     const locations = urls.map(locateObject);
     for (const bucket of new Set(locations.map(({ Bucket }) => Bucket))) {
       const keys = locations.filter(({ Bucket }) => Bucket === bucket).map(({ Key }) => Key);
-      await deleteKeys(this.connection, bucket, keys);
+      await deleteKeys(this.connection, bucket, keys, options);
     }
   }
 
@@ -168,7 +170,7 @@ export class S3Store implements Store, Buckets {
     while (after) {
       const command: ListMultipartUploadsCommand = new ListMultipartUploadsCommand({
         Bucket: at.Bucket,
-        Prefix: at.Key,
+        Prefix: listablePrefix(at),
         EncodingType: 'url',
         ...after,
       });
@@ -176,9 +178,10 @@ export class S3Store implements Store, Buckets {
         client.send(command),
       );
       await Promise.all(
-        (page.Uploads ?? []).map(({ Key, UploadId = '' }) =>
-          abortUpload(this.connection, { Bucket: at.Bucket, Key: decodeKey(Key, page.EncodingType) }, UploadId),
-        ),
+        (page.Uploads ?? []).map(({ Key: encoded, UploadId = '' }) => {
+          const Key = decodeKey(encoded, page.EncodingType);
+          return Key.startsWith(at.Key) && abortUpload(this.connection, { Bucket: at.Bucket, Key }, UploadId);
+        }),
       );
       const KeyMarker = decodeKey(page.NextKeyMarker, page.EncodingType);
       after = page.IsTruncated ? { KeyMarker, UploadIdMarker: page.NextUploadIdMarker } : undefined;

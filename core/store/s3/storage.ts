@@ -1,14 +1,23 @@
 import type { HeadObjectOutput, PutObjectRequest } from '@aws-sdk/client-s3';
-import type { Storage } from '../store.js';
+import type { ObjectInfo, WriteOptions } from '../store.js';
 
-type Fields = Pick<PutObjectRequest, 'ServerSideEncryption' | 'SSEKMSKeyId' | 'StorageClass'>;
+type Fields = Pick<PutObjectRequest, 'ServerSideEncryption' | 'SSEKMSKeyId' | 'StorageClass' | 'ACL' | 'Metadata'>;
+
+const WRITER = 'lambda-rdd-writer';
 
 /** For each request that begins an object. */
-export function storageFields({ encryption, kmsKey, storageClass }: Storage = {}): Fields {
-  return { ServerSideEncryption: encryption, SSEKMSKeyId: kmsKey, StorageClass: storageClass } as Fields;
+export function storageFields({ storage = {}, writer }: WriteOptions = {}): Fields {
+  return {
+    ServerSideEncryption: storage.encryption,
+    SSEKMSKeyId: storage.kmsKey,
+    StorageClass: storage.storageClass,
+    ACL: storage.acl,
+    Metadata: writer && { [WRITER]: writer },
+  } as Fields;
 }
 
-export function storageOf({ ServerSideEncryption, SSEKMSKeyId, StorageClass }: HeadObjectOutput): Storage | undefined {
-  if (!ServerSideEncryption && !StorageClass) return undefined;
-  return { encryption: ServerSideEncryption, kmsKey: SSEKMSKeyId, storageClass: StorageClass };
+export function detailsOf(reply: HeadObjectOutput): Pick<ObjectInfo, 'storage' | 'writer'> {
+  const { ServerSideEncryption: encryption, SSEKMSKeyId: kmsKey, StorageClass: storageClass, Metadata } = reply;
+  const storage = encryption || storageClass ? { encryption, kmsKey, storageClass } : undefined;
+  return { storage, writer: Metadata?.[WRITER] };
 }

@@ -1,6 +1,7 @@
 import { PutObjectCommand, UploadPartCommand } from '@aws-sdk/client-s3';
 import { MIB } from '../../sizes.js';
-import type { ObjectWriter, Storage, WriteOptions } from '../store.js';
+import type { ObjectWriter, WriteOptions } from '../store.js';
+import { conditionally } from './conditions.js';
 import type { Connection } from './connection.js';
 import type { S3Location } from './location.js';
 import { MultipartUpload } from './multipart-upload.js';
@@ -21,19 +22,19 @@ export class Upload implements ObjectWriter {
   private readonly connection: Connection;
   private readonly at: S3Location;
   private readonly multipart: MultipartUpload;
-  private readonly storage: Storage | undefined;
+  private readonly options: WriteOptions;
   private held: Uint8Array[] = [];
   private heldBytes = 0;
   private readonly isSparing: boolean;
   /** A sparing upload gathers every part in this one buffer, and so sends one at a time. */
   private buffer: Buffer | undefined;
 
-  constructor(connection: Connection, at: S3Location, { isSparing = false, storage }: WriteOptions = {}) {
-    this.storage = storage;
-    this.isSparing = isSparing;
+  constructor(connection: Connection, at: S3Location, options: WriteOptions = {}) {
+    this.options = options;
+    this.isSparing = options.isSparing ?? false;
     this.connection = connection;
     this.at = at;
-    this.multipart = new MultipartUpload(connection, at, PARTS_AT_ONCE, storage);
+    this.multipart = new MultipartUpload(connection, at, PARTS_AT_ONCE, options);
   }
 
   async write(chunk: Uint8Array): Promise<void> {
@@ -59,8 +60,10 @@ export class Upload implements ObjectWriter {
       return this.multipart.complete();
     }
     const Body = this.takeHeld();
-    const { ETag } = await this.connection.send({ action: 'PutObject', at: this.at }, client =>
-      client.send(new PutObjectCommand({ ...this.at, ...storageFields(this.storage), Body })),
+    const { ETag } = await conditionally(this.options, condition =>
+      this.connection.send({ action: 'PutObject', at: this.at, fence: this.options.fence }, client =>
+        client.send(new PutObjectCommand({ ...this.at, ...storageFields(this.options), ...condition, Body })),
+      ),
     );
     return ETag;
   }

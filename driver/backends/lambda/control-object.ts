@@ -1,3 +1,4 @@
+import { thisProcess } from '../../../core/lease/process.js';
 import { controlUrl, type RunControl } from '../../../core/protocol/invocation.js';
 import type { Store } from '../../../core/store/store.js';
 
@@ -26,7 +27,7 @@ export class ControlObject {
   }
 
   async write(): Promise<void> {
-    const control: RunControl = { unwanted: [...this.#unwanted], invited: [...this.#invited] };
+    const control: RunControl = { unwanted: [...this.#unwanted], invited: [...this.#invited], driver: thisProcess() };
     this.writes++;
     await this.#store.put(this.#url, Buffer.from(JSON.stringify(control)));
     this.#heartbeat ??= setInterval(() => this.rewrite(), HEARTBEAT_MS).unref();

@@ -26,7 +26,6 @@ import {
   type TaskOrder,
 } from '../backend.js';
 import { Courier } from '../courier.js';
-import { announceDriver } from '../presence.js';
 import { ControlObject } from './control-object.js';
 import { deleteFoldersNow } from './delete-now.js';
 import type { ExecutorFunction, NoReply } from './executor-function.js';
@@ -60,7 +59,6 @@ export class LambdaBackend implements Backend {
   readonly #spread = new OutputSpread();
   #executor: ExecutorFunction | undefined;
   #run: Run | undefined;
-  #endPresence: (() => void) | undefined;
   #executorsWrote = false;
   /** By then, an attempt that was lost has either ended or will find for itself that the run is over. */
   #quietAtMs = 0;
@@ -86,7 +84,6 @@ export class LambdaBackend implements Backend {
     const { runUrl } = folders;
     const control = new ControlObject(this.#store, runUrl);
     await control.write();
-    this.#endPresence = announceDriver(runId);
     debug('%s has %d MB and %d s; the run is at %s', functionName, memoryMb, timeoutMs / 1000, runUrl);
     const limits = { function: timeoutMs, driver: taskTimeoutMs === Infinity ? undefined : taskTimeoutMs };
     const courier = new Courier({
@@ -142,13 +139,11 @@ export class LambdaBackend implements Backend {
     const isUsed = run && (this.#executorsWrote || this.#store.requests.writes > run.control.writes);
     const urls = [...(isUsed ? [run.runUrl] : []), ...this.#spread.usedUrls];
     await inParallel(urls, urls.length, url => this.#store.deleteFolder(url));
-    this.#endPresence?.();
   }
 
   cleanUpNow(): void {
     if (!this.#run) return;
     deleteFoldersNow([this.#run.runUrl, this.#spread.usedUrls]);
-    this.#endPresence?.();
   }
 
   async #invoke(run: Run, invocation: Invocation, cancelled: AbortSignal): Promise<Reply | AttemptReport> {

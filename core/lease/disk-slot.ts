@@ -1,0 +1,96 @@
+import { randomUUID } from 'node:crypto';
+import { mkdir, open, readdir, readFile, rename, rm, rmdir, stat, unlink, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { contentHash } from '../sharing/content-hash.js';
+import { explained, ignoreMissing } from '../store/disk-store.js';
+import { MARK_VERSION, type Mark, type MarkSlot } from './mark.js';
+
+const NO_HOLDER = JSON.stringify({ version: MARK_VERSION });
+
+/** Puts a file's content, or a folder's names, on the disk itself. Not every system can do so for a folder. */
+export async function syncPath(path: string): Promise<void> {
+  try {
+    const handle = await open(path, 'r');
+    await handle.sync().finally(() => handle.close());
+  } catch (error) {
+    if (!/^E(NOENT|INVAL|NOTSUP|ISDIR|PERM|ACCES)$/.test((error as NodeJS.ErrnoException).code ?? '')) throw error;
+  }
+}
+
+/**
+ * A mark as the file `<url>/<holder>/mark`. A file system has no conditional write, but only one process can rename a
+ * folder, and so a takeover renames the holder's. Whatever the old holder then tries to move through it fails.
+ */
+export class DiskSlot implements MarkSlot {
+  readonly #name = randomUUID();
+  /** Exists for as long as this holder has the lease. Nothing else may make it again. */
+  readonly ownPath: string;
+
+  constructor(readonly url: string) {
+    this.ownPath = join(url, this.#name);
+  }
+
+  read(): Promise<Mark | undefined> {
+    return explained('read', this.url, async () => {
+      const names = await readdir(this.url).catch(ignoreMissing);
+      // A table that was copied from S3 has its mark as a file.
+      if (!names) return this.#markAt('', this.url);
+      const marks = await Promise.all(names.map(name => this.#markAt(name, join(this.url, name, 'mark'))));
+      const bare = names[0] && { text: NO_HOLDER, version: versionOf(names[0], NO_HOLDER), ageMs: 0 };
+      return marks.find(Boolean) ?? (bare || undefined);
+    });
+  }
+
+  write(text: string, version: string | undefined): Promise<string | undefined> {
+    const writing = async () => {
+      const isNew = !version?.startsWith(this.#name);
+      if (isNew && !(await this.#enter(version))) return undefined;
+      const draft = join(this.ownPath, 'draft');
+      await writeFile(draft, text);
+      await syncPath(draft);
+      await rename(draft, join(this.ownPath, 'mark'));
+      await Promise.all([this.ownPath, ...(isNew ? [this.url, dirname(this.url)] : [])].map(syncPath));
+      return versionOf(this.#name, text);
+    };
+    const unlessTaken = (error: NodeJS.ErrnoException) => (error.code === 'ENOENT' ? undefined : Promise.reject(error));
+    return explained('write', this.url, () => writing().catch(unlessTaken));
+  }
+
+  remove(): Promise<void> {
+    return explained('delete', this.url, async () => {
+      await rm(this.ownPath, { recursive: true, force: true });
+      await rmdir(this.url).catch(() => {});
+      await syncPath(dirname(this.url));
+    });
+  }
+
+  async #enter(version: string | undefined): Promise<boolean> {
+    const holder = version?.split(' ')[0];
+    if (holder) {
+      await rename(join(this.url, holder), this.ownPath);
+      const text = (await this.#markAt(holder, join(this.ownPath, 'mark')))?.text ?? NO_HOLDER;
+      if (versionOf(holder, text) !== version) {
+        await rename(this.ownPath, join(this.url, holder));
+        return false;
+      }
+    } else {
+      if (holder === '') await unlink(this.url);
+      await mkdir(this.ownPath, { recursive: true });
+    }
+    // Of two that come at once, at least one sees the other. Only a folder with no mark yet can be removed.
+    const others = (await readdir(this.url)).filter(name => name !== this.#name);
+    const removals = await Promise.allSettled(others.map(name => rmdir(join(this.url, name))));
+    if (removals.every(({ status }) => status === 'fulfilled')) return true;
+    await rmdir(this.ownPath).catch(() => {});
+    return false;
+  }
+
+  async #markAt(holder: string, path: string): Promise<Mark | undefined> {
+    const stats = await stat(path).catch(ignoreMissing);
+    const text = stats?.isFile() ? await readFile(path, 'utf8').catch(ignoreMissing) : undefined;
+    if (!stats || text === undefined) return undefined;
+    return { text, version: versionOf(holder, text), ageMs: Date.now() - stats.mtimeMs };
+  }
+}
+
+const versionOf = (holder: string, text: string) => `${holder} ${contentHash(text)}`;
