@@ -15,6 +15,7 @@ const ORDER = {
     ...['explain', 'report', 'rdd', 'streaming', 'cli'],
   ],
   'driver/backends': ['local', 'lambda'],
+  'driver/files': ['commit', 'resumed'],
   'driver/closure': ['tools', 'homes', 'capture', 'diagnostics'],
   infra: ['deploy', 'emulators'],
 };

@@ -6,20 +6,21 @@ import { folderName } from '../../core/formats/folder-names.js';
 import { encodeFile } from '../../core/formats/index.js';
 import type { FileWrite, WriteFormat, WrittenPart } from '../../core/protocol/files.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
-import { isS3Url } from '../../core/store/store.js';
+import { isS3Url, type Storage } from '../../core/store/store.js';
 import type { CallSite } from '../call-site.js';
 import { invalid } from '../check-options.js';
 import type { Provenance } from '../resume/provenance.js';
 import type { RunRecord } from '../resume/record.js';
-import { type Change, type CommitOptions, Committer } from './commit/committer.js';
+import type { Change, CommitOptions, Committer } from './commit/committer.js';
 import { outputExists } from './commit/errors.js';
 import type { NamedPart } from './commit/folder.js';
 import { repairAlone } from './commit/repair.js';
-import { ResumedSave } from './commit/resumed-save.js';
-import { checkTarget, folderAt, turnFileIntoFolder } from './commit/target.js';
+import { checkTarget, committerFor, folderAt } from './commit/target.js';
 import type { FileHost } from './host.js';
 import { childOf, type FilePath, isWithin, resolvePath } from './paths.js';
 import { respell } from './respell.js';
+import { ResumedChange } from './resumed/change.js';
+import { isHalfSaved, resumedWholeSave } from './resumed/whole-save.js';
 import { checkTable, EMPTY_PART, inOrderOf, prefixesNear, supersededBy } from './table-change.js';
 
 /** The job whose rows are saved. */
@@ -58,11 +59,15 @@ interface OutputSettings {
   format(job: SavedJob): WriteFormat | Promise<WriteFormat>;
 }
 
+/** Stands for a change's id until that is chosen, under the lease. */
+const ANY_ID = '0'.repeat(16);
+
 /** The folder of one writer call. Nothing touches it until every part is written. */
 export class FileOutput {
   readonly url: string;
   readonly #settings: OutputSettings;
   readonly #mode: CommitOptions['mode'];
+  readonly #storage: Storage;
 
   constructor(method: string, path: FilePath, settings: OutputSettings) {
     this.url = resolvePath(method, path);
@@ -72,6 +77,7 @@ export class FileOutput {
       options: structuredClone({ overwrite, append, earlierRows, partitionBy, kmsKey, storageClass }),
     };
     this.#mode = append || overwrite === 'partitions' ? 'change' : overwrite ? 'overwrite' : 'new';
+    this.#storage = { encryption: kmsKey && 'aws:kms', kmsKey, storageClass };
     if (earlierRows && this.#mode !== 'change')
       throw invalid("The option earlierRows needs append, or overwrite: 'partitions'.");
     if ((kmsKey ?? storageClass) && !isS3Url(this.url)) {
@@ -89,49 +95,43 @@ export class FileOutput {
 
   async begin(host: FileHost, job: SavedJob): Promise<OpenOutput> {
     const { options, isScratch } = this.#settings;
-    const { partitionBy, kmsKey, storageClass } = options;
+    const { partitionBy } = options;
     const record = await host.record();
     if (record && this.#mode === 'change' && job.sourceUrls.some(url => isWithin(url, this.url))) {
       throw invalid(
         `With resume, a job can't change ${this.url} and read it too, since a second run would read what the first has written. Save to another path.`,
       );
     }
+    const isOwn =
+      record &&
+      this.#mode === 'new' &&
+      (isScratch ? record.isResumed : await isHalfSaved(host.store, record, this.url));
+    const mode = isOwn ? 'overwrite' : this.#mode;
     const mayBeOwn = record?.saves.earlierTo(this.url).some(({ id }) => !id) ?? false;
-    const mode = isScratch && record?.isResumed ? 'overwrite' : this.#mode;
-    const given = { encryption: kmsKey && 'aws:kms', kmsKey, storageClass };
-    const storage = await checkTarget(host, this.url, { mode, mayBeOwn, storage: given, ...job });
+    const storage = await checkTarget(host, this.url, { ...job, mode, mayBeOwn, storage: this.#storage });
     const present = mode === 'change' ? await this.#checkTable(host) : undefined;
     const format = await this.#settings.format(job);
     const write = { format: present ? await inOrderOf(host.store, present, format) : format, partitionBy };
 
-    const resumed = record && new ResumedSave(host, record, this.url, options);
+    const resumed = record && mode === 'change' ? new ResumedChange(host, record, this.url, options) : undefined;
     const aborter = new AbortController();
     const signal = AbortSignal.any([job.signal, aborter.signal]);
     let publishing: Promise<void> | undefined;
     const abort = async () => {
       aborter.abort(new LambdaRddError('CONTEXT_STOPPED', `The context stopped before ${this.url} was saved.`));
       await publishing?.catch(() => {});
-      await resumed?.end(false, mode !== 'change');
+      await resumed?.end(false);
     };
     const publish = async (parts: WrittenPart[]) => {
-      const named = this.#named(parts, write, mode === 'change' ? '0'.repeat(16) : undefined);
+      const named = this.#named(parts, write, mode === 'change' ? ANY_ID : undefined);
       const isBare = named.length === 0 && !present && (mode === 'change' || partitionBy || format.kind === 'parquet');
       const empty = isBare ? [await this.#emptyPart(host, write)] : [];
-      const whole: Change = { parts: [...named, ...empty], removes: names => this.#allOf(names, mode) };
-      if (record) await resumed?.match(whole.parts, job.provenance(record), job.site.place);
-      if (mode === 'overwrite') await turnFileIntoFolder(this.url);
-      const { runUrl } = await host.folders();
-      // In the work bucket, backups fire no event of this bucket's. Beside the run's folder, they outlast its clean-up.
-      const backupsUrl = isS3Url(runUrl) ? posix.dirname(runUrl) : undefined;
-      const folder = folderAt(host.store, this.url, {
-        storage,
-        hasOwnName: mode === 'overwrite',
-        copiesParts: !!record,
-      });
-      const committer = new Committer(folder, { mode, backupsUrl, signal });
-      if (mode === 'change') await committer.commit(() => this.#change(host, parts, empty, write, resumed));
-      else await committer.commit(resumed ? () => resumed.whole(whole, mode === 'overwrite', given) : whole);
-      await resumed?.end(true, mode !== 'change');
+      const committer = await committerFor(host, this.url, { mode, storage, signal });
+      if (mode === 'change') {
+        if (record) await resumed?.match([...named, ...empty], job.provenance(record), job.site.place);
+        await committer.commit(() => this.#change(host, parts, empty, write, resumed));
+        await resumed?.end(true);
+      } else await this.#commitWhole(host, committer, job, [...named, ...empty], mode === 'overwrite');
       // A long-lived context must not fill the run's folder.
       if (!record) await host.store.delete([...parts, ...empty].map(({ url }) => url)).catch(() => {});
     };
@@ -142,9 +142,23 @@ export class FileOutput {
     return { write, commit, abort };
   }
 
-  #allOf(names: string[], mode: CommitOptions['mode']): string[] {
-    if (mode === 'new' && names.length > 0) throw outputExists(this.url);
-    return names;
+  async #commitWhole(host: FileHost, committer: Committer, job: SavedJob, parts: NamedPart[], overwrites: boolean) {
+    const { url } = this;
+    const removes = (names: string[]) => {
+      if (!overwrites && names.length > 0) throw outputExists(url);
+      return names;
+    };
+    const record = await host.record();
+    if (!record) return committer.commit({ parts, removes });
+    const save = {
+      url,
+      change: { parts, removes },
+      overwrites,
+      storage: this.#storage,
+      provenance: job.provenance(record),
+    };
+    await committer.commit(() => resumedWholeSave(host.store, record, save));
+    record.saves.noteOutput(url, save.provenance);
   }
 
   #checkTable({ store }: FileHost) {
@@ -157,7 +171,7 @@ export class FileOutput {
     parts: WrittenPart[],
     empty: NamedPart[],
     write: FileWrite,
-    resumed: ResumedSave | undefined,
+    resumed: ResumedChange | undefined,
   ) {
     const replaces = this.#settings.options.overwrite === 'partitions';
     const present = await this.#checkTable(host);

@@ -3,7 +3,6 @@ import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode, LambdaRddError } from '../../core/errors.js';
 import { parseFolderName } from '../../core/formats/folder-names.js';
-import { unlessDenied } from '../../core/store/errors.js';
 import { isS3Url, type MeteredStore, type ObjectInfo } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
 import { INCOMPLETE_MARKER, SUCCESS_MARKER } from './markers.js';
@@ -90,14 +89,19 @@ function tablesOf(urls: string[], listed: ObjectInfo[][], { finished }: Markers)
   return [...new Set([...[...roots].slice(0, MOST_UNMARKED), ...marked])].filter(Boolean);
 }
 
+/** A reader may have rights to a subfolder alone. With no credentials, a denial comes as an error of configuration. */
+function unlessHidden(error: unknown): undefined {
+  if (!hasCode(error, 'ACCESS_DENIED', 'CONFIGURATION')) throw error;
+}
+
 async function isLocked(store: MeteredStore, url: string): Promise<boolean> {
   const markUrl = childOf(url, INCOMPLETE_MARKER);
-  return isS3Url(url) ? (await store.head(markUrl).catch(unlessDenied)) !== undefined : existsSync(markUrl);
+  return isS3Url(url) ? (await store.head(markUrl).catch(unlessHidden)) !== undefined : existsSync(markUrl);
 }
 
 async function stateOf(store: MeteredStore, url: string, startMs: number): Promise<'locked' | 'changed' | undefined> {
   if (await isLocked(store, url)) return 'locked';
-  const success = await store.head(childOf(url, SUCCESS_MARKER)).catch(unlessDenied);
+  const success = await store.head(childOf(url, SUCCESS_MARKER)).catch(unlessHidden);
   const ageMs = success && ((isS3Url(url) && (await store.nowMs())) || Date.now()) - success.modifiedMs;
   return ageMs !== undefined && ageMs < Date.now() - startMs + CLOCK_SLACK_MS ? 'changed' : undefined;
 }

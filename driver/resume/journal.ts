@@ -43,6 +43,13 @@ export interface WorkEntry {
 
 export const SAVES_VERSION = 2;
 
+/** Where a save stands in its script: a hash of each line that saves, and which of those it is. */
+export interface SaveCall {
+  place: string;
+  lines: string[];
+  index: number;
+}
+
 /** A save that is about to be committed. One of version 1 has only the fields up to `versions`, and is never a change. */
 export interface SaveEntry {
   kind: 'save';
@@ -55,15 +62,13 @@ export interface SaveEntry {
   storage?: string;
   version?: number;
   provenance?: Provenance;
-  /** The place of the call, and a hash of the file that it stands in. */
-  site?: string;
-  script?: string;
   /** The ids of the changes whose files it removes. */
   removes?: string[];
   /** Of a change to a table: the id in its files' names, and that of the earlier change which it makes again. */
   id?: string;
   replaces?: string;
   isAppend?: boolean;
+  call?: SaveCall;
   /** Set in a second entry, once the change is committed. */
   isDone?: boolean;
 }

@@ -9,8 +9,7 @@ export class Saves {
   readonly removedIds = new Set<string>();
   /** The ids of the appends that this run has made, or has found to be the earlier form of one of its own. */
   readonly takenIds = new Set<string>();
-  /** By the output's URL, the saves of this run that are still computing their parts. */
-  readonly running = new Map<string, Set<Promise<void>>>();
+  readonly #matching = new Map<string, Set<Promise<void>>>();
   readonly #earlier = new Map<string, SaveEntry[]>();
   readonly #outputs = new Map<string, { provenance: Provenance; input: string }>();
 
@@ -27,6 +26,19 @@ export class Saves {
 
   earlierTo(url: string): SaveEntry[] {
     return this.#earlier.get(url) ?? [];
+  }
+
+  /** Notes that a change to a table has begun. Returns the function to call once it has looked for its earlier form. */
+  startMatching(url: string): () => void {
+    const running = this.#matching.get(url) ?? new Set();
+    let resolve = () => {};
+    const matching = new Promise<void>(done => (resolve = done));
+    this.#matching.set(url, running.add(matching));
+    return () => void (running.delete(matching) && resolve());
+  }
+
+  async allMatched(url: string): Promise<void> {
+    await Promise.all(this.#matching.get(url) ?? []);
   }
 
   /** Resolves once it is stored. */

@@ -92,8 +92,12 @@ export class Committer {
     const { lease } = folder;
     const { mode, signal } = this.options;
     const known = typeof wanted !== 'function' && isS3Url(folder.url) ? wanted : undefined;
-    const firstNote = async () =>
-      known && { ...this.#planFor(known, mode === 'new' ? new Map() : await folder.list()), isEarly: true };
+    const firstNote = async (): Promise<CommitPlan | undefined> => {
+      if (!known) return undefined;
+      const plan = this.#planFor(known, mode === 'new' ? new Map() : await folder.list());
+      const urls = known.parts.map(({ url }) => url);
+      return { ...plan, isEarly: true, sourceUrls: mode === 'new' && urls.every(isS3Url) ? urls : undefined };
+    };
     for (let isFirst = true; ; isFirst = false) {
       const taking = {
         isPatient: mode !== 'new',
@@ -238,8 +242,10 @@ export class Committer {
         plan,
         inTheWay(plan).map(([name]) => name),
       );
+      const isCommitted = !mayBeLate && added.length > 0;
+      if (isCommitted) await folder.markWhole();
       await folder.release();
-      return !mayBeLate && added.length > 0;
+      return isCommitted;
     } catch (error) {
       await folder.lease.abandon().catch(() => {});
       const message = `The save to ${folder.url} has lost its lock, and could not check which of its files are there: ${(error as Error).message}`;

@@ -75,6 +75,8 @@ export class DiskFolder implements Folder {
     await this.#change(name, () => this.#moveIn(this.#own(plan.id, 'new', name), name));
   }
 
+  async revoke(): Promise<void> {}
+
   markWhole(): Promise<void> {
     const staged = this.#own('', 'new', SUCCESS_MARKER);
     return this.#change(SUCCESS_MARKER, () => writeFile(staged, '').then(() => this.#moveIn(staged, SUCCESS_MARKER)));

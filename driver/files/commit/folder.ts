@@ -21,6 +21,8 @@ export interface CommitPlan {
   removed: [name: string, version: string][];
   /** On S3, where copies of the replaced files are. */
   backupUrl?: string;
+  /** Of a new output whose parts are copied within S3: where they come from. */
+  sourceUrls?: string[];
   /** From here on it is finished, and never undone. */
   isCommitted?: boolean;
   /** It was made before the lease was taken, so its save may have died before it saw that the folder had changed. */
@@ -42,6 +44,8 @@ export interface Folder {
   stage(plan: CommitPlan, parts: NamedPart[], signal: AbortSignal): Promise<void>;
   /** Puts a part in the place of that version, or where nothing is. Gives its own version. */
   place(plan: CommitPlan, part: NamedPart, version: string | undefined): Promise<string | undefined>;
+  /** Keeps the parts of a save that has lost its lease from landing. */
+  revoke(plan: CommitPlan): Promise<void>;
   /** Writes an empty `_SUCCESS`. */
   markWhole(options?: { isReleased: boolean }): Promise<void>;
   remove(files: CommitPlan['removed']): Promise<void>;

@@ -1,9 +1,9 @@
 // Takes a folder from the middle of a plan to its end or its start. Each step can be done twice, so a repair can be killed too.
 import type { OldMark } from '../../../core/lease/lease.js';
 import { holderOf } from '../../../core/lease/mark.js';
-import type { ObjectInfo } from '../../../core/store/store.js';
+import { isS3Url, type ObjectInfo } from '../../../core/store/store.js';
 import { inParallel } from '../../in-parallel.js';
-import { SUCCESS_MARKER } from '../markers.js';
+import { BACKUP_PREFIX, SUCCESS_MARKER } from '../markers.js';
 import { BrokenFolder } from './errors.js';
 import { type CommitPlan, type Folder, parentsOf } from './folder.js';
 import { planOfOldMarker } from './old-marker.js';
@@ -37,6 +37,13 @@ export async function repair(folder: Folder, { isOwn = false } = {}): Promise<bo
   if (oldMark !== undefined) await lease.write(await planOfOldMarker(folder, oldMark));
   const plan = lease.note as CommitPlan | undefined;
   if (!plan) return false;
+  if (!isSound(folder, plan))
+    throw new BrokenFolder(
+      folder.url,
+      'its lock names files outside it. Save all of it again with { overwrite: true }.',
+    );
+  const maySleep = !isOwn && holderOf(lease.inherited) !== 'dead';
+  if (maySleep) await folder.revoke(plan);
   const found = plan.isCommitted ? undefined : await look(folder, plan);
   if (!found || found.isCommitted) {
     if (found) await lease.write({ ...plan, isCommitted: true });
@@ -47,10 +54,18 @@ export async function repair(folder: Folder, { isOwn = false } = {}): Promise<bo
   const changed = found.hasBegun ? await undo(folder, plan, found) : [];
   await lease.write(plan.wasBroken ? { oldMark: '' } : undefined);
   // A driver that only sleeps may still land a request on a file, and then needs its backup to take that back.
-  const maySleep = !isOwn && holderOf(lease.inherited) !== 'dead';
   if (!maySleep || found.replaced.every(name => changed.includes(name)))
     await folder.dropBackups(plan, [...found.backups]);
   return plan.wasBroken ? repair(folder) : false;
+}
+
+/** Whoever can write to the folder can write a lock, and must not reach further with the next writer's rights. */
+function isSound(folder: Folder, { id, added, removed, backupUrl, sourceUrls = [] }: CommitPlan): boolean {
+  return (
+    (isS3Url(folder.url) || [...added, ...removed].every(([name]) => !/(^|[\\/])\.\.([\\/]|$)/.test(name))) &&
+    (backupUrl === undefined || (isS3Url(backupUrl) && backupUrl.endsWith(`/${BACKUP_PREFIX}${id}`))) &&
+    sourceUrls.every(url => /^s3:\/\/[^/]+\/runs\/.*\/(part|empty)-[^/]+$/.test(url))
+  );
 }
 
 async function look(folder: Folder, plan: CommitPlan) {

@@ -65,20 +65,29 @@ export class S3Folder implements Folder {
 
   async stage(): Promise<void> {}
 
-  place({ id }: CommitPlan, { url, name, sizeBytes }: NamedPart, version: string | undefined) {
-    return this.#write(name, version, more => {
-      const options = { ...more, storage: this.storage, writer: id, sizeBytes };
+  async place(plan: CommitPlan, { url, name, sizeBytes }: NamedPart, version: string | undefined) {
+    const send = (more: WriteOptions) => {
+      const options = { ...more, storage: this.storage, writer: plan.id, sizeBytes };
       return isS3Url(url)
         ? this.store.copy(url, this.#at(name), options)
         : copyAcross(this.store, url, this.#at(name), options);
-    });
+    };
+    // A copy whose source the next writer deletes needs no condition, unless the bucket demands one.
+    return (
+      (plan.sourceUrls && (await send({ fence: this.lease }).catch(unlessDenied))) ?? this.#write(name, version, send)
+    );
+  }
+
+  async revoke({ sourceUrls = [] }: CommitPlan): Promise<void> {
+    await this.store.delete(sourceUrls).catch(unlessDenied);
   }
 
   async markWhole({ isReleased } = { isReleased: false }): Promise<void> {
     const put = (options: WriteOptions) =>
       this.store.put(this.#at(SUCCESS_MARKER), new Uint8Array(), { ...options, storage: this.#standard });
-    if (isReleased) await put({ replaces: null }).catch(error => isRefused(error) || Promise.reject(error));
-    else await this.#write(SUCCESS_MARKER, undefined, put);
+    if (!isReleased) await this.#write(SUCCESS_MARKER, undefined, put);
+    else if (!(await put({}).catch(unlessDenied)))
+      await put({ replaces: null }).catch(error => isRefused(error) || Promise.reject(error));
   }
 
   remove(files: CommitPlan['removed']): Promise<void> {

@@ -12,7 +12,7 @@ import type { FileHost } from '../host.js';
 import { BACKUP_PREFIX, INCOMPLETE_MARKER } from '../markers.js';
 import { childOf, isBucketRoot, isWithin } from '../paths.js';
 import { warnOfOtherRegions } from '../regions.js';
-import type { CommitOptions } from './committer.js';
+import { type CommitOptions, Committer } from './committer.js';
 import { DiskFolder } from './disk-folder.js';
 import { outputExists } from './errors.js';
 import type { Folder } from './folder.js';
@@ -34,6 +34,20 @@ export function folderAt(
   return isS3Url(url)
     ? new S3Folder(store, url, options.storage, options.hasOwnName)
     : new DiskFolder(store, url, options.copiesParts);
+}
+
+/** Call it when the parts are written. */
+export async function committerFor(
+  host: FileHost,
+  url: string,
+  { mode, storage, signal }: Pick<Save, 'mode' | 'storage' | 'signal'>,
+) {
+  if (mode === 'overwrite') await turnFileIntoFolder(url);
+  const { runUrl } = await host.folders();
+  // In the work bucket, backups fire no event of this bucket's. Beside the run's folder, they outlast its clean-up.
+  const backupsUrl = isS3Url(runUrl) ? posix.dirname(runUrl) : undefined;
+  const options = { storage, hasOwnName: mode === 'overwrite', copiesParts: !!(await host.record()) };
+  return new Committer(folderAt(host.store, url, options), { mode, backupsUrl, signal });
 }
 
 /** Fails unless the output may go to the path. Gives the way to store its files. */
@@ -105,7 +119,7 @@ async function checkDisk(path: string, mayBeFile: boolean): Promise<Storage> {
 }
 
 /** A file can hold no lease. So one that is to be overwritten first becomes a folder with that file, and the same rows. */
-export async function turnFileIntoFolder(path: string): Promise<void> {
+async function turnFileIntoFolder(path: string): Promise<void> {
   if (isS3Url(path) || !(await statOf(path))?.isFile()) return;
   const file = await followLinks(path);
   const folder = join(dirname(file), `.${basename(file).slice(0, 40)}-${randomUUID()}`);
