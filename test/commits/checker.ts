@@ -22,8 +22,11 @@ export class Checker {
   #worlds = [{ state: NO_TABLE, results: {} }];
   readonly #pending = new Map();
   readonly #resumedSaves = [];
+  readonly #refused = new Set();
   /** What has happened since the files were last seen to be right. It decides the kind of a failure. */
   #suspects = new Set();
+  /** Whether no save has resolved since a kill. */
+  #isKillLast = false;
 
   get failure() {
     return this.fatal ?? this.#wrongRead;
@@ -39,7 +42,7 @@ export class Checker {
   }
 
   begin(action, resume) {
-    const earlier = resume ? [...this.#resumedSaves] : [];
+    const earlier = resume ? this.#resumedSaves.filter(({ id }) => !this.#refused.has(id)) : [];
     const entry = { action: { ...action, resume, earlier }, metWriter: this.#saves.length > 0 };
     if (action.mode) {
       for (const other of this.#pending.values()) other.metWriter = true;
@@ -58,7 +61,7 @@ export class Checker {
   kill(id) {
     if (!this.#pending.has(id)) return;
     this.#settle(id, () => true);
-    this.isUnrepaired = true;
+    this.isUnrepaired = this.#isKillLast = true;
     this.#suspects.add('kill');
     for (const other of this.#pending.values()) other.metKill = true;
   }
@@ -81,7 +84,8 @@ export class Checker {
       this.fail(`The files hold ${difference(found, this.#allowed({}))}`, isRerunsFault);
     } else {
       this.#worlds = fitting;
-      this.#suspects.clear();
+      // A save that was refused may have left the kill's damage where only a later step meets it.
+      this.#suspects = new Set(this.#isKillLast ? ['kill'] : []);
     }
   }
 
@@ -110,6 +114,8 @@ export class Checker {
       this.fail(`Save #${action.id} ${problem}`, !error);
     }
     if (!metKill && (!error || !metWriter)) this.isUnrepaired = false;
+    if (!metKill && !error) this.#isKillLast = false;
+    if (isRefused && !mayHaveLostLock) this.#refused.add(action.id);
   }
 
   #endRead({ action, metWriter, followsKill }, { rows, error }) {

@@ -27,6 +27,7 @@ async function* search(stage) {
     yield clean;
     const { fault } = historyOf(seed, 1).steps.find(step => step.isVictim);
     const points = pointsIn(clean.victimLog, fault);
+    if (points === 0 && !clean.failure) throw new Error(`The hooks saw no operation of the victim of seed ${seed}`);
     for (let point = 1 + (seed % stride); point <= points; point += stride) yield played(stage, seed, point);
   }
 }
