@@ -93,12 +93,13 @@ export class Checker {
     this.fatal ??= { kind: this.#likelyKind(isRerunsFault), message };
   }
 
-  /** `isRerunsFault` decides between a resumed run and the kill before it. */
+  /** `isRerunsFault` decides between a resumed run and a fault that came with it. */
   #likelyKind(isRerunsFault = false) {
     const has = suspect => this.#suspects.has(suspect);
+    if (has('rerun') && isRerunsFault) return 1;
     if (has('overlap')) return 3;
-    if (has('rerun') && (isRerunsFault || !has('kill'))) return 1;
-    return has('kill') ? 2 : 0;
+    if (has('kill')) return 2;
+    return has('rerun') ? 1 : 0;
   }
 
   #endSave({ action, metWriter, metKill, hasOverslept }, { error }) {

@@ -8,6 +8,7 @@ const STUCK_MS = 60_000;
 
 /** The test's side of one driver process. Each command resolves when the driver is idle, frozen, asleep or gone. */
 export class DriverHandle {
+  readonly name;
   isBusy = false;
   isFrozen = false;
   isWaiting = false;
@@ -17,7 +18,8 @@ export class DriverHandle {
   readonly #args;
   readonly #env;
 
-  constructor(args, env) {
+  constructor(name, args, env) {
+    this.name = name;
     this.#args = args;
     this.#env = env;
   }

@@ -28,7 +28,7 @@ class Playing {
   readonly story = [];
   /** The kinds of the faults that struck. */
   readonly faults = [];
-  victimLog = [];
+  readonly victimLog = [];
   readonly #stage;
   readonly #history;
   readonly #store;
@@ -88,18 +88,16 @@ class Playing {
   async #start(planned) {
     const { drivers, aheadMs } = this.#stage;
     const step = { ...planned, actions: planned.actions.map(action => this.#withInputs(action)) };
-    const driver = drivers.find(each => !each.isBusy && !this.#dead.has(each));
-    const hostName = this.#history.isOneHost ? 'host' : `host-${drivers.indexOf(driver)}`;
-    const command = { table: this.#table, step, fault: step.fault, hostName, aheadMs };
-    let shown = 0;
-    await driver.run(command, message => {
-      if (message.log && step.isVictim) this.victimLog = message.log;
-      if (message.log && this.#stage.tellsOperations) {
-        this.story.push(...message.log.slice(shown).map(({ label }) => `      ${label}`));
-        shown = message.log.length;
-      }
+    // A real kill takes the last driver, so that the busier ones stay warm.
+    const free = drivers.filter(each => !each.isBusy && !this.#dead.has(each));
+    const driver = free.at(step.fault?.kind === 'SIGKILL' ? -1 : 0);
+    const hostName = this.#history.isOneHost ? 'host' : `host-${driver.name}`;
+    await driver.run({ table: this.#table, step, fault: step.fault, hostName, aheadMs }, message => {
+      const { log = [] } = message;
+      if (step.isVictim) this.victimLog.push(...log);
+      if (this.#stage.tellsOperations) this.story.push(...log.map(({ label }) => `    ${label}`));
       const news = this.#hear(driver, step, message);
-      if (news) this.story.push(`${'ABC'[drivers.indexOf(driver)]} ${news}`);
+      if (news) this.story.push(`${driver.name} ${news}`);
     });
   }
 
@@ -146,10 +144,10 @@ class Playing {
 
   /** A paused reader is always the oldest, so it never runs while a woken writer takes a late file back. */
   async #wake() {
-    const { drivers, aheadMs } = this.#stage;
+    const { aheadMs } = this.#stage;
     const [[driver, { step, sinceMs }]] = this.#frozen;
     this.#frozen.delete(driver);
-    this.story.push(`${'ABC'[drivers.indexOf(driver)]} wakes after ${(aheadMs - sinceMs) / 1000} s`);
+    this.story.push(`${driver.name} wakes after ${(aheadMs - sinceMs) / 1000} s`);
     if (aheadMs - sinceMs >= SILENCE_MS) for (const { id } of step.actions) this.checker.overslept(id);
     await driver.thaw(aheadMs);
   }

@@ -7,7 +7,7 @@ const PARTITIONS = [0, 1, 2];
 const FAMILIES = 'reader kill pause reader resume kill reader pause reader kill resume reader reader'.split(' ');
 const CHANGES = ['same', 'same', 'mended', 'mended', 'other', 'other', 'back', 'value', 'overlap', 'rewritten'];
 /** One kill in so many is real, since the driver then has to start again. */
-const REAL_KILL_ODDS = 25;
+const REAL_KILL_ODDS = 40;
 
 /** Neighbouring seeds would begin with nearly the same choices. */
 const choicesFor = (...numbers) =>

@@ -12,7 +12,7 @@ export async function openStage({ packageFolder, usesMiniStack, tellsOperations 
   mkdirSync(TMPDIR);
   const s3 = await (usesMiniStack ? miniStackStore() : memoryStore(() => Date.now() + stage.aheadMs));
   const env = isolatedEnv({ ...clientVariables(s3.endpoint), TMPDIR });
-  const drivers = [0, 1, 2].map(() => new DriverHandle([packageFolder, watchedFolder], env));
+  const drivers = ['A', 'B', 'C'].map(name => new DriverHandle(name, [packageFolder, watchedFolder], env));
   const stage = {
     folder,
     watchedFolder,

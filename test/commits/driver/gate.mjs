@@ -8,10 +8,11 @@ let queue = Promise.resolve();
 export const isDead = () => step.isDead;
 export const deathError = () => Object.assign(new Error('The driver is dead'), { code: 'EIO' });
 
-/** Gives the log, which grows as the step runs. */
+/** Sends the test a message, with the operations since the last one. */
+export const tell = message => process.send({ ...message, log: step.log.splice(0) });
+
 export function beginStep(fault) {
   step = { fault, log: [], counted: 0, isDead: false };
-  return step.log;
 }
 
 /** Resolves when no operation is under way or queued. */
@@ -57,7 +58,7 @@ function enter({ label, isWrite }) {
 }
 
 function strike({ kind, when }, label) {
-  process.send({ type: kind === 'pause' ? 'frozen' : 'killed', where: `${when} ${label}`, log: step.log });
+  tell({ type: kind === 'pause' ? 'frozen' : 'killed', where: `${when} ${label}` });
   if (kind === 'pause') freeze();
   else if (kind === 'SIGKILL') process.kill(process.pid, 'SIGKILL');
   else {

@@ -4,7 +4,7 @@ import os from 'node:os';
 import { join } from 'node:path';
 import { endSleeps, installClock, setClock, sleepCount } from './clock.mjs';
 import { installDiskHooks } from './disk-hooks.mjs';
-import { beginStep, deathError, drained, isDead } from './gate.mjs';
+import { beginStep, deathError, drained, isDead, tell } from './gate.mjs';
 import { failLater, read, save } from './jobs.mjs';
 import { installS3Hooks } from './s3-hooks.mjs';
 import { keepExecutorsWarm } from './warm-executors.mjs';
@@ -41,7 +41,7 @@ async function reportWaiting() {
   if (isDead()) return endSleeps(deathError());
   await drained();
   clearTimeout(idleTimer);
-  const report = () => sleepCount() > 0 && process.send({ type: 'waiting' });
+  const report = () => sleepCount() > 0 && tell({ type: 'waiting' });
   if (sleepCount() >= actionsUnderWay) report();
   else idleTimer = setTimeout(report, IDLE_MS);
 }
@@ -49,7 +49,7 @@ async function reportWaiting() {
 async function runStep({ table, step, fault, hostName }) {
   host = hostName;
   process.env.LAMBDA_RDD_RESUME_DIR = table.recordFolder;
-  const log = beginStep(fault);
+  beginStep(fault);
   const sc = step.resume ? new Context({ ...OPTIONS, resume: step.resume }) : shared;
   if (step.isTogether) await Promise.all(step.actions.map(action => perform(sc, table, action)));
   else for (const action of step.actions) if (!(await perform(sc, table, action))) break;
@@ -58,20 +58,20 @@ async function runStep({ table, step, fault, hostName }) {
     await sc.stop().catch(error => isDead() || Promise.reject(error));
   }
   await drained();
-  process.send({ type: 'done', log });
+  tell({ type: 'done' });
 }
 
 /** Gives whether the script goes on. */
 async function perform(sc, table, action) {
   if (isDead()) return false;
-  process.send({ type: 'began', id: action.id });
+  tell({ type: 'began', id: action.id });
   actionsUnderWay++;
   const outcome = await (action.mode ? save : read)(sc, table, action).then(
     rows => ({ rows }),
     error => ({ error: { code: error instanceof LambdaRddError ? error.code : 'FOREIGN', message: error.message } }),
   );
   actionsUnderWay--;
-  if (!isDead()) process.send({ type: 'ended', id: action.id, outcome });
+  if (!isDead()) tell({ type: 'ended', id: action.id, outcome });
   if (sleepCount() > 0) reportWaiting();
   return !outcome.error;
 }
