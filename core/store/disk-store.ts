@@ -38,10 +38,10 @@ export class DiskStore implements Store {
     if (stats?.isDirectory()) yield* walk(folder, namePrefix, [stats]);
   }
 
-  async put(path: string, bytes: Uint8Array): Promise<void> {
+  async put(path: string, bytes: Uint8Array): Promise<string | undefined> {
     const writer = this.create(path);
     await writer.write(bytes);
-    await writer.close();
+    return writer.close();
   }
 
   create(path: string): ObjectWriter {
@@ -54,6 +54,7 @@ export class DiskStore implements Store {
         explained('write', path, async () => {
           await (await file()).close();
           await rename(partialPath, path);
+          return undefined;
         }),
       abort: async () => {
         await opened?.then(handle => handle.close()).catch(() => {});
@@ -77,7 +78,7 @@ export class DiskStore implements Store {
     });
   }
 
-  copy(fromPath: string, toPath: string): Promise<void> {
+  copy(fromPath: string, toPath: string): Promise<string | undefined> {
     return copyAcross(this, fromPath, toPath);
   }
 
@@ -165,11 +166,12 @@ function infoOf(path: string, stats: BigIntStats): ObjectInfo {
 const codeOf = (error: unknown) => (error as NodeJS.ErrnoException).code ?? '';
 const isMissing = (error: unknown) => ['ENOENT', 'ENOTDIR', 'ELOOP'].includes(codeOf(error));
 
-function ignoreMissing(error: unknown): undefined {
+export function ignoreMissing(error: unknown): undefined {
   if (!isMissing(error)) throw error;
 }
 
-function explained<T>(verb: string, path: string, action: () => Promise<T>): Promise<T> {
+/** Gives a failure of the file system a code, and a remedy. */
+export function explained<T>(verb: string, path: string, action: () => Promise<T>): Promise<T> {
   return action().catch(error => Promise.reject(diskError(verb, path, error)));
 }
 

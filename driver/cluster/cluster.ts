@@ -103,6 +103,7 @@ export class Cluster {
     this.#jobs.add(job);
     this.#lastJobId = job.jobId;
     if (this.#stopping && !this.#interrupted) job.abort(stopped());
+    if (this.record?.lost.aborted) job.abort(this.record.lost.reason);
     if (this.#stopping || job.signal.aborted) return;
     try {
       this.#ensureBackend().prepare(1);
@@ -125,7 +126,15 @@ export class Cluster {
 
   startAttempt(task: Omit<TaskMessage, 'codeUrl'>, print: (output: ConsoleText) => void): Attempt {
     const { codeUrl } = (this.#opened as OpenBackend).folders;
-    return this.#ensureBackend().start({ ...task, codeUrl, outUrl: this.record?.outUrl }, print);
+    const { record } = this;
+    if (!record) return this.#ensureBackend().start({ ...task, codeUrl }, print);
+    const attempt = this.#ensureBackend().start({ ...task, codeUrl, outUrl: record.outUrl, isRecorded: true }, print);
+    // Of failed attempts too, since later tasks of the same executor depend on what those have read.
+    attempt.report.then(
+      ({ receipt }) => receipt && record.keep(receipt),
+      () => {},
+    );
+    return attempt;
   }
 
   /** Charges a job with the requests that the driver itself has made since the last call. */
@@ -174,6 +183,10 @@ export class Cluster {
     if (this.#settings.resume) {
       const host = { store: this.#store, signal: this.#stopped.signal, isWell: () => this.#isWell, warn: this.warn };
       this.record = await RunRecord.open(this.#settings, this.#opened, host);
+      const { lost } = this.record;
+      lost.addEventListener('abort', () => {
+        for (const job of this.#jobs) job.abort(lost.reason);
+      });
     }
     return this.#opened.folders;
   }

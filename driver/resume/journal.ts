@@ -2,8 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeValue, encodeValue } from '../../core/codec/index.js';
 import { hasCode, LambdaRddError } from '../../core/errors.js';
+import type { ReadLogPiece, ReadMark } from '../../core/protocol/receipt.js';
 import { isS3Url, type Store } from '../../core/store/store.js';
 import { inParallel } from '../in-parallel.js';
+import type { Provenance } from './provenance.js';
 
 const VERSION = 1;
 /** On S3 each page costs a request to write and one to read, so a long run writes fewer and fewer. */
@@ -11,6 +13,14 @@ const GAP_MS = { first: 50, most: 2000 };
 
 /** Hashes of all that a piece of work depends on. */
 export type WorkParts = Record<'release' | 'env' | 'code' | 'values' | 'input' | 'steps', string>;
+
+export const READS_VERSION = 1;
+
+/** Local files that user code has read. */
+export interface ReadsEntry extends ReadLogPiece {
+  kind: 'reads';
+  version: number;
+}
 
 /** Something that tasks have finished: a partition, a cached partition, or one leg of a partition. */
 export interface WorkEntry {
@@ -23,23 +33,42 @@ export interface WorkEntry {
   /** Ties a partition's legs to one another and to its result. `path` tells its shares apart. */
   chain?: string;
   path?: string;
-  /** The objects that it needs, each with its least size. */
-  objects: [url: string, sizeBytes: number][];
+  /** The objects that it needs, each with its least size and its seal. */
+  objects: [url: string, sizeBytes: number, seal?: string][];
+  /** The local files that it may depend on. */
+  reads?: ReadMark[];
   /** Encoded. Only the release that wrote it reads it. */
   value: Uint8Array;
 }
 
-/** An output that is being put in place, or with `versions`, has been. */
+export const SAVES_VERSION = 2;
+
+/** A save that is about to be committed. One of version 1 has only the fields up to `versions`, and is never a change. */
 export interface SaveEntry {
   kind: 'save';
   url: string;
   files: [name: string, sizeBytes: number][];
-  /** Hashes of which parts they are, and of the folder's listing. */
+  /** A hash of the parts' names and bytes. */
   parts: string;
+  /** Of a whole output: a hash of its files' versions, and how it is stored. */
   versions?: string;
+  storage?: string;
+  version?: number;
+  provenance?: Provenance;
+  /** The place of the call, and a hash of the file that it stands in. */
+  site?: string;
+  script?: string;
+  /** The ids of the changes whose files it removes. */
+  removes?: string[];
+  /** Of a change to a table: the id in its files' names, and that of the earlier change which it makes again. */
+  id?: string;
+  replaces?: string;
+  isAppend?: boolean;
+  /** Set in a second entry, once the change is committed. */
+  isDone?: boolean;
 }
 
-export type Entry = WorkEntry | SaveEntry;
+export type Entry = WorkEntry | ReadsEntry | SaveEntry;
 
 /** The entries of some pages, in the order in which they were written. A page that is damaged only loses its own. */
 export async function readPages(store: Store, urls: readonly string[]): Promise<Entry[]> {
