@@ -128,7 +128,10 @@ export class Checker {
       return result?.isTable && String(result.rows) === String(found);
     };
     if (this.#settle(action.id, fits)) return;
-    const problem = error ? `rejected with ${error.code}: ${error.message}` : `gave ${difference(found, allowed)}`;
+    const isAbsent = found?.length === 0 && allowed.some(each => each.length === 0);
+    const given = () =>
+      isAbsent ? 'no rows, and not NOT_FOUND, although there is no table' : difference(found, allowed);
+    const problem = error ? `rejected with ${error.code}: ${error.message}` : `gave ${given()}`;
     this.#wrongRead ??= { kind: metWriter ? 4 : this.#likelyKind(), message: `Read #${action.id} ${problem}` };
   }
 
