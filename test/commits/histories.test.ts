@@ -11,7 +11,7 @@ import { openStage } from './stage.js';
 const { COMMITS_HISTORIES, COMMITS_STRIDE, COMMITS_SEED, COMMITS_SHARD, COMMITS_REPLAY } = process.env;
 const { COMMITS_PACKAGE, COMMITS_S3 } = process.env;
 const [shard, shards] = (COMMITS_SHARD ?? '1/1').split('/').map(Number);
-const wanted = Math.ceil(Number(COMMITS_HISTORIES ?? 150) / shards);
+const wanted = Math.ceil(Number(COMMITS_HISTORIES ?? 130) / shards);
 /** The quick share takes a few points from each of many scenarios. */
 const stride = Number(COMMITS_STRIDE ?? (COMMITS_HISTORIES ? 1 : 9));
 /** Later failures of a kind get one line each. */

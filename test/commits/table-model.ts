@@ -38,23 +38,29 @@ function added({ rows, appends }, save, isRemoved = _row => false) {
 function plainOutcomes(state, save) {
   const saved = { ...added(NO_TABLE, save), plain: save.resume ? save : null };
   if (!state.rows) return [saved];
-  if (!save.resume || !state.plain || !hasSameInput(state.plain, save)) return [undefined];
-  return state.plain.value === save.value ? [saved] : [saved, undefined];
+  if (!save.resume || !state.plain) return [undefined];
+  if (!hasSameInput(state.plain, save) && !hasSameRows(state.plain, save)) return [undefined];
+  return mayRefuse(save) ? [saved, undefined] : [saved];
 }
 
 /** `wasReplaced` says that another driver has removed files of an append, and `wasCleared` that its own script has. */
 function resumedOutcomes(state, save) {
-  const own = state.appends.find(append => hasSameInput(append, save) && append.value === save.value);
+  const isOwn = append => (hasSameInput(append, save) && append.value === save.value) || hasSameRows(append, save);
+  const own = state.appends.find(isOwn);
   const others = state.appends.filter(append => append !== own);
   const saved = added({ ...state, appends: [...others, save] }, save, row => row.saveId === own?.id);
   const hasRows = append => state.rows.some(row => row.saveId === append.id);
   if (!own && others.some(append => isUnclear(append, save) && hasRows(append))) return [undefined];
-  // Caution is allowed where an unclear attempt has left no rows, or both the input and a captured value differ.
-  const mayRefuse = save.earlier.some(attempt => isUnclear(attempt, save) || attempt.value !== save.value);
-  const refusals = mayRefuse ? [undefined] : [];
+  const refusals = mayRefuse(save) ? [undefined] : [];
   if (!own?.wasReplaced) return [saved, ...refusals];
   return [own.code === save.code ? state : undefined, ...(own.wasCleared ? [saved] : []), ...refusals];
 }
+
+/** Caution is allowed after an attempt that is unclear or had another captured value, even if it has left no rows. */
+const mayRefuse = save => save.earlier.some(attempt => isUnclear(attempt, save) || attempt.value !== save.value);
+
+/** The input may differ all the same, if a file was written again with its old content. */
+const hasSameRows = (a, b) => String(rowsOf(a).map(textOf)) === String(rowsOf(b).map(textOf));
 
 const hasSameInput = (a, b) => JSON.stringify(a.slices) === JSON.stringify(b.slices);
 

@@ -6,7 +6,8 @@ const SLOW_INTERVAL_MS = 5000;
 
 const real = { now: Date.now, setInterval, clearInterval };
 const intervals = new Map();
-const sleeps = new Set();
+/** When each sleep is due, by the function that ends it. */
+const sleeps = new Map();
 let aheadMs = 0;
 
 export const isAhead = () => aheadMs > 0;
@@ -24,11 +25,17 @@ export function setClock(newAheadMs) {
   });
 }
 
-export function endSleeps(error) {
-  for (const end of [...sleeps]) end(error);
+/** One at a time, or two saves that back off by random delays would collide again and again. */
+export function endFirstSleep() {
+  const [first] = [...sleeps].sort(([, a], [, b]) => a - b);
+  first?.[0]();
 }
 
-/** A sleep then lasts until `endSleeps`. `onSleep` hears of each one. */
+export function failSleeps(error) {
+  for (const end of [...sleeps.keys()]) end(error);
+}
+
+/** A sleep then lasts until it is ended or failed. `onSleep` hears of each one. */
 export function installClock(onSleep) {
   Date.now = () => real.now() + aheadMs;
   globalThis.setInterval = (callback, everyMs, ...args) => {
@@ -41,7 +48,7 @@ export function installClock(onSleep) {
     intervals.delete(timer);
     real.clearInterval(timer);
   };
-  timers.setTimeout = (_delayMs, value, { signal } = {}) =>
+  timers.setTimeout = (delayMs, value, { signal } = {}) =>
     new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const abort = () => end(signal.reason);
@@ -52,7 +59,7 @@ export function installClock(onSleep) {
         else resolve(value);
       };
       signal?.addEventListener('abort', abort);
-      sleeps.add(end);
+      sleeps.set(end, aheadMs + delayMs);
       onSleep();
     });
 }

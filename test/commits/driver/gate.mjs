@@ -1,6 +1,6 @@
 // Every store operation of a driver passes through here, to be logged and to meet the step's fault.
 import { readSync } from 'node:fs';
-import { endSleeps, setClock } from './clock.mjs';
+import { failSleeps, setClock } from './clock.mjs';
 
 let step = { log: [], counted: 0, isDead: false };
 let queue = Promise.resolve();
@@ -64,7 +64,7 @@ function strike({ kind, when }, label) {
   else {
     // A dead driver changes nothing, and nor does one whose every operation fails. That saves starting a process.
     step.isDead = true;
-    endSleeps(deathError());
+    failSleeps(deathError());
   }
 }
 

@@ -2,7 +2,7 @@
 import { createRequire, syncBuiltinESMExports } from 'node:module';
 import os from 'node:os';
 import { join } from 'node:path';
-import { endSleeps, installClock, setClock, sleepCount } from './clock.mjs';
+import { endFirstSleep, failSleeps, installClock, setClock, sleepCount } from './clock.mjs';
 import { installDiskHooks } from './disk-hooks.mjs';
 import { beginStep, deathError, drained, isDead, tell } from './gate.mjs';
 import { failLater, read, save } from './jobs.mjs';
@@ -33,12 +33,17 @@ process.on('message', message => {
   setClock(message.aheadMs);
   clearTimeout(idleTimer);
   if (message.type === 'step') runStep(message);
-  else setImmediate(endSleeps);
+  else setImmediate(tick);
 });
+
+function tick() {
+  endFirstSleep();
+  if (sleepCount() > 0) reportWaiting();
+}
 
 /** The test moves the clock only when every driver is waiting for it. */
 async function reportWaiting() {
-  if (isDead()) return endSleeps(deathError());
+  if (isDead()) return failSleeps(deathError());
   await drained();
   clearTimeout(idleTimer);
   const report = () => sleepCount() > 0 && tell({ type: 'waiting' });
