@@ -6,6 +6,8 @@ import { explained, ignoreMissing } from '../store/disk-store.js';
 import { MARK_VERSION, type Mark, type MarkSlot } from './mark.js';
 
 const NO_HOLDER = JSON.stringify({ version: MARK_VERSION });
+/** Stand in a version for the holder's folder, where there is none. */
+const [NO_FOLDER, A_FILE] = ['/empty', '/file'];
 
 /** Puts a file's content, or a folder's names, on the disk itself. Not every system can do so for a folder. */
 export async function syncPath(path: string): Promise<void> {
@@ -34,10 +36,9 @@ export class DiskSlot implements MarkSlot {
     return explained('read', this.url, async () => {
       const names = await readdir(this.url).catch(ignoreMissing);
       // A table that was copied from S3 has its mark as a file.
-      if (!names) return this.#markAt('', this.url);
+      if (!names) return this.#markAt(A_FILE, this.url);
       const marks = await Promise.all(names.map(name => this.#markAt(name, join(this.url, name, 'mark'))));
-      const bare = names[0] && { text: NO_HOLDER, version: versionOf(names[0], NO_HOLDER), ageMs: 0 };
-      return marks.find(Boolean) ?? (bare || undefined);
+      return marks.find(Boolean) ?? { text: NO_HOLDER, version: versionOf(names[0] ?? NO_FOLDER, NO_HOLDER), ageMs: 0 };
     });
   }
 
@@ -45,7 +46,8 @@ export class DiskSlot implements MarkSlot {
     const writing = async () => {
       const isNew = !version?.startsWith(this.#name);
       if (isNew && !(await this.#enter(version))) return undefined;
-      const draft = join(this.ownPath, 'draft');
+      // With a name of its own, since a sleeping holder may still have its draft open.
+      const draft = join(this.ownPath, randomUUID());
       await writeFile(draft, text);
       await syncPath(draft);
       await rename(draft, join(this.ownPath, 'mark'));
@@ -66,7 +68,7 @@ export class DiskSlot implements MarkSlot {
 
   async #enter(version: string | undefined): Promise<boolean> {
     const holder = version?.split(' ')[0];
-    if (holder) {
+    if (holder && holder !== NO_FOLDER && holder !== A_FILE) {
       await rename(join(this.url, holder), this.ownPath);
       const text = (await this.#markAt(holder, join(this.ownPath, 'mark')))?.text ?? NO_HOLDER;
       if (versionOf(holder, text) !== version) {
@@ -74,7 +76,7 @@ export class DiskSlot implements MarkSlot {
         return false;
       }
     } else {
-      if (holder === '') await unlink(this.url);
+      if (holder === A_FILE) await unlink(this.url);
       await mkdir(this.ownPath, { recursive: true });
     }
     // Of two that come at once, at least one sees the other. Only a folder with no mark yet can be removed.

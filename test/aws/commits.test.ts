@@ -71,27 +71,32 @@ test('a resumed run that dies at a save which is committed already loses none of
 });
 
 test.each([
-  [{ append: true }, { append: true }, 'next old'],
-  [{ overwrite: true }, { append: true }, 'next old'],
-  [{ overwrite: true }, { overwrite: true }, 'next'],
-])('a sleeper in %j takes back what lands after the next %j', async (options, nextOptions, expected) => {
-  const folder = await dataFolder(OLD);
-  vi.useFakeTimers({ toFake: ['Date', 'setInterval', 'clearInterval'] });
-  const held = [];
-  answering(
-    request => held.length < 2 && makes(request) && /\/t\/part-/.test(request.key) && new Promise(go => held.push(go)),
-  );
-  const sleeping = failureOf(save(freshContext(), folder, ['late', 'late'], options));
-  while (held.length < 2) await new Promise(resolve => setTimeout(resolve, 20));
-  answering(({ operation, key }) => {
-    if (operation === 'GetObject' && key.endsWith('_INCOMPLETE')) vi.setSystemTime(Date.now() + 20_000);
-  });
-  await save(freshContext(), folder, ['next'], nextOptions);
-  proxy.reset();
-  for (const go of held) go();
-  expect((await sleeping).code).toBe('OUTPUT_EXISTS');
-  expect(await rowsIn(folder)).toBe(expected);
-});
+  ['local', { append: true }, { append: true }, 'next old'],
+  ['local', { overwrite: true }, { append: true }, 'next old'],
+  ['local', { overwrite: true }, { overwrite: true }, 'next'],
+  ['lambda', { overwrite: true }, { overwrite: true }, 'next'],
+])(
+  'a sleeper (%s) in %j leaves nothing that arrives after the next %j',
+  async (backend, options, nextOptions, expected) => {
+    const folder = await dataFolder(OLD);
+    vi.useFakeTimers({ toFake: ['Date', 'setInterval', 'clearInterval'] });
+    const held = [];
+    answering(
+      request =>
+        held.length < 2 && makes(request) && /\/t\/part-/.test(request.key) && new Promise(go => held.push(go)),
+    );
+    const sleeping = failureOf(save(freshContext({ backend }), folder, ['late', 'late'], options));
+    while (held.length < 2) await new Promise(resolve => setTimeout(resolve, 20));
+    answering(({ operation, key }) => {
+      if (operation === 'GetObject' && key.endsWith('_INCOMPLETE')) vi.setSystemTime(Date.now() + 20_000);
+    });
+    await save(freshContext(), folder, ['next'], nextOptions);
+    proxy.reset();
+    for (const go of held) go();
+    expect((await sleeping).message).toMatch(/taken .* over/);
+    expect(await rowsIn(folder)).toBe(expected);
+  },
+);
 
 test.each([
   ['where', table => [table, { where: { day: [1, 2] } }]],

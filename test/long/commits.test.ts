@@ -185,3 +185,10 @@ test('an entry of version 2 tells the same append from one of other input', asyn
   expect(await append('a')).toEqual([undefined, 'a']);
   expect(await append('b')).toEqual([undefined, 'a', 'b']);
 });
+
+test('a lock that names a file outside its table is not followed', async () => {
+  const mark = '{"version":2,"note":{"id":"1","added":[["../kept",4]],"removed":[]}}';
+  const folder = await localFolder({ kept: 'kept', 't/_INCOMPLETE/holder/mark': mark });
+  const error = await failureOf(sc.range(1).saveAsTextFile(folder.path('t'), { append: true }));
+  expect([error.message, String(await folder.bytes('kept'))]).toEqual([expect.stringContaining('outside it'), 'kept']);
+});

@@ -31,6 +31,8 @@ export interface CommitOptions {
   mode: 'new' | 'overwrite' | 'change';
   /** Where to keep copies of replaced files on S3, if not in the folder itself. */
   backupsUrl: string | undefined;
+  /** Whether the parts must stay where they are too, as in a record of `resume`. */
+  keepsParts: boolean;
   signal: AbortSignal;
 }
 
@@ -92,12 +94,8 @@ export class Committer {
     const { lease } = folder;
     const { mode, signal } = this.options;
     const known = typeof wanted !== 'function' && isS3Url(folder.url) ? wanted : undefined;
-    const firstNote = async (): Promise<CommitPlan | undefined> => {
-      if (!known) return undefined;
-      const plan = this.#planFor(known, mode === 'new' ? new Map() : await folder.list());
-      const urls = known.parts.map(({ url }) => url);
-      return { ...plan, isEarly: true, sourceUrls: mode === 'new' && urls.every(isS3Url) ? urls : undefined };
-    };
+    const firstNote = async () =>
+      known && { ...this.#planFor(known, mode === 'new' ? new Map() : await folder.list()), isEarly: true };
     for (let isFirst = true; ; isFirst = false) {
       const taking = {
         isPatient: mode !== 'new',
@@ -139,11 +137,14 @@ export class Committer {
     const asked = removes(this.options.mode === 'new' ? names.filter(name => !isBackup(name)) : names);
     const leaving = new Set([...asked, ...names.filter(name => name === SUCCESS_MARKER || isStale(name))]);
     const { url } = this.folder;
+    const { backupsUrl, keepsParts } = this.options;
+    const urls = parts.map(part => part.url);
     return {
       id: this.#id,
       added: parts.map(({ name, sizeBytes }) => [name, sizeBytes]),
       removed: [...leaving].sort().map(name => [name, files.get(name)?.version as string]),
-      backupUrl: isS3Url(url) ? childOf(this.options.backupsUrl ?? url, BACKUP_PREFIX + this.#id) : undefined,
+      backupUrl: isS3Url(url) ? childOf(backupsUrl ?? url, BACKUP_PREFIX + this.#id) : undefined,
+      sourceUrls: !keepsParts && [url, ...urls].every(isS3Url) ? urls : undefined,
     };
   }
 
@@ -158,9 +159,9 @@ export class Committer {
       signal.throwIfAborted();
       if (await folder.backUp(plan, name)) backedUp.add(name);
     });
-    await folder.sync([]);
     const names = new Set(parts.map(({ name }) => name));
     await folder.remove([...old].filter(([name]) => !names.has(name)));
+    await folder.settle([...old.keys()]);
     const limit = parts.every(({ url }) => isS3Url(url)) ? folder.parallelism : PARALLEL_UPLOADS;
     const place = async (part: NamedPart) =>
       this.#placed.set(part.name, await folder.place(plan, part, old.get(part.name)));
@@ -178,7 +179,7 @@ export class Committer {
     this.#irreplaceable = parts.find(isFinal)?.name;
     await inParallel(parts.filter(isFinal), limit, place);
     this.#irreplaceable = undefined;
-    await folder.sync([...names]);
+    await folder.settle([...names]);
     return [...backedUp].filter(name => names.has(name));
   }
 
@@ -188,6 +189,7 @@ export class Committer {
     const { lease } = folder;
     const isUntouched = this.#phase === 'planning';
     let isCommitted = this.#phase === 'committed';
+    let loss: unknown;
     try {
       await lease.verify();
       // A note that is not this save's is one that it could not repair.
@@ -203,9 +205,11 @@ export class Committer {
           ? cause
           : this.#unsettled(cause, isCommitted);
       }
+      loss = lease.lost.reason;
       if (!isUntouched && !isCommitted) isCommitted = await this.#afterLoss();
     }
-    if (!isCommitted) throw cause;
+    // What a revoked save meets first is that its parts are gone.
+    if (!isCommitted) throw hasCode(cause, 'NOT_FOUND') && loss ? loss : cause;
   }
 
   /** For a driver that has slept. Gives whether its save was committed, and otherwise takes back what has landed late. */

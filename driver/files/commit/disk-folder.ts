@@ -20,6 +20,7 @@ export class DiskFolder implements Folder {
   readonly parallelism = 16;
   readonly #slot: DiskSlot;
   readonly #isNew: boolean;
+  readonly #made = new Map<string, Promise<void>>();
 
   constructor(
     private readonly store: Store,
@@ -91,8 +92,6 @@ export class DiskFolder implements Folder {
         );
       }),
     );
-    const folders = [...new Set(files.flatMap(([name]) => parentsOf(name)))].sort((a, b) => b.length - a.length);
-    for (const folder of folders) await rmdir(join(this.url, folder)).catch(() => {});
   }
 
   async backUp(plan: CommitPlan, name: string): Promise<boolean> {
@@ -120,8 +119,11 @@ export class DiskFolder implements Folder {
     );
   }
 
-  async sync(names: string[]): Promise<void> {
-    const folders = [...new Set(['', ...names.flatMap(parentsOf)])].map(folder => join(this.url, folder));
+  async settle(names: string[]): Promise<void> {
+    const inner = [...new Set(names.flatMap(parentsOf))].sort((a, b) => b.length - a.length);
+    const folders = [...inner, ''].map(folder => join(this.url, folder));
+    this.#made.clear();
+    for (const folder of folders.slice(0, -1)) await rmdir(folder).catch(() => {});
     const paths = [...folders, this.#slot.ownPath, ...(this.#isNew ? [dirname(this.url)] : [])];
     await inParallel(paths, this.parallelism, path => explained('write', path, () => syncPath(path)));
   }
@@ -133,8 +135,19 @@ export class DiskFolder implements Folder {
   }
 
   async #moveIn(path: string, name: string): Promise<void> {
-    if (parentOf(name) && existsSync(path)) await mkdir(join(this.url, parentOf(name)), { recursive: true });
+    await this.#makeFolder(parentOf(name));
     await rename(path, join(this.url, name));
+  }
+
+  #makeFolder(folder: string): Promise<void> {
+    const make = async () => {
+      if (existsSync(join(this.url, folder))) return;
+      const staged = this.#own(crypto.randomUUID(), 'new', folder);
+      await mkdir(staged);
+      await this.#moveIn(staged, folder);
+    };
+    if (folder && !this.#made.has(folder)) this.#made.set(folder, make());
+    return this.#made.get(folder) ?? Promise.resolve();
   }
 
   #change(name: string, action: () => Promise<void>): Promise<void> {

@@ -21,7 +21,7 @@ export interface CommitPlan {
   removed: [name: string, version: string][];
   /** On S3, where copies of the replaced files are. */
   backupUrl?: string;
-  /** Of a new output whose parts are copied within S3: where they come from. */
+  /** Where the parts come from, if they are in the work bucket and nothing else needs them. */
   sourceUrls?: string[];
   /** From here on it is finished, and never undone. */
   isCommitted?: boolean;
@@ -54,8 +54,8 @@ export interface Folder {
   hasBackup(plan: CommitPlan, name: string): Promise<boolean>;
   restore(plan: CommitPlan, name: string, current: ObjectInfo | undefined): Promise<void>;
   dropBackups(plan: CommitPlan, names: string[]): Promise<void>;
-  /** Makes what has happened to these names survive a power cut. */
-  sync(names: string[]): Promise<void>;
+  /** Removes the empty folders above these names, and makes what has happened to them survive a power cut. */
+  settle(names: string[]): Promise<void>;
   /** Ends the lease. */
   release(): Promise<void>;
 }

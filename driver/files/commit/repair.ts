@@ -1,4 +1,5 @@
 // Takes a folder from the middle of a plan to its end or its start. Each step can be done twice, so a repair can be killed too.
+import { sep } from 'node:path';
 import type { OldMark } from '../../../core/lease/lease.js';
 import { holderOf } from '../../../core/lease/mark.js';
 import { isS3Url, type ObjectInfo } from '../../../core/store/store.js';
@@ -24,7 +25,7 @@ export async function finish(folder: Folder, plan: CommitPlan): Promise<void> {
   await folder.remove(leaving);
   await folder.dropBackups(plan, [...backedUp]);
   await folder.markWhole();
-  await folder.sync(leaving.map(([name]) => name));
+  await folder.settle(leaving.map(([name]) => name));
 }
 
 /**
@@ -54,18 +55,15 @@ export async function repair(folder: Folder, { isOwn = false } = {}): Promise<bo
   const changed = found.hasBegun ? await undo(folder, plan, found) : [];
   await lease.write(plan.wasBroken ? { oldMark: '' } : undefined);
   // A driver that only sleeps may still land a request on a file, and then needs its backup to take that back.
-  if (!maySleep || found.replaced.every(name => changed.includes(name)))
+  if (!maySleep || plan.sourceUrls || found.replaced.every(name => changed.includes(name)))
     await folder.dropBackups(plan, [...found.backups]);
   return plan.wasBroken ? repair(folder) : false;
 }
 
 /** Whoever can write to the folder can write a lock, and must not reach further with the next writer's rights. */
-function isSound(folder: Folder, { id, added, removed, backupUrl, sourceUrls = [] }: CommitPlan): boolean {
-  return (
-    (isS3Url(folder.url) || [...added, ...removed].every(([name]) => !/(^|[\\/])\.\.([\\/]|$)/.test(name))) &&
-    (backupUrl === undefined || (isS3Url(backupUrl) && backupUrl.endsWith(`/${BACKUP_PREFIX}${id}`))) &&
-    sourceUrls.every(url => /^s3:\/\/[^/]+\/runs\/.*\/(part|empty)-[^/]+$/.test(url))
-  );
+function isSound(folder: Folder, { id, added, removed, backupUrl }: CommitPlan): boolean {
+  if (isS3Url(folder.url)) return !backupUrl || (isS3Url(backupUrl) && backupUrl.endsWith(`/${BACKUP_PREFIX}${id}`));
+  return [...added, ...removed].every(([name]) => !name.replaceAll(sep, '/').split('/').includes('..'));
 }
 
 async function look(folder: Folder, plan: CommitPlan) {
@@ -107,13 +105,14 @@ async function undo(folder: Folder, plan: CommitPlan, { old, files, backups }: A
   const isThere = (name: string) =>
     files.get(name) && !(plan.isEarly && (files.get(name)?.writer ?? plan.id) !== plan.id);
   await folder.remove(added.filter(isThere).map(name => [name, files.get(name)?.version as string]));
+  await folder.settle(added);
   await inParallel(parts, folder.parallelism, name => folder.restore(plan, name, files.get(name)));
   if (changed.includes(SUCCESS_MARKER)) {
     await (backups.has(SUCCESS_MARKER)
       ? folder.restore(plan, SUCCESS_MARKER, files.get(SUCCESS_MARKER))
       : folder.markWhole());
   }
-  await folder.sync([...added, ...parts]);
+  await folder.settle(parts);
   return changed;
 }
 

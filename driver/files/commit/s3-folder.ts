@@ -72,14 +72,15 @@ export class S3Folder implements Folder {
         ? this.store.copy(url, this.#at(name), options)
         : copyAcross(this.store, url, this.#at(name), options);
     };
-    // A copy whose source the next writer deletes needs no condition, unless the bucket demands one.
-    return (
-      (plan.sourceUrls && (await send({ fence: this.lease }).catch(unlessDenied))) ?? this.#write(name, version, send)
-    );
+    // A new output's copies need no condition, unless the bucket demands one: the next writer deletes their sources.
+    const isPlain = plan.sourceUrls && plan.isEarly && plan.removed.length === 0;
+    return (isPlain && (await send({ fence: this.lease }).catch(unlessDenied))) || this.#write(name, version, send);
   }
 
   async revoke({ sourceUrls = [] }: CommitPlan): Promise<void> {
-    await this.store.delete(sourceUrls).catch(unlessDenied);
+    // Anyone who can write to the folder can write a plan, so only what looks like a run's part is deleted.
+    const parts = sourceUrls.filter(url => /^s3:\/\/[^/]+\/runs\/.*\/(part|empty)-[^/]+$/.test(url));
+    await this.store.delete(parts).catch(unlessDenied);
   }
 
   async markWhole({ isReleased } = { isReleased: false }): Promise<void> {
@@ -132,7 +133,7 @@ export class S3Folder implements Folder {
     return this.store.delete(plan.backupUrl ? names.map(name => backupOf(plan, name)) : [], { fence: this.lease });
   }
 
-  async sync(): Promise<void> {}
+  async settle(): Promise<void> {}
 
   release(): Promise<void> {
     return this.lease.release();

@@ -46,8 +46,9 @@ export async function committerFor(
   const { runUrl } = await host.folders();
   // In the work bucket, backups fire no event of this bucket's. Beside the run's folder, they outlast its clean-up.
   const backupsUrl = isS3Url(runUrl) ? posix.dirname(runUrl) : undefined;
-  const options = { storage, hasOwnName: mode === 'overwrite', copiesParts: !!(await host.record()) };
-  return new Committer(folderAt(host.store, url, options), { mode, backupsUrl, signal });
+  const keepsParts = !!(await host.record());
+  const options = { storage, hasOwnName: mode === 'overwrite', copiesParts: keepsParts };
+  return new Committer(folderAt(host.store, url, options), { mode, backupsUrl, keepsParts, signal });
 }
 
 /** Fails unless the output may go to the path. Gives the way to store its files. */

@@ -1,7 +1,7 @@
 // With `resume`, a save of a whole output may meet what an earlier run of the record has saved there.
 import { LambdaRddError } from '../../../core/errors.js';
 import { contentHash } from '../../../core/sharing/content-hash.js';
-import type { ObjectInfo, Storage, Store } from '../../../core/store/store.js';
+import { isS3Url, type ObjectInfo, type Storage, type Store } from '../../../core/store/store.js';
 import type { SaveEntry } from '../../resume/journal.js';
 import { hasSameInput, type Provenance } from '../../resume/provenance.js';
 import type { RunRecord } from '../../resume/record.js';
@@ -20,13 +20,17 @@ interface WholeSave {
   provenance: Provenance;
 }
 
+const hashOf = (versions: unknown[][]) => contentHash(JSON.stringify(versions.sort()));
+
+/** On disk a version also changes when a failed save puts the file back, so there the size and the time stand for it. */
 const versionsOf = (files: (ObjectInfo | undefined)[]) =>
-  contentHash(JSON.stringify(files.map(file => [file?.url, file?.version]).sort()));
+  hashOf(files.map(file => [file?.url, file && isS3Url(file.url) ? file.version : file?.version.replace(/-\d+$/, '')]));
 
 /** An entry of version 1 has a hash of the whole folder, or none if its run died in the save. */
 function isAsLeft({ version, versions, files: named }: SaveEntry, files: Files): boolean {
   if (!versions) return named.every(([name, sizeBytes]) => files.get(name)?.sizeBytes === sizeBytes);
-  return versions === versionsOf(version ? named.map(([name]) => files.get(name)) : [...files.values()]);
+  if (!version) return versions === hashOf([...files.values()].map(file => [file.url, file.version]));
+  return versions === versionsOf(named.map(([name]) => files.get(name)));
 }
 
 /** Whether the folder holds only some of the parts of a save that an earlier release died in, which has no plan to undo. */
