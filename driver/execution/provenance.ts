@@ -23,9 +23,10 @@ export function provenanceOf(
   const segments = new Set([last]);
   for (const segment of segments) {
     const codes = [segment.code, ...[...segment.members.values()].map(each => 'recipe' in each && each.earlier?.code)];
-    for (const { code, values, eachValue } of codes.flatMap(code => (code ? identityOf(code) : [])))
-      provenances.push({ ...NOTHING, code: [code], captures: [values], values: eachValue });
-    for (const [{ count }, recipe] of segment.recipes()) {
+    for (const { code, values, eachValue, moduleValues } of codes.flatMap(code => (code ? identityOf(code) : [])))
+      provenances.push({ ...NOTHING, code: [code], captures: [values], values: eachValue, moduleValues });
+    for (const [{ count, site }, recipe] of segment.recipes()) {
+      provenances.push({ ...NOTHING, code: [site.method] });
       if (recipe.kind === 'source') provenances.push(provenanceOfSource(engine, record, recipe.source, count.value));
       if (recipe.kind === 'narrow' && recipe.operator.op === 'pipe')
         provenances.push({ ...NOTHING, values: [hashOf(recipe.operator)] });

@@ -167,7 +167,7 @@ export class Results {
       sourceUrls,
       sample,
       signal,
-      site: this.job.site,
+      places: () => [this.job, ...this.node.lineage()].map(({ site }) => site.place),
       provenance: record => provenanceOf(record, this.segment, keptOf),
     });
     try {

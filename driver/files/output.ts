@@ -7,7 +7,6 @@ import { encodeFile } from '../../core/formats/index.js';
 import type { FileWrite, WriteFormat, WrittenPart } from '../../core/protocol/files.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
 import { isS3Url, type Storage } from '../../core/store/store.js';
-import type { CallSite } from '../call-site.js';
 import { invalid } from '../check-options.js';
 import type { Provenance } from '../resume/provenance.js';
 import type { RunRecord } from '../resume/record.js';
@@ -29,7 +28,8 @@ export interface SavedJob {
   /** Runs `take(rows)`. */
   sample(rows: number): Promise<unknown[]>;
   signal: AbortSignal;
-  site: CallSite;
+  /** Where the script calls the writer, and then each method that has made its RDD. */
+  places(): string[];
   /** To be asked once the parts are written. */
   provenance(record: RunRecord): Provenance;
 }
@@ -128,7 +128,7 @@ export class FileOutput {
       const empty = isBare ? [await this.#emptyPart(host, write)] : [];
       const committer = await committerFor(host, this.url, { mode, storage, signal });
       if (mode === 'change') {
-        if (record) await resumed?.match([...named, ...empty], job.provenance(record), job.site.place);
+        if (record) await resumed?.match([...named, ...empty], job.provenance(record), job.places());
         await committer.commit(() => this.#change(host, parts, empty, write, resumed));
         await resumed?.end(true);
       } else await this.#commitWhole(host, committer, job, [...named, ...empty], mode === 'overwrite');

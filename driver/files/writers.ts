@@ -16,8 +16,8 @@ export interface SaveOptions {
   /** Adds the new files to those at the path. */
   append?: boolean;
   /**
-   * With `resume`, for when it can't be told whether an earlier run has added this same work or other work: whether the
-   * rows that it added stay or go. By default such an append is refused.
+   * With `resume`, what becomes of rows that an earlier run has added, where this save isn't just the same work. By
+   * default mended code replaces them, those of other input stay, and an append is refused if it can't be told which.
    */
   earlierRows?: 'keep' | 'replace';
   /** Puts each row in folders such as `year=2026`, named by these fields. The files then don't hold them. */

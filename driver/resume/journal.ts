@@ -43,10 +43,14 @@ export interface WorkEntry {
 
 export const SAVES_VERSION = 2;
 
-/** Where a save stands in its script: a hash of each line that saves, and which of those it is. */
+/** Where a save stands in its script, by a hash of each line. */
 export interface SaveCall {
   place: string;
-  lines: string[];
+  script: string[];
+  /** The lines that make its RDD. */
+  steps: string[];
+  /** The lines that save, and which of them it is. */
+  saves: string[];
   index: number;
 }
 
@@ -69,7 +73,9 @@ export interface SaveEntry {
   replaces?: string;
   isAppend?: boolean;
   call?: SaveCall;
-  /** Set in a second entry, once the change is committed. */
+  /** Set in a second entry, just before an append is committed: a file that was there already, if any was. */
+  witness?: { name?: string; version?: string };
+  /** Set in a last entry, once the change is committed. */
   isDone?: boolean;
 }
 

@@ -4,25 +4,41 @@ export interface Provenance {
   items: [name: string, version: string][];
   /** The least and the greatest number of each range. */
   spans: [least: number, greatest: number][];
-  /** Of each stage. */
+  /** Of each stage, and the name of each step. */
   code: string[];
   /** All that each stage has captured, which follows the shape of its code. */
   captures: string[];
   /** The same one by one, with no functions; and `env`, conditions of `where` and commands of `pipe`. */
   values: string[];
+  /** The data in the modules that callbacks import. */
+  moduleValues: string[];
 }
 
 export function joined(provenances: readonly Provenance[]): Provenance {
   const all = <K extends keyof Provenance>(key: K) =>
     provenances.flatMap(provenance => provenance[key] as unknown[]) as Provenance[K];
   const items = [...new Map(all('items').map(item => [item.join(), item])).values()];
-  return { items, spans: all('spans'), code: all('code'), captures: all('captures'), values: all('values') };
+  return {
+    items,
+    spans: all('spans'),
+    code: all('code'),
+    captures: all('captures'),
+    values: all('values'),
+    moduleValues: all('moduleValues'),
+  };
 }
 
 /** A loop that checkpoints each round would otherwise gather the same hashes without end. */
-export function withoutRepeats({ items, spans, code, captures, values }: Provenance): Provenance {
+export function withoutRepeats({ items, spans, code, captures, values, moduleValues }: Provenance): Provenance {
   const once = <T>(list: T[]) => [...new Map(list.map(each => [String(each), each])).values()];
-  return { items, spans: once(spans), code: once(code), captures: once(captures), values: once(values) };
+  return {
+    items,
+    spans: once(spans),
+    code: once(code),
+    captures: once(captures),
+    values: once(values),
+    moduleValues: once(moduleValues),
+  };
 }
 
 function includesAll(these: readonly unknown[], those: readonly unknown[]): boolean {
@@ -38,6 +54,10 @@ function includesAll(these: readonly unknown[], those: readonly unknown[]): bool
 const areEqual = (these: readonly unknown[], those: readonly unknown[]) =>
   these.length === those.length && includesAll(these, those);
 
+const areNested = (these: string[], those: string[]) => includesAll(these, those) || includesAll(those, these);
+
+export const hasSameCode = (one: Provenance, other: Provenance) => areEqual(one.code, other.code);
+
 export const hasSameInput = (one: Provenance, other: Provenance) => areEqual(one.items, other.items);
 
 export function sharesInput(one: Provenance, other: Provenance): boolean {
@@ -49,7 +69,9 @@ export function sharesInput(one: Provenance, other: Provenance): boolean {
 
 /** Mended code may capture more values, or fewer. But a value that has changed may be the day to load. */
 export function hasSameValues(one: Provenance, other: Provenance): boolean {
-  if (areEqual(one.code, other.code))
-    return areEqual(one.captures, other.captures) && areEqual(one.values, other.values);
-  return includesAll(one.values, other.values) || includesAll(other.values, one.values);
+  if (hasSameCode(one, other)) return areEqual(one.captures, other.captures) && areEqual(one.values, other.values);
+  return areNested(one.values, other.values);
 }
+
+export const hasSameModuleValues = (one: Provenance, other: Provenance) =>
+  areNested(one.moduleValues, other.moduleValues);

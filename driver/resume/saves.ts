@@ -19,8 +19,8 @@ export class Saves {
   ) {
     for (const entry of entries) {
       if (entry.kind !== 'save') continue;
+      this.#noteRemovals(entry);
       append(this.#earlier, entry.url, entry);
-      for (const id of entry.removes ?? []) this.removedIds.add(id);
     }
   }
 
@@ -43,9 +43,17 @@ export class Saves {
 
   /** Resolves once it is stored. */
   note(entry: Omit<SaveEntry, 'kind' | 'version'>): Promise<void> {
-    for (const id of entry.removes ?? []) this.removedIds.add(id);
+    this.#noteRemovals(entry);
     this.journal.add({ kind: 'save', version: SAVES_VERSION, ...entry });
     return this.journal.flush();
+  }
+
+  #noteRemovals({ url, removes = [], isAppend }: Omit<SaveEntry, 'kind'>): void {
+    for (const id of removes) this.removedIds.add(id);
+    if (isAppend) return;
+    // Once the script has overwritten, it no longer matters whether the append that it died in was committed.
+    const latest = new Map(this.earlierTo(url).map(({ id, isDone }) => [id, isDone]));
+    for (const [id, isDone] of latest) if (id && !isDone) this.removedIds.add(id);
   }
 
   /** For a save that is no append. A second one to that path in this run is like anyone else's. */

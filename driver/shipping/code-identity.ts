@@ -10,16 +10,20 @@ export interface CodeIdentity {
   values: string;
   /** A hash of each captured value by itself, with no function and no place, so that it outlasts a mending of the code. */
   eachValue: string[];
+  /** The same for the data that comes with its modules: their variables on the driver, JSON and sent files. */
+  moduleValues: string[];
   /** This run's ids of its accumulators and other handles, in an order that is the same in every run. */
   ids: string[];
 }
 
 const CODE_NODES = ['binding', 'loader', 'member', 'named-class', 'declaration'];
 
+const shortHash = (value: unknown) => contentHash(encodeValue(value)).slice(0, 12);
+
 const identities = new WeakMap<Payload, CodeIdentity>();
 
 /** Leaves out where each function stands in its file, which an edit further up changes, and what only serves warnings. */
-export function noteIdentity(payload: Payload, program: Program, externals: string): void {
+export function noteIdentity(payload: Payload, program: Program, externals: string, jsonModules: string[]): void {
   const { nodes, roots, setup, templates, modules, effects, files, broadcasts } = program;
   const numbers = new IdNumbers();
   const inner = broadcasts.map(({ id, code }) => ({ id, ...identityOf(code) }));
@@ -37,10 +41,10 @@ export function noteIdentity(payload: Payload, program: Program, externals: stri
   identities.set(payload, {
     code: contentHash(encodeValue(code)),
     values: contentHash(encodeValue(values)),
-    eachValue: [
-      ...valuesIn(program).map(value => contentHash(encodeValue(value)).slice(0, 12)),
-      ...inner.flatMap(each => each.eachValue),
-    ],
+    eachValue: [...valuesIn(program).map(shortHash), ...inner.flatMap(each => each.eachValue)],
+    moduleValues: [...program.moduleVariables.flatMap(({ marks }) => marks), ...jsonModules, ...files.mounts].map(
+      shortHash,
+    ),
     ids: numbers.ids,
   });
 }
@@ -65,6 +69,7 @@ export function identityOf({ program, declarations, decorators = [] }: Code): Co
     code: all.map(({ code }) => code).join(),
     values: all.map(({ values }) => values).join(),
     eachValue: all[0].eachValue,
+    moduleValues: all[0].moduleValues,
     ids: all.flatMap(({ ids }) => ids),
   };
 }

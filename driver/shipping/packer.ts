@@ -78,7 +78,10 @@ export class Packer {
       payload,
       bytes.length + sumOf(shippedBroadcasts.map(({ code }) => this.sizes.get(code.program) ?? 0)),
     );
-    if (this.identifies) noteIdentity(payload, program, this.bundler.externalVersions());
+    if (this.identifies) {
+      const json = [...bundle.files].filter(file => file.endsWith('.json')).map(file => this.bundler.codeOf(file));
+      noteIdentity(payload, program, this.bundler.externalVersions(), json);
+    }
     return { payload, code };
   }
 

@@ -192,3 +192,58 @@ test('a lock that names a file outside its table is not followed', async () => {
   const error = await failureOf(sc.range(1).saveAsTextFile(folder.path('t'), { append: true }));
   expect([error.message, String(await folder.bytes('kept'))]).toEqual([expect.stringContaining('outside it'), 'kept']);
 });
+
+const NIGHTLY = `import { Context } from 'lambda-rdd';
+import config from './config.cjs';
+import { SHOP } from './shop.mjs';
+const sc = new Context({ resume: 'nightly', concurrency: 1, progress: false });
+const load = rows => rows.saveAsTextFile('t', { append: true });
+const days = sc.parallelize(['mon', 'tue'], 1);
+await load(days.filter(day => day === config.day).map(day => day + SHOP));
+process.exit(1);
+await load(days.filter(day => day === config.day).map(day => day + SHOP + SHOP));`;
+
+test.each([
+  [
+    'a callback',
+    { 'job.mjs': `// Mended.\n${NIGHTLY.replace('day + SHOP', 'SHOP + day')}` },
+    /have been replaced/,
+    'Amon',
+  ],
+  ['imported JSON', { 'config.json': '{ "day": "tue" }' }, /other data in a module/, 'monA'],
+  ['an imported constant', { 'shop.mjs': "export const SHOP = 'B';" }, /other data in a module/, 'monA'],
+  ['which step runs', { 'job.mjs': NIGHTLY.replace(/^(await.*|process.*)\n/gm, '// $1\n') }, /another step/, 'monA'],
+])('of the edits between two runs, only a mending replaces rows: %s', async (_, edit, said, row) => {
+  const config = { 'config.cjs': "module.exports = require('./config.json');", 'config.json': '{ "day": "mon" }' };
+  const cwd = scriptProject({ 'job.mjs': NIGHTLY, 'shop.mjs': "export const SHOP = 'A';", ...config });
+  const run = () => execute(process.execPath, ['job.mjs'], { cwd });
+  await run();
+  writeFiles(cwd, edit);
+  expect((await run()).stderr).toMatch(said);
+  expect(await sc.textFile(join(cwd, 't')).collect()).toEqual([row]);
+});
+
+test.each([
+  ['appended', { append: true }, undefined, 'a b old'],
+  ['overwritten', { overwrite: true }, 'OUTPUT_EXISTS', 'b'],
+])(
+  'an append that died at its commit, and whose files are gone, in a table that was since %s',
+  async (_, options, code, rows) => {
+    const home = tempDir();
+    vi.stubEnv('LAMBDA_RDD_RESUME_DIR', home);
+    const table = join(writeFiles(home, { 't/old': 'old' }), 't');
+    const append = () =>
+      runAndKeep('nightly', context => context.parallelize(['a']).saveAsTextFile(table, { append: true }));
+    await append();
+    // As if it had died before its last note, and had been undone.
+    const isLast = path =>
+      /journal.\d/.test(path) && decodeValue(readFileSync(path)).entries.some(entry => entry.isDone);
+    for (const name of readdirSync(home, { recursive: true }))
+      if (name.startsWith('t/part-') || isLast(join(home, name))) rmSync(join(home, name));
+    await sc.parallelize(['b']).saveAsTextFile(table, options);
+    expect([(await append()).answer?.code, (await sc.textFile(table).collect()).sort().join(' ')]).toEqual([
+      code,
+      rows,
+    ]);
+  },
+);

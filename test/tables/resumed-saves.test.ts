@@ -99,8 +99,21 @@ test('another call over the same input is not taken for the mended form of one t
     return second.saveAsTextFile(folder.path('t'), APPEND);
   };
   await run(job(false));
-  expect(await run(job(true))).toMatchObject(refusal(/another call/));
+  expect(await run(job(true))).toMatchObject(refusal(/another step/));
   expect(await rows()).toBe('a');
+});
+
+test("with earlierRows: 'keep', other code adds its rows, and the same code adds none, even if they come out otherwise", async () => {
+  const job = map => sc => save(sc.range(1).map(map), { ...APPEND, earlierRows: 'keep' });
+  for (const map of [() => 'monday', () => 'tuesday']) await run(job(map));
+  expect(await rows()).toBe('monday tuesday');
+  const twice = async sc => {
+    // This takes the recorded task, so the save must compute its own.
+    await sc.range(1).map(Math.random).saveAsTextFile(folder.path(randomUUID()));
+    await job(Math.random)(sc);
+  };
+  await run(job(Math.random));
+  expect([await run(twice), (await rows()).split(' ').length]).toEqual([undefined, 3]);
 });
 
 test('appends at once each find their own earlier form', async () => {

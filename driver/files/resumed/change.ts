@@ -2,7 +2,14 @@ import { LambdaRddError } from '../../../core/errors.js';
 import { contentHash } from '../../../core/sharing/content-hash.js';
 import { append } from '../../arrays.js';
 import type { SaveCall, SaveEntry } from '../../resume/journal.js';
-import { hasSameInput, hasSameValues, type Provenance, sharesInput } from '../../resume/provenance.js';
+import {
+  hasSameCode,
+  hasSameInput,
+  hasSameModuleValues,
+  hasSameValues,
+  type Provenance,
+  sharesInput,
+} from '../../resume/provenance.js';
 import type { RunRecord } from '../../resume/record.js';
 import type { Change } from '../commit/committer.js';
 import type { NamedPart } from '../commit/folder.js';
@@ -11,6 +18,7 @@ import { SUCCESS_MARKER } from '../markers.js';
 import { changeIdOf } from '../table-change.js';
 import { changeIdsIn, contentOf, type Files, filesIn, sizesOf, storedContentOf } from './contents.js';
 import { isSameCall, saveCallAt } from './save-call.js';
+import { mayHaveBeenReplaced, witnessOf } from './witness.js';
 
 /** So many ids past those that the journal names are looked for in the table. */
 const UNNOTED_IDS = 1000;
@@ -22,6 +30,8 @@ interface EarlierChange extends Partial<SaveEntry> {
   names: string[];
   /** False if another writer has removed files of it. Their rows may live on in that one's files, as after a compaction. */
   isTraceable: boolean;
+  /** Its driver died at the commit, and nothing shows whether that took effect. */
+  isInDoubt?: boolean;
 }
 
 /**
@@ -32,6 +42,8 @@ interface EarlierChange extends Partial<SaveEntry> {
  * - One from the same call, input and values was made by code that has been mended, and its files are replaced.
  * - One from wholly other input stays.
  * - Of any other it can't be told. Then an append is refused, unless `earlierRows` says what to do.
+ *
+ * With `earlierRows: 'keep'`, no earlier file is replaced.
  */
 export class ResumedChange {
   #own!: { url: string; isAppend: boolean; parts: string; provenance: Provenance; call: SaveCall };
@@ -39,6 +51,7 @@ export class ResumedChange {
   /** Of the earlier change that it has taken for its own. */
   #earlierId: string | undefined;
   #entry: Omit<SaveEntry, 'kind'> | undefined;
+  #warning: string | undefined;
   readonly #hasMatched: () => void;
 
   constructor(
@@ -51,10 +64,16 @@ export class ResumedChange {
   }
 
   /** Call it before taking the lease. Of several changes at once, those that are the same work must find that out first. */
-  async match(parts: NamedPart[], given: Provenance, place: string): Promise<void> {
+  async match(parts: NamedPart[], given: Provenance, [place, ...steps]: string[]): Promise<void> {
     const { url, record } = this;
     const provenance = { ...given, values: [...given.values, `env ${record.common.env}`] };
-    this.#own = { url, isAppend: !!this.options.append, parts: contentOf(parts), provenance, call: saveCallAt(place) };
+    this.#own = {
+      url,
+      isAppend: !!this.options.append,
+      parts: contentOf(parts),
+      provenance,
+      call: saveCallAt(place, steps),
+    };
     this.#parts = parts;
     const open = this.#noted(() => false);
     this.#take(open.find(entry => this.#isSame(entry))?.id);
@@ -77,12 +96,16 @@ export class ResumedChange {
     const change = changeWith(id);
     const removes = (names: string[]) => [...new Set([...change.removes(names), ...(earlier?.names ?? [])])];
     const leaving = removes([...files.keys()]);
-    if (earlier && this.#isSame(earlier)) {
+    if (earlier && !earlier.isInDoubt && this.#isSame(earlier)) {
       if (isIntact(earlier) && leaving.length === earlier.names.length) return undefined;
       if (this.#own.isAppend && !earlier.isTraceable) {
         const message = `An earlier run has appended these rows to ${url}, and another writer has since removed some of their files. They are not appended again.`;
         return void this.host.warn('ALREADY_APPENDED', message);
       }
+    }
+    if (earlier?.names.length && !this.#isSame(earlier)) {
+      if (this.options.earlierRows === 'keep') return undefined;
+      this.#warning = `The files *-${earlier.id}* in ${url}, which an earlier run made from the same input, have been replaced. To keep such rows, pass { earlierRows: 'keep' }.`;
     }
     saves.takenIds.add(id);
     this.#entry = {
@@ -92,12 +115,17 @@ export class ResumedChange {
       replaces: earlier?.id,
       removes: changeIdsIn(leaving),
     };
-    await saves.note(this.#entry);
+    const entry = this.#entry;
+    await saves.note(entry);
+    const beforeCommit = async () => {
+      if (entry.isAppend) await saves.note({ ...entry, witness: await witnessOf(this.host.store, entry) });
+      await record.confirm();
+    };
     return {
       ...change,
       prefixes: earlier ? undefined : change.prefixes,
       removes,
-      beforeCommit: () => record.confirm(),
+      beforeCommit,
     };
   }
 
@@ -107,13 +135,14 @@ export class ResumedChange {
     // The job may start over, and must then find the same earlier change.
     if (!isCommitted) this.#take(undefined);
     else if (this.#entry) await this.record.saves.note({ ...this.#entry, isDone: true });
+    if (isCommitted && this.#warning && !this.options.earlierRows) this.host.warn('ROWS_REPLACED', this.#warning);
   }
 
   /** The committed changes of this kind in the journal that no later one has replaced, and no other save has taken. */
-  #noted(isInTable: (id: string) => boolean): (SaveEntry & { id: string })[] {
+  #noted(mayCount: (entry: SaveEntry & { id: string }) => boolean): (SaveEntry & { id: string })[] {
     const { saves } = this.record;
     const latest = new Map(saves.earlierTo(this.url).map(entry => [entry.id, entry as SaveEntry & { id: string }]));
-    const committed = [...latest.values()].filter(({ id, isDone }) => id && (isDone || isInTable(id)));
+    const committed = [...latest.values()].filter(entry => entry.id && (entry.isDone || mayCount(entry)));
     const replaced = new Set(committed.map(({ replaces }) => replaces));
     return committed.filter(
       ({ id, isAppend }) => isAppend === this.#own.isAppend && !replaced.has(id) && this.#isFree(id),
@@ -126,8 +155,10 @@ export class ResumedChange {
     if (!isResumed) return [];
     const byId = new Map<string | undefined, string[]>();
     for (const name of files.keys()) append(byId, changeIdOf(name), name);
-    const changes: EarlierChange[] = this.#noted(id => byId.has(id)).map(entry => {
-      const change = { ...entry, names: byId.get(entry.id) ?? [] };
+    const isInDoubt = (entry: SaveEntry & { id: string }) =>
+      !entry.isDone && !byId.has(entry.id) && !saves.removedIds.has(entry.id) && mayHaveBeenReplaced(entry, files);
+    const changes: EarlierChange[] = this.#noted(entry => byId.has(entry.id) || isInDoubt(entry)).map(entry => {
+      const change = { ...entry, names: byId.get(entry.id) ?? [], isInDoubt: isInDoubt(entry) };
       return { ...change, isTraceable: isIntact(change) || files.size === 0 || saves.removedIds.has(entry.id) };
     });
     const noted = new Set(saves.earlierTo(this.url).map(({ id }) => id));
@@ -147,23 +178,29 @@ export class ResumedChange {
 
   /** The earlier form of this change, if there is one. */
   #choose(changes: EarlierChange[]): EarlierChange | undefined {
-    const same = changes.find(({ id }) => id === this.#earlierId) ?? changes.find(change => this.#isSame(change));
+    const same =
+      changes.find(({ id }) => id === this.#earlierId) ??
+      changes.find(change => !change.isInDoubt && this.#isSame(change));
     if (same) return same;
     const { provenance, parts, isAppend } = this.#own;
     const related = changes
       .filter(change => change.names.length > 0 || !change.isTraceable)
       .filter(change => !change.provenance || change.parts === parts || sharesInput(change.provenance, provenance));
-    const mended = related.find(change => !this.#doubtOf(change));
-    const { earlierRows = isAppend ? undefined : 'keep' } = this.options;
-    if (mended || related.length === 0 || earlierRows === 'keep') return mended;
-    const meant =
-      related.length === 1 ? related : related.filter(({ call }) => call && isSameCall(call, this.#own.call));
+    const { earlierRows } = this.options;
+    // With `keep`, only work that is unchanged, and has merely come out otherwise, counts as done already.
+    const mayBeMended = (change: EarlierChange) =>
+      earlierRows !== 'keep' || hasSameCode(change.provenance as Provenance, provenance);
+    const mended = related.find(change => !this.#doubtOf(change) && mayBeMended(change));
+    if (mended || related.length === 0 || earlierRows === 'keep' || (!earlierRows && !isAppend)) return mended;
+    const meant = related.filter(({ call }) => !call || isSameCall(call, this.#own.call));
     if (earlierRows === 'replace' && meant.length === 1) return meant[0];
-    const choices = earlierRows
-      ? `${related.length} earlier saves may be the one to replace. Delete the files that should go, and pass { earlierRows: 'keep' }.`
-      : "To add the new rows beside them, pass { earlierRows: 'keep' }. To put them in their place, pass { earlierRows: 'replace' }.";
-    const [first = related[0]] = meant;
-    const message = `An earlier run with this name of resume has added the files *-${first.id}* to ${this.url}, ${this.#doubtOf(first)}. This save may be the same work or other work, so nothing was changed. ${choices}`;
+    const named = meant.length > 0 ? meant : related;
+    const replace =
+      meant.length === 1 ? "pass { earlierRows: 'replace' }" : "delete those that should go, and pass 'keep' too";
+    const message =
+      `An earlier run with this name of resume has added the files ${named.map(({ id }) => `*-${id}*`).join(', ')} to ${this.url}, ${this.#doubtOf(named[0])}. ` +
+      'This save may be the same work or other work, so nothing was changed. ' +
+      `To add all of its rows beside them, also any that they hold already, pass { earlierRows: 'keep' }. To replace them, ${replace}.`;
     throw new LambdaRddError('OUTPUT_EXISTS', message);
   }
 
@@ -175,16 +212,18 @@ export class ResumedChange {
   }
 
   /** Why this change can't be taken for that one with mended code. */
-  #doubtOf({ provenance, call, parts, isTraceable }: EarlierChange): string | undefined {
+  #doubtOf({ provenance, call, parts, isTraceable, isInDoubt }: EarlierChange): string | undefined {
     const own = this.#own;
+    if (isInDoubt) return 'unless it died just before, and another writer may since have replaced them';
     if (!provenance || !call) return 'and the record does not say from what';
     if (!hasSameInput(provenance, own.provenance)) {
       return parts === own.parts
         ? 'with the same rows from other input'
         : 'from input that was partly the same, or has changed since';
     }
-    if (!isSameCall(call, own.call)) return `from what may be another call, at ${call.place}`;
+    if (!isSameCall(call, own.call)) return `from what may be another step, which was then at ${call.place}`;
     if (!hasSameValues(provenance, own.provenance)) return 'with other captured values, env or conditions';
+    if (!hasSameModuleValues(provenance, own.provenance)) return 'with other data in a module that a callback imports';
     if (this.record.earlier.hasChangedFiles) return 'and a file that a callback reads has changed since';
     return isTraceable ? undefined : 'and another writer has since removed some of them';
   }

@@ -1,6 +1,6 @@
 // How a resumed save compares its parts with the files that are in an output.
 import { contentHash } from '../../../core/sharing/content-hash.js';
-import type { ObjectInfo, Store } from '../../../core/store/store.js';
+import { isS3Url, type ObjectInfo, type Store } from '../../../core/store/store.js';
 import { sumOf } from '../../arrays.js';
 import { inParallel } from '../../in-parallel.js';
 import type { NamedPart } from '../commit/folder.js';
@@ -19,6 +19,10 @@ export async function filesIn(store: Store, url: string): Promise<Files> {
   }
   return files;
 }
+
+/** On disk a version also changes when a failed save puts the file back, so there the size and the time stand for it. */
+export const lastingVersionOf = (file: ObjectInfo | undefined) =>
+  file && (isS3Url(file.url) ? file.version : file.version.replace(/-\d+$/, ''));
 
 /** A hash of names and bytes, in which the id of a change doesn't count. */
 export function contentOf(files: Pick<NamedPart, 'name' | 'digest'>[]): string {

@@ -1,7 +1,7 @@
 // With `resume`, a save of a whole output may meet what an earlier run of the record has saved there.
 import { LambdaRddError } from '../../../core/errors.js';
 import { contentHash } from '../../../core/sharing/content-hash.js';
-import { isS3Url, type ObjectInfo, type Storage, type Store } from '../../../core/store/store.js';
+import type { ObjectInfo, Storage, Store } from '../../../core/store/store.js';
 import type { SaveEntry } from '../../resume/journal.js';
 import { hasSameInput, type Provenance } from '../../resume/provenance.js';
 import type { RunRecord } from '../../resume/record.js';
@@ -9,7 +9,7 @@ import type { Change } from '../commit/committer.js';
 import { outputExists } from '../commit/errors.js';
 import { SUCCESS_MARKER } from '../markers.js';
 import { changeIdOf } from '../table-change.js';
-import { changeIdsIn, contentOf, type Files, filesIn, sizesOf, storedContentOf } from './contents.js';
+import { changeIdsIn, contentOf, type Files, filesIn, lastingVersionOf, sizesOf, storedContentOf } from './contents.js';
 
 interface WholeSave {
   url: string;
@@ -22,9 +22,8 @@ interface WholeSave {
 
 const hashOf = (versions: unknown[][]) => contentHash(JSON.stringify(versions.sort()));
 
-/** On disk a version also changes when a failed save puts the file back, so there the size and the time stand for it. */
 const versionsOf = (files: (ObjectInfo | undefined)[]) =>
-  hashOf(files.map(file => [file?.url, file && isS3Url(file.url) ? file.version : file?.version.replace(/-\d+$/, '')]));
+  hashOf(files.map(file => [file?.url, lastingVersionOf(file)]));
 
 /** An entry of version 1 has a hash of the whole folder, or none if its run died in the save. */
 function isAsLeft({ version, versions, files: named }: SaveEntry, files: Files): boolean {
