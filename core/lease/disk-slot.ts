@@ -45,12 +45,15 @@ export class DiskSlot implements MarkSlot {
   write(text: string, version: string | undefined): Promise<string | undefined> {
     const writing = async () => {
       const isNew = !version?.startsWith(this.#name);
-      if (isNew && !(await this.#enter(version))) return undefined;
+      // A folder that another driver has seen with no mark of ours is then gone, and so can't be taken from under us.
+      const folder = isNew ? join(this.url, `taking-${randomUUID()}`) : this.ownPath;
+      if (isNew && !(await this.#enter(folder, version))) return undefined;
       // With a name of its own, since a sleeping holder may still have its draft open.
-      const draft = join(this.ownPath, randomUUID());
+      const draft = join(folder, randomUUID());
       await writeFile(draft, text);
       await syncPath(draft);
-      await rename(draft, join(this.ownPath, 'mark'));
+      await rename(draft, join(folder, 'mark'));
+      if (isNew) await rename(folder, this.ownPath);
       await Promise.all([this.ownPath, ...(isNew ? [this.url, dirname(this.url)] : [])].map(syncPath));
       return versionOf(this.#name, text);
     };
@@ -66,24 +69,27 @@ export class DiskSlot implements MarkSlot {
     });
   }
 
-  async #enter(version: string | undefined): Promise<boolean> {
+  async #enter(folder: string, version: string | undefined): Promise<boolean> {
     const holder = version?.split(' ')[0];
-    if (holder && holder !== NO_FOLDER && holder !== A_FILE) {
-      await rename(join(this.url, holder), this.ownPath);
-      const text = (await this.#markAt(holder, join(this.ownPath, 'mark')))?.text ?? NO_HOLDER;
+    const takesOver = holder && holder !== NO_FOLDER && holder !== A_FILE;
+    if (takesOver) {
+      await rename(join(this.url, holder), folder);
+      const text = (await this.#markAt(holder, join(folder, 'mark')))?.text ?? NO_HOLDER;
       if (versionOf(holder, text) !== version) {
-        await rename(this.ownPath, join(this.url, holder));
+        await rename(folder, join(this.url, holder));
         return false;
       }
     } else {
       if (holder === A_FILE) await unlink(this.url);
-      await mkdir(this.ownPath, { recursive: true });
+      await mkdir(folder, { recursive: true });
     }
-    // Of two that come at once, at least one sees the other. Only a folder with no mark yet can be removed.
-    const others = (await readdir(this.url)).filter(name => name !== this.#name);
-    const removals = await Promise.allSettled(others.map(name => rmdir(join(this.url, name))));
-    if (removals.every(({ status }) => status === 'fulfilled')) return true;
-    await rmdir(this.ownPath).catch(() => {});
+    // Of two that come at once, at least one sees the other, and the first by name goes on. Only an empty folder is removed.
+    const others = async () =>
+      (await readdir(this.url)).map(name => join(this.url, name)).filter(path => path !== folder);
+    const rivals = await others();
+    for (const rival of rivals) if (takesOver || rival > folder) await rmdir(rival).catch(() => {});
+    if (rivals.length === 0 || (await others()).length === 0) return true;
+    await rmdir(folder).catch(() => {});
     return false;
   }
 

@@ -64,6 +64,7 @@ export class Lease<Note> implements Fence {
       if (mark) this.note = version === MARK_VERSION ? (note as Note) : { oldMark: mark.text };
       else this.note = await taking.firstNote?.();
       if (await this.#put(() => this.#text(this.note))) break;
+      await sleep(Math.random() * 50);
     }
     this.#heartbeat = setInterval(() => this.#renew().catch(() => {}), HEARTBEAT_MS).unref();
     return true;

@@ -66,7 +66,7 @@ export interface SaveEntry {
   storage?: string;
   version?: number;
   provenance?: Provenance;
-  /** The ids of the changes whose files it removes. */
+  /** Set just before the commit: the ids of the changes whose files it removes. */
   removes?: string[];
   /** Of a change to a table: the id in its files' names, and that of the earlier change which it makes again. */
   id?: string;

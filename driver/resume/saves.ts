@@ -48,9 +48,9 @@ export class Saves {
     return this.journal.flush();
   }
 
-  #noteRemovals({ url, removes = [], isAppend }: Omit<SaveEntry, 'kind'>): void {
-    for (const id of removes) this.removedIds.add(id);
-    if (isAppend) return;
+  #noteRemovals({ url, removes, isAppend }: Omit<SaveEntry, 'kind'>): void {
+    for (const id of removes ?? []) this.removedIds.add(id);
+    if (isAppend || !removes) return;
     // Once the script has overwritten, it no longer matters whether the append that it died in was committed.
     const latest = new Map(this.earlierTo(url).map(({ id, isDone }) => [id, isDone]));
     for (const [id, isDone] of latest) if (id && !isDone) this.removedIds.add(id);

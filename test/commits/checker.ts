@@ -23,6 +23,7 @@ export class Checker {
   readonly #pending = new Map();
   readonly #resumedSaves = [];
   readonly #refused = new Set();
+  readonly #killed = new Set();
   /** What has happened since the files were last seen to be right. It decides the kind of a failure. */
   #suspects = new Set();
   /** Whether no save has resolved since a kill. */
@@ -43,7 +44,8 @@ export class Checker {
 
   begin(action, resume) {
     const earlier = resume ? this.#resumedSaves.filter(({ id }) => !this.#refused.has(id)) : [];
-    const entry = { action: { ...action, resume, earlier }, metWriter: this.#saves.length > 0 };
+    const followsKill = earlier.some(({ id }) => this.#killed.has(id));
+    const entry = { action: { ...action, resume, earlier, followsKill }, metWriter: this.#saves.length > 0 };
     if (action.mode) {
       for (const other of this.#pending.values()) other.metWriter = true;
       if (entry.metWriter) this.#suspects.add('overlap');
@@ -60,6 +62,7 @@ export class Checker {
 
   kill(id) {
     if (!this.#pending.has(id)) return;
+    this.#killed.add(id);
     this.#settle(id, () => true);
     this.isUnrepaired = this.#isKillLast = true;
     this.#suspects.add('kill');

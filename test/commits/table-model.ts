@@ -28,11 +28,16 @@ export function outcomesOf(state, save) {
     if (save.resume) return { ...append, wasCleared: append.wasCleared || append.wasReplaced || hit.has(append.id) };
     return { ...append, wasReplaced: append.wasReplaced || hit.has(append.id) };
   });
-  return [added({ ...state, appends }, save, isReplaced)];
+  return [{ ...added({ ...state, appends }, save, isReplaced), wasOverwritten: state.wasOverwritten || !save.resume }];
 }
 
-function added({ rows, appends }, save, isRemoved = _row => false) {
-  return { rows: [...(rows ?? []).filter(row => !isRemoved(row)), ...rowsOf(save)], appends, plain: null };
+function added({ rows, appends, wasOverwritten }, save, isRemoved = _row => false) {
+  return {
+    rows: [...(rows ?? []).filter(row => !isRemoved(row)), ...rowsOf(save)],
+    appends,
+    plain: null,
+    wasOverwritten,
+  };
 }
 
 function plainOutcomes(state, save) {
@@ -51,7 +56,8 @@ function resumedOutcomes(state, save) {
   const saved = added({ ...state, appends: [...others, save] }, save, row => row.saveId === own?.id);
   const hasRows = append => state.rows.some(row => row.saveId === append.id);
   if (!own && others.some(append => isUnclear(append, save) && hasRows(append))) return [undefined];
-  const refusals = mayRefuse(save) ? [undefined] : [];
+  // Once another driver has overwritten, nothing may show whether a killed append had been committed.
+  const refusals = mayRefuse(save) || (save.followsKill && state.wasOverwritten) ? [undefined] : [];
   if (!own?.wasReplaced) return [saved, ...refusals];
   return [own.code === save.code ? state : undefined, ...(own.wasCleared ? [saved] : []), ...refusals];
 }

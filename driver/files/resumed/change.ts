@@ -108,17 +108,12 @@ export class ResumedChange {
       this.#warning = `The files *-${earlier.id}* in ${url}, which an earlier run made from the same input, have been replaced. To keep such rows, pass { earlierRows: 'keep' }.`;
     }
     saves.takenIds.add(id);
-    this.#entry = {
-      ...this.#own,
-      id,
-      files: sizesOf(change.parts),
-      replaces: earlier?.id,
-      removes: changeIdsIn(leaving),
-    };
-    const entry = this.#entry;
+    const entry = { ...this.#own, id, files: sizesOf(change.parts), replaces: earlier?.id };
     await saves.note(entry);
     const beforeCommit = async () => {
-      if (entry.isAppend) await saves.note({ ...entry, witness: await witnessOf(this.host.store, entry) });
+      const witness = entry.isAppend ? await witnessOf(this.host.store, entry) : undefined;
+      this.#entry = { ...entry, witness, removes: changeIdsIn(leaving) };
+      await saves.note(this.#entry);
       await record.confirm();
     };
     return {
