@@ -8,6 +8,8 @@ export class CallSite {
   static #standIn: CallSite | undefined;
   readonly #holder: { stack?: string };
   #place: string | undefined;
+  /** Where the call is in the text that V8 runs, which no source map has touched. */
+  readonly caller = CallSite.#standIn ? undefined : callerOfLibrary();
 
   constructor(readonly method: string) {
     this.#holder = CallSite.#standIn ? CallSite.#standIn.#holder : {};
@@ -38,6 +40,17 @@ export class CallSite {
   toString(): string {
     return `${this.method} (${this.place})`;
   }
+}
+
+function callerOfLibrary(): { scriptHash: string; offset: number } | undefined {
+  const { prepareStackTrace } = Error;
+  const holder: { stack?: NodeJS.CallSite[] } = {};
+  if (!Reflect.set(Error, 'prepareStackTrace', (_: Error, frames: NodeJS.CallSite[]) => frames)) return undefined;
+  Error.captureStackTrace(holder, CallSite);
+  const frames = Array.isArray(holder.stack) ? holder.stack : [];
+  Error.prepareStackTrace = prepareStackTrace;
+  const caller = frames.find(frame => frame.getFileName() !== frames[0].getFileName());
+  return caller && { scriptHash: caller.getScriptHash(), offset: caller.getPosition() };
 }
 
 function firstUserFrame(stack: string): string {

@@ -10,8 +10,8 @@ const ORDER = {
   functions: ['container', 'modules', 'closure', 'memory', 'legs', 'files', 'rows', 'operators', 'output'],
   driver: [
     ...['backends', 'resume', 'cluster', 'display', 'files'],
-    ...['syntax', 'closure', 'bundle', 'shipping'],
-    ...['lineage', 'columns', 'scheduler', 'execution'],
+    ...['syntax', 'closure', 'bundle', 'shipping', 'callbacks'],
+    ...['lineage', 'scheduler', 'optimize', 'execution'],
     ...['explain', 'report', 'rdd', 'streaming', 'cli'],
   ],
   'driver/backends': ['local', 'lambda'],

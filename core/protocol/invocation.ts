@@ -7,7 +7,7 @@ import type { Receipt } from './receipt.js';
 import type { Notice, TaskEnd, TaskMetrics } from './task.js';
 
 /** Raise it with every change to what a driver and an executor send each other. */
-export const PROTOCOL_VERSION = 6;
+export const PROTOCOL_VERSION = 7;
 
 /** As base64 this leaves room for the rest of a message within Lambda's 6 MiB. */
 const MAX_INLINE_BYTES = 4 * MIB;

@@ -84,18 +84,12 @@ export type Plan =
       table?: CarriedPlan;
     };
 
-/** For the two sides of a join: to tell the hashes of up to so many keys, or to leave out the keys that a filter lacks. */
-export type SieveOrder = { mostKeys: number } | { filter: Block };
-
-export interface Sieved {
-  hashes?: Int32Array;
-  /** Estimated from a sample. */
-  leftOutBytes?: number;
-}
+/** A join's smaller side reports the hashes of up to `mostKeys` keys. Its larger side leaves out keys that `filter` lacks. */
+export type KeyFilterStep = { mostKeys: number } | { filter: Block };
 
 /** How a map task picks each row's partition. A partitioner or comparator is the first root of `code`, or of the stage's. */
 export type Route =
-  | { kind: 'hash'; sieve?: SieveOrder }
+  | { kind: 'hash'; keyFilter?: KeyFilterStep }
   | { kind: 'range'; bounds: Uint8Array; ascending: boolean; compares: boolean; code?: Code }
   | { kind: 'custom'; code?: Code }
   | { kind: 'round-robin'; first: number }
@@ -156,7 +150,7 @@ export interface MapOutput {
 /** Each leg adds a block, or an output. `digest` differs when a second run of the task gives other bytes. */
 export type OutputResult =
   | { kind: 'rows'; blocks: Block[] }
-  | { kind: 'shuffle'; outputs: MapOutput[]; digest: number; rowCount: number; sieved?: Sieved }
+  | { kind: 'shuffle'; outputs: MapOutput[]; digest: number; rowCount: number; keyHashes?: Int32Array }
   | { kind: 'files'; parts: WrittenPart[] };
 
 /** What was added to each accumulator, encoded. */

@@ -3,22 +3,22 @@ import { LambdaRddError } from '../../core/errors.js';
 import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { CacheReport, Plan, StoredBlock } from '../../core/protocol/work.js';
 import { sumOf } from '../arrays.js';
+import { Callbacks } from '../callbacks/facts.js';
 import { inParallel } from '../in-parallel.js';
 import type { Cache } from '../lineage/recipe.js';
 import type { Job } from '../scheduler/job.js';
 import type { BlockOwner, CacheTarget, Needs } from '../scheduler/needs.js';
 import { Ledger } from '../scheduler/tally.js';
+import { Turns } from '../turns.js';
 import { Kept } from './kept.js';
 import { prepareSegment } from './prepare.js';
 import { redoReadersOf } from './redo.js';
-import { canRunAgain } from './run-again.js';
-import { Segment } from './segment.js';
-import { Turns } from './turns.js';
+import { type Member, Segment } from './segment.js';
 
 /** The cached partitions of an RDD. The first task that needs one stores it; a lost one is computed again. */
 export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
   readonly id = uniqueId();
-  readonly claims = new Map<number, Promise<void>>();
+  readonly filling = new Turns<number>();
   readonly blocks = new Map<number, StoredBlock[]>();
   /** After `unpersist()`, jobs that began earlier compute its partitions without storing them. */
   isReleased = false;
@@ -183,4 +183,12 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
     for (const index of this.#digests.keys()) if (!this.blocks.has(index)) this.#digests.delete(index);
     this.#isSuspect = false;
   }
+}
+
+/** Whether a second run is sure to give the same rows, and to have no other effect. A cache above may be gone by then. */
+function canRunAgain({ engine, members, roots, snapshot }: Segment): boolean {
+  const callbacks = new Callbacks(engine.settings.thresholds.pruningSteps, snapshot);
+  const isKnown = (member: Member) =>
+    'recipe' in member && !member.earlier && !(member.recipe.kind === 'narrow' && member.recipe.operator.op === 'pipe');
+  return [...members.values()].every(isKnown) && roots.every(({ value }) => callbacks.factsOf(value).isRepeatable);
 }

@@ -1,17 +1,14 @@
 import { NotSerializableError } from '../../core/errors.js';
 import type { Boundary } from '../lineage/recipe.js';
+import { type Action, pruneColumns } from '../optimize/columns.js';
 import type { Job } from '../scheduler/job.js';
 import { KeptCache } from './cache.js';
 import type { Kept } from './kept.js';
 import { keptOf } from './kept-of.js';
-import { prune } from './pruning.js';
 import type { Segment } from './segment.js';
 
-/**
- * Captures every segment that a job may have to run. It is synchronous, so tasks see the values as of the call.
- * An action that `onlyCounts` doesn't look into the last segment's rows.
- */
-export function captureJob(job: Job, last: Segment, onlyCounts = false): void {
+/** Captures every segment that a job may have to run. It is synchronous, so tasks see the values as of the call. */
+export function captureJob(job: Job, last: Segment, action: Action): void {
   job.signal.throwIfAborted();
   const held = new Set<Kept>();
   const fresh = [...holdAbove(job, last, held), { segment: last, boundary: undefined }];
@@ -20,11 +17,8 @@ export function captureJob(job: Job, last: Segment, onlyCounts = false): void {
     segment => segment.capture(),
   );
   for (const { boundary } of fresh) if (boundary?.kind === 'cache') keptOf(job.engine, boundary).noteCapture();
-  const hasTwins = prune(
-    fresh.map(each => ({ ...each, snapshot: each.segment.snapshot })),
-    onlyCounts,
-  );
-  if (hasTwins) holdAbove(job, last, held);
+  const captured = fresh.map(each => ({ ...each, snapshot: each.segment.snapshot }));
+  pruneColumns(captured, job.engine.settings.thresholds.pruningSteps, action);
   for (const shared of last.shared) shared.holdFor(job, () => false);
   for (const kept of held) for (const shared of kept.segment?.shared ?? []) shared.holdFor(job, () => kept.hasResult);
   job.classesRefreshed = job.engine.refreshClasses();
@@ -36,13 +30,13 @@ function holdAbove(job: Job, last: Segment, held: Set<Kept>) {
   const boundaries = new Set(last.boundaries);
   for (const boundary of boundaries) {
     const kept = keptOf(job.engine, boundary);
-    if (kept instanceof KeptCache && !held.has(kept)) kept.dropIfOutdated();
+    if (kept instanceof KeptCache) kept.dropIfOutdated();
     if (kept.complete) continue;
     if (kept.isFree) {
       kept.segment = kept.cut();
-      if (!kept.segment.isCopy) fresh.unshift({ segment: kept.segment, boundary });
+      fresh.unshift({ segment: kept.segment, boundary });
     }
-    if (!held.has(kept)) kept.holdFor(job);
+    kept.holdFor(job);
     held.add(kept);
     for (const above of kept.segment?.boundaries ?? []) boundaries.add(above);
   }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isStored, sizeOf, sliceBlock, storedUrls } from '../../core/blocks.js';
-import type { Block, MapOutput, PartitionResult, Sieved } from '../../core/protocol/work.js';
+import type { Block, MapOutput, PartitionResult } from '../../core/protocol/work.js';
 import { upTo } from '../arrays.js';
 import type { Engine } from '../engine.js';
 import { inParallel } from '../in-parallel.js';
@@ -8,7 +8,7 @@ import type { Job } from '../scheduler/job.js';
 import type { BlockOwner } from '../scheduler/needs.js';
 import { outputOf, Stage, type StageSpec } from '../scheduler/stage.js';
 import { Ledger } from '../scheduler/tally.js';
-import { Turns } from './turns.js';
+import { Turns } from '../turns.js';
 
 /** A map task's output, as the driver keeps it. */
 type KeptOutput = Omit<MapOutput, 'ends'> & { ends: Uint32Array | Float64Array };
@@ -25,7 +25,8 @@ export class Exchange implements BlockOwner {
   readonly #digests: number[] = [];
   readonly classIds = new Set<string>();
   readonly rowCounts: number[] = [];
-  readonly sieved = new Map<number, Sieved>();
+  /** Of each task that was asked to collect them, unless it had too many. */
+  readonly keyHashes = new Map<number, Int32Array>();
   readonly #wanted: Set<number>;
   readonly #suspects = new Set<string>();
   readonly #urls: Set<string>;
@@ -138,10 +139,10 @@ export class Exchange implements BlockOwner {
   #accept(results: PartitionResult[]): void {
     let changed = false;
     for (const result of results) {
-      const { outputs, digest, rowCount, sieved } = outputOf(result, 'shuffle');
+      const { outputs, digest, rowCount, keyHashes } = outputOf(result, 'shuffle');
       this.rowCounts[result.partitionId] = rowCount;
-      if (sieved) this.sieved.set(result.partitionId, sieved);
-      else this.sieved.delete(result.partitionId);
+      if (keyHashes) this.keyHashes.set(result.partitionId, keyHashes);
+      else this.keyHashes.delete(result.partitionId);
       changed ||= (this.#digests[result.partitionId] ?? digest) !== digest;
       this.#digests[result.partitionId] = digest;
       this.outputs[result.partitionId] = outputs.map(output => this.#compact(output));

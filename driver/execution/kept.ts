@@ -3,9 +3,9 @@ import type { Node } from '../lineage/node.js';
 import type { Boundary, Checkpoint, KeyRanges } from '../lineage/recipe.js';
 import type { Provenance } from '../resume/provenance.js';
 import type { Job } from '../scheduler/job.js';
+import { Turns } from '../turns.js';
 import { enrol, type Reader } from './redo.js';
 import { Segment } from './segment.js';
-import { Turns } from './turns.js';
 
 /**
  * What jobs have computed for one boundary, and the captured segment that they computed it from. Once there is any

@@ -5,10 +5,10 @@ import { sliceStart, upTo } from '../arrays.js';
 import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 import type { Cache, Recipe } from '../lineage/recipe.js';
+import { buildSideOf } from '../optimize/joins.js';
 import type { Needs } from '../scheduler/needs.js';
 import type { StageSpec } from '../scheduler/stage.js';
-import type { Feeder } from '../scheduler/tally.js';
-import { buildSideOf } from './build-side.js';
+import type { AccumulatorUse } from '../scheduler/tally.js';
 import { keptOf } from './kept-of.js';
 import { redoReadersOf } from './redo.js';
 import type { Member, Runs, Segment } from './segment.js';
@@ -20,7 +20,7 @@ interface Blank {
   segment: Segment;
   node: Node;
   index: number;
-  feeders: Feeder[];
+  accumulatorUses: AccumulatorUse[];
   /** Whether the plan above it reports its fingerprint. */
   isWitnessed: boolean;
   into: Plan;
@@ -50,7 +50,8 @@ export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' 
 export function planPartition(segment: Segment, node: Node, index: number, needs: Needs): Plan {
   segment.snapshot?.checkUsable();
   needs.mayShare = !node.count.isNamed;
-  for (const { id } of segment.accumulatorsAt(0, segment.ownRoots)) needs.feeders.push({ accumulatorId: id, index });
+  for (const { id } of segment.accumulatorsAt(0, segment.ownRoots))
+    needs.accumulatorUses.push({ accumulatorId: id, index });
   return new Planner(segment.engine, needs).plan(segment, node, index);
 }
 
@@ -66,7 +67,7 @@ class Planner {
 
   /** Without recursion, since a loop may have built a very long lineage. */
   plan(segment: Segment, node: Node, index: number): Plan {
-    const plan = this.#later(segment, node, index, this.needs.feeders);
+    const plan = this.#later(segment, node, index, this.needs.accumulatorUses);
     for (const blank of this.#blanks) {
       if (this.#blanks.length > MAX_STEPS) throw tooManySteps(node);
       const made = this.#fill(blank);
@@ -79,9 +80,9 @@ class Planner {
   }
 
   /** An empty plan, which is filled later. Until then it can only be passed on. */
-  #later(segment: Segment, node: Node, index: number, feeders: Feeder[], isWitnessed = false): Plan {
+  #later(segment: Segment, node: Node, index: number, accumulatorUses: AccumulatorUse[], isWitnessed = false): Plan {
     const into = {} as Plan;
-    this.#blanks.push({ segment, node, index, feeders, isWitnessed, into });
+    this.#blanks.push({ segment, node, index, accumulatorUses, isWitnessed, into });
     return into;
   }
 
@@ -89,20 +90,20 @@ class Planner {
     const member = blank.segment.members.get(blank.node);
     if (!member) throw new Error('A plan left its stage');
     if ('cache' in member) return this.#cached(member.cache, blank);
-    const { segment, node, index, feeders } = blank;
+    const { segment, node, index, accumulatorUses } = blank;
     const runs = !blank.isWitnessed && segment.runs.get(node);
     if (!runs) return this.#computed(member, blank);
     this.needs.witnesses.set(runs.id, fingerprint => compareRuns(segment, node, runs, fingerprint));
-    const parents = [this.#later(segment, node, index, feeders, true)];
+    const parents = [this.#later(segment, node, index, accumulatorUses, true)];
     return { kind: 'apply', operator: { op: 'witness', id: runs.id, of: runs.of }, parents, index, slot: 0 };
   }
 
   #computed(
     { recipe, slot, earlier }: Extract<Member, { recipe: Recipe }>,
-    { segment, node, index, feeders }: Blank,
+    { segment, node, index, accumulatorUses }: Blank,
   ): Plan {
     const { engine, needs } = this;
-    const of = (parent: Node, at = index) => this.#later(segment, parent, at, feeders);
+    const of = (parent: Node, at = index) => this.#later(segment, parent, at, accumulatorUses);
     const apply = (operator: Operator, parents: Plan[]): Plan => ({ kind: 'apply', operator, parents, index, slot });
     switch (recipe.kind) {
       case 'source': {
@@ -120,7 +121,7 @@ class Planner {
         if (recipe.isEmpty?.(index)) return { kind: 'blocks', blocks: [], shuffled: false };
         const { values } = (!earlier && recipe.shared) || recipe;
         for (const { id } of segment.accumulatorsAt(slot, values.length))
-          feeders.push({ accumulatorId: id, node, index });
+          accumulatorUses.push({ accumulatorId: id, node, index });
         needs.addClasses(classIds);
         const inputs = parents.map(parent => of(parent));
         const plain = 'forPartition' in operator ? operator.forPartition(index) : operator;
@@ -155,9 +156,9 @@ class Planner {
         const width = right.count.value;
         return apply({ op: 'cartesian' }, [of(left, Math.floor(index / width)), of(right, index % width)]);
       }
-      case 'surveyed':
-        needs.addClasses(recipe.survey.classIds);
-        return apply((segment.surveys.get(node) as Operator[])[index], [of(recipe.parents[0])]);
+      case 'twoPass':
+        needs.addClasses(recipe.firstPass.classIds);
+        return apply((segment.afterFirstPass.get(node) as Operator[])[index], [of(recipe.parents[0])]);
     }
   }
 
@@ -168,7 +169,7 @@ class Planner {
     return use;
   }
 
-  #cached(boundary: Cache, { index, feeders }: Blank): Plan {
+  #cached(boundary: Cache, { index, accumulatorUses }: Blank): Plan {
     const cache = keptOf(this.engine, boundary);
     const found = cache.plan(index, this.needs);
     if (found) return found;
@@ -177,7 +178,7 @@ class Planner {
     segment.snapshot?.checkUsable();
     const copies = this.needs.peeked.includes(cache);
     if (cache.isReleased || copies)
-      return { kind: 'segment', code, parent: this.#later(segment, node, index, feeders), copies };
+      return { kind: 'segment', code, parent: this.#later(segment, node, index, accumulatorUses), copies };
     // It is planned once, however often the task reads it. What it accumulates is reported with its block.
     const key = `${cache.id} ${index}`;
     if (!this.#toStore.has(key)) {

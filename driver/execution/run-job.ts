@@ -22,7 +22,7 @@ export interface JobSpec {
 
 function capturedSegment(job: Job, { engine, site, node, values = [], onlyCounts }: JobSpec): Segment {
   const segment = Segment.cut(engine, node, { roots: values.map(value => ({ value, site })) });
-  captureJob(job, segment, onlyCounts);
+  captureJob(job, segment, { site, onlyCounts });
   const reader: Reader = { segment, startOver: cause => job.startOver(cause) };
   const withdraw = enrol(reader);
   job.onEnd(() => {

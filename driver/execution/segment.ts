@@ -1,12 +1,12 @@
 import type { Accumulator } from '../../core/lifetimes/accumulator.js';
 import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { Code } from '../../core/protocol/code.js';
-import type { Pruned } from '../../core/protocol/files.js';
 import type { Evidence, Operator } from '../../core/protocol/operator.js';
 import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 import type { Partitioning } from '../lineage/partitioning.js';
-import type { Boundary, Cache, Recipe, SharedValues, Shuffle } from '../lineage/recipe.js';
+import type { Boundary, Cache, Recipe, SharedValues } from '../lineage/recipe.js';
+import type { Columns } from '../optimize/columns.js';
 import type { Root, Snapshot } from '../shipping/shipper.js';
 import { type SharedCapture, sharedCaptureOf } from './shared-capture.js';
 
@@ -21,11 +21,6 @@ export interface Runs {
   id: string;
   of: Evidence;
   fingerprints: Map<number, string>;
-}
-
-/** The fields of a reader's rows that the job can see, or why it may see all. */
-export interface Columns extends Pruned {
-  whyAll?: string;
 }
 
 interface SegmentOptions {
@@ -59,13 +54,9 @@ export class Segment {
   /** Whatever it has in common with other stages. */
   readonly shared = new Set<SharedCapture>();
   /** For a node such as that of `zipWithIndex`, each partition's operator, as a first pass has settled it. */
-  readonly surveys = new Map<Node, Operator[]>();
+  readonly afterFirstPass = new Map<Node, Operator[]>();
   readonly runs = new Map<Node, Runs>();
   readonly columns = new Map<Node, Columns>();
-  /** The readers and shuffles of which its own rows lack columns. */
-  narrowed: readonly (Node | Shuffle)[] = [];
-  /** A copy keeps the values and columns that it was made with. */
-  isCopy = false;
   snapshot: Snapshot | undefined;
   code: Code | undefined;
   #needs: readonly Boundary[] = [];
@@ -130,48 +121,22 @@ export class Segment {
   }
 
   forgetRuns(): void {
-    this.surveys.clear();
+    this.afterFirstPass.clear();
     this.runs.clear();
   }
 
   /** From now on it reads a member from a cache. Returns the segment that fills that, with the same captured values. */
   splitAt(cache: Cache): Segment {
-    const above = this.#upTo(cache.node, []);
+    const above = this.#upTo(cache.node);
     this.members.set(cache.node, { cache });
     this.#trim();
     return above;
-  }
-
-  /** With the same captured values, for another stage to compute. */
-  copy(): Segment {
-    const copy = this.#upTo(this.node, this.#needs);
-    copy.roots.push(...this.roots);
-    copy.isCopy = true;
-    copy.ownRoots = this.ownRoots;
-    for (const shared of this.shared) copy.shared.add(shared);
-    return copy;
   }
 
   /** Makes its stage wait for a boundary that none of its members reads. */
   need(boundary: Boundary): void {
     this.#needs = [...this.#needs, boundary];
     this.boundaries.add(boundary);
-  }
-
-  /** The shuffle whose rows a member is. */
-  shuffleAt(node: Node): Shuffle | undefined {
-    const member = this.members.get(node);
-    const recipe = member && 'recipe' in member && member.recipe.kind === 'boundary' ? member.recipe : node.recipe;
-    return recipe.kind === 'boundary' && recipe.boundary.kind === 'shuffle' ? recipe.boundary : undefined;
-  }
-
-  /** From now on it reads another shuffle of the same rows. */
-  replace(shuffle: Shuffle, boundary: Shuffle): void {
-    for (const [node, recipe] of this.recipes()) {
-      if (recipe.kind === 'boundary' && recipe.boundary === shuffle)
-        this.members.set(node, { recipe: { kind: 'boundary', boundary }, slot: 0 });
-    }
-    this.#trim();
   }
 
   /** The accumulators that some of the roots reach. */
@@ -215,13 +180,12 @@ export class Segment {
     return undefined;
   }
 
-  #upTo(last: Node, needs: readonly Boundary[]): Segment {
+  #upTo(last: Node): Segment {
     const part = new Segment(this.engine, last);
     for (const [node, member] of this.members) part.members.set(node, member);
     for (const [node, columns] of this.columns) part.columns.set(node, columns);
     part.snapshot = this.snapshot;
     part.code = this.code;
-    part.#needs = needs;
     part.#trim();
     return part;
   }

@@ -1,15 +1,15 @@
 import { sizeOf } from '../../core/blocks.js';
-import type { Block, Plan, Route, SieveOrder } from '../../core/protocol/work.js';
+import type { Block, KeyFilterStep, Plan, Route } from '../../core/protocol/work.js';
 import { ALL_INLINE_BYTES } from '../../core/sizes.js';
 import { sliceStart, sumOf } from '../arrays.js';
 import type { Shuffle } from '../lineage/recipe.js';
+import { collectingKeys, KeyFilter } from '../optimize/key-filter.js';
 import type { Job } from '../scheduler/job.js';
 import type { Needs } from '../scheduler/needs.js';
 import type { StageSpec } from '../scheduler/stage.js';
 import { Exchange } from './exchange.js';
 import { Kept } from './kept.js';
 import { keptOf } from './kept-of.js';
-import { KeyFilter, orderToNoteKeys } from './key-filter.js';
 import { planPartition, stageOf } from './planner.js';
 import { prepareSegment } from './prepare.js';
 import { redoReadersOf } from './redo.js';
@@ -26,16 +26,13 @@ export class KeptShuffle extends Kept<Shuffle> {
   #last: Exchange | undefined;
   #complete = false;
   #wasComplete = false;
-  /** Of a twin, which always has the captured values of the shuffle that it stands in for. */
-  #pinned: Segment | undefined;
-  #twin: KeptShuffle | undefined;
   #hasBegun = false;
-  /** As the smaller side of a join, until it has run. It then has a filter, unless its keys were too many. */
-  #notesKeys = false;
+  /** Whether it is the smaller side of a join and has yet to run. It then has a filter, unless its keys were too many. */
+  #collectsKeys = false;
   private keyFilter: KeyFilter | undefined;
-  /** As the larger side. */
+  /** If it is the larger side of a join: the shuffle whose keys filter its rows. */
   #smallerSide: KeptShuffle | undefined;
-  #keptTo: { filter: KeyFilter; block: Block } | undefined;
+  #filteredBy: { filter: KeyFilter; block: Block } | undefined;
 
   get complete(): boolean {
     return this.#complete;
@@ -49,23 +46,16 @@ export class KeptShuffle extends Kept<Shuffle> {
     return this.#first?.sizeBytes ?? Infinity;
   }
 
-  /** With the rows that can't match. */
-  get unfilteredBytes(): number {
-    return this.sizeBytes + sumOf([...(this.#first?.sieved.values() ?? [])].map(each => each.leftOutBytes ?? 0));
-  }
-
+  /** With the rows that a key filter has left out. */
   get rowCount(): number {
     return sumOf(this.#first?.rowCounts ?? []);
   }
 
-  get hasBegun(): boolean {
-    return this.#hasBegun;
-  }
-
-  /** Has it wait for the other side of a join, and leave out the keys which that lacks. If that runs again, so does this. */
-  keepToKeysOf(other: KeptShuffle): void {
-    other.#notesKeys ||= !other.#hasBegun;
-    if (this.#hasBegun || !(other.#notesKeys || other.keyFilter)) return;
+  /** Waits for the other side of a join, and leaves out the keys which that side lacks. If it runs again, so does this. */
+  filterByKeysOf(other: KeptShuffle): void {
+    if (this.#hasBegun) return;
+    other.#collectsKeys ||= !other.#hasBegun;
+    if (!other.#collectsKeys && !other.keyFilter) return;
     this.#smallerSide = other;
     this.captured.need(other.boundary);
   }
@@ -74,16 +64,7 @@ export class KeptShuffle extends Kept<Shuffle> {
     return this.#wasComplete;
   }
 
-  /** A shuffle of the same rows, from another segment. */
-  twinWith(segment: Segment): Shuffle {
-    const boundary = { ...this.boundary };
-    this.#twin = keptOf(this.engine, boundary);
-    this.#twin.#pinned = segment;
-    return boundary;
-  }
-
   cut(): Segment {
-    if (this.#pinned) return this.#pinned;
     const { node, routing } = this.boundary;
     if (typeof routing === 'string') return Segment.cut(this.engine, node);
     const { placement, shared } = routing;
@@ -101,9 +82,9 @@ export class KeptShuffle extends Kept<Shuffle> {
     this.#hasBegun = true;
     await prepareSegment(job, this.captured);
     const filter = this.#smallerSide?.keyFilter;
-    const keptTo = filter && { filter, block: await filter.block() };
+    const filteredBy = filter && { filter, block: await filter.block() };
     job.signal.throwIfAborted();
-    this.#keptTo = keptTo;
+    this.#filteredBy = filteredBy;
     const partitions = await this.boundary.count.resolve();
     this.#first ??= this.#mapStage(partitions);
     await this.#first.fill(job);
@@ -111,7 +92,7 @@ export class KeptShuffle extends Kept<Shuffle> {
     this.#last ??= regrouped(this.engine, this.boundary.site, this.#first, partitions) ?? this.#first;
     await this.#last.fill(job);
     job.signal.throwIfAborted();
-    if (this.#notesKeys) this.#makeFilter(this.#first);
+    if (this.#collectsKeys) this.#makeFilter(this.#first);
     this.#complete = true;
     this.#wasComplete = true;
   }
@@ -132,18 +113,11 @@ export class KeptShuffle extends Kept<Shuffle> {
   }
 
   override async release(): Promise<void> {
-    await Promise.all([
-      this.#first?.release(),
-      this.#last?.release(),
-      this.#twin?.release(),
-      this.keyFilter?.release(),
-    ]);
+    await Promise.all([this.#first?.release(), this.#last?.release(), this.keyFilter?.release()]);
   }
 
   protected override forget(): void {
     super.forget();
-    // Another job may still read the twin.
-    this.#twin = undefined;
     void this.release();
     this.#first = undefined;
     this.#last = undefined;
@@ -151,11 +125,11 @@ export class KeptShuffle extends Kept<Shuffle> {
     this.#smallerSide = undefined;
   }
 
-  #makeFilter({ sieved }: Exchange): void {
-    const hashes = [...sieved.values()].flatMap(each => each.hashes ?? []);
+  #makeFilter({ keyHashes }: Exchange): void {
+    const hashes = [...keyHashes.values()];
     if (hashes.length === this.boundary.node.count.value) this.keyFilter = new KeyFilter(this.engine, hashes);
-    this.#notesKeys = false;
-    sieved.clear();
+    this.#collectsKeys = false;
+    keyHashes.clear();
   }
 
   #mapStage(partitions: number): Exchange {
@@ -187,10 +161,10 @@ export class KeptShuffle extends Kept<Shuffle> {
     this.keyFilter = undefined;
   }
 
-  #sieveOrder(needs: Needs): SieveOrder | undefined {
-    if (!this.#keptTo) return this.#notesKeys ? orderToNoteKeys(this.boundary.node.count.value) : undefined;
-    needs.owners.add(this.#keptTo.filter);
-    return { filter: this.#keptTo.block };
+  #keyFilterStep(needs: Needs): KeyFilterStep | undefined {
+    if (!this.#filteredBy) return this.#collectsKeys ? collectingKeys(this.boundary.node.count.value) : undefined;
+    needs.owners.add(this.#filteredBy.filter);
+    return { filter: this.#filteredBy.block };
   }
 
   #route(mapIndex: number, needs: Needs): Route {
@@ -201,7 +175,7 @@ export class KeptShuffle extends Kept<Shuffle> {
       return { kind: 'fixed', partition: sliceStart(mapIndex, node.count.value, count.value) };
     const { placement } = routing;
     const code = this.captured.earlier?.code;
-    if (placement.kind === 'hash') return { kind: 'hash', sieve: this.#sieveOrder(needs) };
+    if (placement.kind === 'hash') return { kind: 'hash', keyFilter: this.#keyFilterStep(needs) };
     if (placement.kind !== 'range') return { kind: 'custom', code };
     const { encoded } = keptOf(this.engine, placement.ranges).result;
     needs.addClasses(encoded.classIds);

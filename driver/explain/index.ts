@@ -4,10 +4,10 @@ import { inertLine } from '../display/style.js';
 import { counted, formatBytes } from '../display/units.js';
 import type { Engine } from '../engine.js';
 import { keptOf } from '../execution/kept-of.js';
-import type { Columns } from '../execution/segment.js';
 import type { Previews } from '../lineage/count.js';
 import type { Node } from '../lineage/node.js';
 import type { Boundary } from '../lineage/recipe.js';
+import type { Columns } from '../optimize/columns.js';
 import { type Outline, outline, type PlannedStage } from './outline.js';
 
 /** One call of a method, however many nodes it made. */
@@ -51,7 +51,7 @@ function stepsOf(
       const { notes } = stepAt(site);
       const boundary = 'cache' in member ? member.cache : member.recipe.kind === 'boundary' && member.recipe.boundary;
       if (boundary) notes.add(noteOn(segment.engine, boundary, numbers.get(boundary)));
-      if ('recipe' in member && member.recipe.kind === 'surveyed')
+      if ('recipe' in member && member.recipe.kind === 'twoPass')
         notes.add('counts the rows first, in a pass of its own');
     }
     for (const [{ site }, columns] of segment.columns) stepAt(site).notes.add(noteOnColumns(columns));

@@ -1,10 +1,10 @@
 import type { Engine } from '../engine.js';
 import { captureEach } from '../execution/capture.js';
 import { keptOf } from '../execution/kept-of.js';
-import { prune } from '../execution/pruning.js';
 import { Segment } from '../execution/segment.js';
 import type { Node } from '../lineage/node.js';
 import type { Boundary } from '../lineage/recipe.js';
+import { pruneColumns } from '../optimize/columns.js';
 import type { Snapshot } from '../shipping/shipper.js';
 
 /** A stage that an action would run. */
@@ -42,22 +42,19 @@ export function outline(engine: Engine, node: Node): Outline {
   };
 
   const last = Segment.cut(engine, node);
-  const ordered = () => parentsFirst(last, segment => pendingOf(segment).map(segmentOf));
-  const boundaryOf = () => new Map([...segments].map(([boundary, segment]) => [segment, boundary]));
-  const needed = ordered();
-  const cutFor = boundaryOf();
-  const fresh = needed
-    .map(segment => ({ segment, boundary: cutFor.get(segment) }))
-    .filter(({ segment, boundary }) => !boundary || (keptOf(engine, boundary).isFree && !segment.isCopy));
+  const all = parentsFirst(last, segment => pendingOf(segment).map(segmentOf));
+  const boundaries = new Map([...segments].map(([boundary, segment]) => [segment, boundary]));
+  const fresh = all
+    .map(segment => ({ segment, boundary: boundaries.get(segment) }))
+    .filter(({ boundary }) => !boundary || keptOf(engine, boundary).isFree);
   const snapshots = new Map<Segment, Snapshot | undefined>();
   captureEach(
     fresh.map(({ segment }) => segment),
     segment => snapshots.set(segment, segment.roots.length > 0 ? engine.shipper.capture(segment.roots) : undefined),
   );
-  prune(fresh.map(each => ({ ...each, snapshot: snapshots.get(each.segment) })));
+  const captured = fresh.map(each => ({ ...each, snapshot: snapshots.get(each.segment) }));
+  pruneColumns(captured, engine.settings.thresholds.pruningSteps);
 
-  const all = ordered();
-  const boundaries = boundaryOf();
   const own = all.filter(segment => boundaries.get(segment)?.kind !== 'cache');
   return { stages: own.map(segment => stageOf(boundaries.get(segment), segment)), snapshots };
 }

@@ -32,6 +32,8 @@ export class Node {
   scope: BatchScope | undefined;
   /** Whether it descends from a reader that can leave out columns. */
   readonly hasColumns: boolean;
+  /** Whether such rows have gone through a shuffle. */
+  readonly isShuffled: boolean;
   /** Whether such rows have gone through a table. If that spills, their order depends on how wide they were. */
   readonly isOrderedByWidth: boolean;
 
@@ -45,6 +47,8 @@ export class Node {
   ) {
     const own = recipe.kind === 'source' && recipe.source.input?.hasColumns;
     this.hasColumns = own || this.dependencies.some(({ hasColumns }) => hasColumns);
+    this.isShuffled =
+      this.hasColumns && (this.boundary?.kind === 'shuffle' || this.dependencies.some(each => each.isShuffled));
     const isTable =
       recipe.kind === 'join' || (recipe.kind === 'narrow' && /^(combine|cogroup)$/.test(recipe.operator.op));
     this.isOrderedByWidth = this.dependencies.some(each => each.isOrderedByWidth || (isTable && each.hasColumns));

@@ -104,9 +104,9 @@ export function deduplicated(parent: Node, site: CallSite, byRow: Partitioning, 
 
 /** The rows as one run, which all the splits of `randomSplit` share. Only the user's code can make two runs differ. */
 export function oneRunOf(parent: Node, site: CallSite): Node {
-  const mayVary = ({ recipe }: Node) =>
+  const runsUserCode = ({ recipe }: Node) =>
     recipe.kind === 'narrow' && (recipe.values.length > 0 || recipe.shared || recipe.operator.op === 'pipe');
-  if (![...parent.lineage()].some(mayVary)) return parent;
+  if (![...parent.lineage()].some(runsUserCode)) return parent;
   const run = passedOn(parent, site);
   run.markCached('splits');
   return run;

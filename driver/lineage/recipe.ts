@@ -35,7 +35,7 @@ export type Recipe =
   /** A partition for each pairing of the parents' partitions. */
   | { kind: 'cartesian'; parents: readonly [Node, Node] }
   /** A first pass gives one row for each partition of the parent. From all those comes each partition's operator. */
-  | { kind: 'surveyed'; parents: readonly [Node]; survey: Survey; operators(rows: never[]): Operator[] }
+  | { kind: 'twoPass'; parents: readonly [Node]; firstPass: FirstPass; operators(rows: never[]): Operator[] }
   | { kind: 'boundary'; boundary: Shuffle | Checkpoint };
 
 /** One whose settings are known only when a partition is planned. */
@@ -51,8 +51,8 @@ export function deferred<Op extends DeferredOperator['op']>(
   return { op, forPartition: index => ({ op, ...settings(index) }) as unknown as Operator };
 }
 
-/** A first pass. */
-export interface Survey {
+/** What a two-pass transformation, such as `zipWithIndex`, first computes of each partition. */
+export interface FirstPass {
   operator: Operator;
   /** What the second pass must find unchanged. */
   of: Evidence;

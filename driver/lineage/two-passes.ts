@@ -15,8 +15,8 @@ export function indexed(parent: Node, site: CallSite): Node {
       return { op: 'number', first, stride: 1 };
     });
   }
-  const survey = { operator: { op: 'count' }, of: 'count', skipsLast: true, classIds: [] } as const;
-  return new Node(site, parent.count, { kind: 'surveyed', parents: [parent], survey, operators });
+  const firstPass = { operator: { op: 'count' }, of: 'count', skipsLast: true, classIds: [] } as const;
+  return new Node(site, parent.count, { kind: 'twoPass', parents: [parent], firstPass, operators });
 }
 
 interface Strata {
@@ -38,11 +38,11 @@ export function sampledExactly(
   drawn: () => number,
 ) {
   const { bytes: fractions, classIds } = strata;
-  function operators(surveys: number[][]): Operator[] {
+  function operators(countsByPartition: number[][]): Operator[] {
     const seed = drawn();
     const random = new Random(seed, -1);
     const sharesByKey = strata.fractions.map((fraction, key) => {
-      const counts = surveys.map(survey => survey[key]);
+      const counts = countsByPartition.map(own => own[key]);
       const total = sumOf(counts);
       // 0.07 × 100 is a hair above 7.
       const wanted = Math.ceil(Number((fraction * total).toPrecision(15)));
@@ -54,12 +54,12 @@ export function sampledExactly(
         return Number(owed / BigInt(total));
       });
     });
-    return surveys.map((counts, index) => {
+    return countsByPartition.map((counts, index) => {
       const wanted = sharesByKey.map(shares => shares[index]);
       return { op: 'sampleStrata', withReplacement, fractions, seed, counts, wanted };
     });
   }
-  const survey = { operator: { op: 'countStrata', fractions }, of: 'keys', skipsLast: false, classIds } as const;
-  const recipe = { kind: 'surveyed', parents: [parent], survey, operators } as const;
+  const firstPass = { operator: { op: 'countStrata', fractions }, of: 'keys', skipsLast: false, classIds } as const;
+  const recipe = { kind: 'twoPass', parents: [parent], firstPass, operators } as const;
   return new Node(site, parent.count, recipe, parent.partitioning, parent.caveats);
 }

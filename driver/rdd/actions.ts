@@ -10,13 +10,13 @@ import { CallSite } from '../call-site.js';
 import { BOOLEAN, wholeNumber } from '../check-options.js';
 import type { Results } from '../execution/results.js';
 import { streamJob } from '../execution/run-job.js';
-import { sampleRows } from '../execution/take-sample.js';
 import type { Node } from '../lineage/node.js';
 import { addKeeps, mergeKeeps, narrow, reducedInLevels } from '../lineage/primitives.js';
 import { between, callbacks, check, seedOf, signalOf } from './arguments.js';
 import type { Context } from './context.js';
 import { countKeys, rowStep, run, type Self, step } from './method-parts.js';
 import { keyedFor, orderOf } from './ordering.js';
+import { sampleRows } from './take-sample.js';
 import type { ActionOptions, CallbackOptions, ExplicitOrdering, Ordering } from './types.js';
 
 const ROW_COUNT = wholeNumber(0);

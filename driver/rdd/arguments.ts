@@ -56,8 +56,3 @@ export function signalOf({ method }: CallSite, options: ActionOptions = {}): Abo
   checkOptions(method, options, { signal: SIGNAL });
   return options.signal;
 }
-
-/** Whether a callback was written for `Array.prototype.map`. Other second parameters are usually optional. */
-export function wantsIndex(callback: () => unknown): boolean {
-  return callback.length >= 2 && /^[^)]*,\s*(i|ix|idx|index)\s*[,)]/.test(Function.prototype.toString.call(callback));
-}

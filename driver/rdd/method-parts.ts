@@ -5,13 +5,14 @@ import type { Operator, RowMethod } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
 import { concatenate } from '../arrays.js';
 import type { CallSite } from '../call-site.js';
+import { takesIndex } from '../callbacks/facts.js';
 import { MAX_MAP_KEYS, tooLarge } from '../execution/driver-room.js';
 import type { Results } from '../execution/results.js';
 import { type JobSpec, runJob } from '../execution/run-job.js';
 import type { Node } from '../lineage/node.js';
 import { Partitioning } from '../lineage/partitioning.js';
 import { combined, narrow } from '../lineage/primitives.js';
-import { callbacks, callSettingsOf, check, signalOf, wantsIndex } from './arguments.js';
+import { callbacks, callSettingsOf, check, signalOf } from './arguments.js';
 import type { Context } from './context.js';
 import { RDD } from './rdd.js';
 import type { ActionOptions, CallbackOptions } from './types.js';
@@ -47,7 +48,7 @@ export function rowStep(self: Self, site: CallSite, method: RowMethod, callback:
   self.context.engine.hasRates ||= calls?.ratePerSecond !== undefined;
   const keepsKeys = method === 'filter' || method === 'mapValues' || method === 'flatMapValues';
   const values = callbacks(site, callback);
-  if (wantsIndex(callback as () => unknown)) {
+  if (takesIndex(callback as () => unknown)) {
     const message = `The callback of ${site} takes an index, but gets the row alone. Call zipWithIndex() first.`;
     self.context.engine.warnOnce('CALLBACK_TAKES_INDEX', message);
   }

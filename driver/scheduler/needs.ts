@@ -1,7 +1,8 @@
 import type { CacheReport, Fingerprint } from '../../core/protocol/work.js';
 import type { CallSettings, Skips } from '../lineage/calls.js';
+import type { Turns } from '../turns.js';
 import type { Job } from './job.js';
-import type { Feeder, Ledger } from './tally.js';
+import type { AccumulatorUse, Ledger } from './tally.js';
 
 /** Holds blocks that tasks read. */
 export interface BlockOwner {
@@ -13,7 +14,7 @@ export interface BlockOwner {
 export interface CacheTarget {
   readonly id: string;
   /** The partitions that a task is computing now. */
-  readonly claims: Map<number, Promise<void>>;
+  readonly filling: Turns<number>;
   readonly ledger: Ledger;
   keep(report: CacheReport, classIds: readonly string[]): void;
 }
@@ -31,7 +32,7 @@ export class Needs {
   readonly skips = new Map<string, Skips>();
   /** For each shuffle that it reads, whether it gets far more than other partitions. */
   readonly skews: (() => boolean)[] = [];
-  feeders: Feeder[] = [];
+  accumulatorUses: AccumulatorUse[] = [];
   /** The caches whose rows it computes without storing them. */
   peeked: readonly CacheTarget[] = [];
   /** Whether the user has named no number of partitions for it. */

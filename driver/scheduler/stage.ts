@@ -148,8 +148,8 @@ export class Stage {
       await accept(results);
       for (const [at, result] of results.entries()) partitions[at].recall?.noteResult(result);
       for (const [at, { partitionId, accumulated, stoppedEarly }] of results.entries()) {
-        const { feeders } = partitions[at].needs;
-        this.#enter(spec.ledger, partitionId, { partitionId, accumulated, feeders, stoppedEarly });
+        const { accumulatorUses } = partitions[at].needs;
+        this.#enter(spec.ledger, partitionId, { partitionId, accumulated, accumulatorUses, stoppedEarly });
       }
     } catch (error) {
       if (error instanceof MissingBlockError) return error.url;
@@ -165,7 +165,7 @@ export class Stage {
       partitionId,
       needs: new Needs(partitionId),
       plan: () => {
-        planned.needs.feeders = [];
+        planned.needs.accumulatorUses = [];
         return { partitionId, ...this.spec.work(partitionId, planned.needs) };
       },
     };
@@ -230,21 +230,16 @@ export class Stage {
         partition.plan();
       }
       const wanted = partitions.flatMap(({ needs }) => needs.toCache);
-      const taken = wanted.map(({ cache, index }) => cache.claims.get(index)).find(claim => claim);
+      const taken = wanted.map(({ cache, index }) => cache.filling.endOf(index)).find(end => end);
       if (taken) {
         // Thousands may want one partition, and mustn't keep those that want another from starting.
         this.#places.release(false);
         await this.job.unlessAborted(taken).finally(() => this.#takePlace({ isUrgent: true }));
         continue;
       }
-      let end = () => {};
-      const claim = new Promise<void>(resolve => {
-        end = resolve;
-      });
-      for (const { cache, index } of wanted) cache.claims.set(index, claim);
+      const ends = wanted.map(({ cache, index }) => cache.filling.take(index));
       return () => {
-        for (const { cache, index } of wanted) cache.claims.delete(index);
-        end();
+        for (const end of ends) end();
       };
     }
   }
@@ -260,7 +255,7 @@ export class Stage {
       this.#enter(cache.ledger, report.index, {
         partitionId,
         accumulated: report.accumulated,
-        feeders: [],
+        accumulatorUses: [],
         stoppedEarly: false,
       });
       cache.keep(report, classIds);

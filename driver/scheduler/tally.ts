@@ -5,7 +5,7 @@ import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 
 /** A partition whose callbacks can reach an accumulator. */
-export interface Feeder {
+export interface AccumulatorUse {
   accumulatorId: string;
   /** Missing when it is the action's own callback. */
   node?: Node;
@@ -16,8 +16,8 @@ export interface Feeder {
 export interface Contribution {
   partitionId: number;
   accumulated: Accumulated;
-  feeders: readonly Feeder[];
-  /** Whether some rows may not have been computed, so that it can't stand for another run of its feeders. */
+  accumulatorUses: readonly AccumulatorUse[];
+  /** Whether some rows may not have been computed, so that it can't stand for another run of the same callbacks. */
   stoppedEarly: boolean;
 }
 
@@ -42,13 +42,13 @@ export class Ledger {
 
 const counted = new WeakSet<Contribution>();
 /** The partitions of each RDD that have added to an accumulator, in any job. */
-const fed = new WeakMap<Node, Set<number>>();
+const added = new WeakMap<Node, Set<number>>();
 /** The tallies of running jobs that have something to count. */
 const waiting = new Set<Tally>();
 
 function empty(contribution: Contribution): void {
   contribution.accumulated = [];
-  contribution.feeders = [];
+  contribution.accumulatorUses = [];
 }
 
 /** Counts one job's contributions. They wait until a job ends, since stages may yet have to be redone. */
@@ -85,11 +85,11 @@ export class Tally {
     const wholeFirst = ordered.toSorted((a, b) => Number(a.stoppedEarly) - Number(b.stoppedEarly));
     const repeats = new Map(wholeFirst.map(each => [each, this.#repeatedIn(each)]));
     for (const contribution of ordered) {
-      const { accumulated, feeders } = contribution;
+      const { accumulated, accumulatorUses } = contribution;
       counted.add(contribution);
       empty(contribution);
       const repeated = repeats.get(contribution) as Set<string>;
-      this.#noteComputed(feeders.filter(feeder => !repeated.has(feeder.accumulatorId)));
+      this.#noteComputed(accumulatorUses.filter(use => !repeated.has(use.accumulatorId)));
       for (const [id, part] of accumulated)
         if (!repeated.has(id)) Accumulator.mergeInto(id, decodeValue(part, this.engine.shipper.classes));
     }
@@ -98,12 +98,12 @@ export class Tally {
   /**
    * The accumulators for which this contribution repeats an earlier one of the job. Say that a callback of `pairs` adds
    * to an accumulator. `pairs.join(pairs)` shuffles `pairs` twice, so two tasks compute its partition 3, and each reports
-   * the same additions. Both were fed by that one partition and no other, so the second is left out. A task that also
-   * ran another feeding callback reports one sum for both, which can't be parted: it counts, with a warning.
+   * the same additions. Both come from that one partition and no other, so the second is left out. A task that also
+   * ran another callback that adds reports one sum for both, which can't be parted: it counts, with a warning.
    */
-  #repeatedIn({ feeders, stoppedEarly }: Contribution): Set<string> {
+  #repeatedIn({ accumulatorUses, stoppedEarly }: Contribution): Set<string> {
     const keys = new Map<string, string>();
-    for (const { accumulatorId: id, node, index } of feeders) {
+    for (const { accumulatorId: id, node, index } of accumulatorUses) {
       keys.set(id, `${keys.get(id) ?? id} ${node?.id ?? `own-${this.#seen.size}`}:${index}`);
     }
     const repeated = new Set<string>();
@@ -115,16 +115,16 @@ export class Tally {
   }
 
   /** Warns of a partition that counts twice: in one task, in two different ones, or in two jobs. */
-  #noteComputed(feeders: readonly Feeder[]): void {
+  #noteComputed(accumulatorUses: readonly AccumulatorUse[]): void {
     const fresh: [Node, number][] = [];
-    for (const { accumulatorId, node, index } of feeders) {
+    for (const { accumulatorId, node, index } of accumulatorUses) {
       if (!node) continue;
-      const isTwice = (other: Feeder) =>
+      const isTwice = (other: AccumulatorUse) =>
         other.accumulatorId === accumulatorId && other.node === node && other.index === index;
-      if (fed.get(node)?.has(index) || feeders.filter(isTwice).length > 1) this.#warn(node);
+      if (added.get(node)?.has(index) || accumulatorUses.filter(isTwice).length > 1) this.#warn(node);
       fresh.push([node, index]);
     }
-    for (const [node, index] of fresh) fed.set(node, (fed.get(node) ?? new Set<number>()).add(index));
+    for (const [node, index] of fresh) added.set(node, (added.get(node) ?? new Set<number>()).add(index));
   }
 
   #warn({ site }: Node): void {

@@ -1,4 +1,4 @@
-import type { AnyNode, ClassExpression, FunctionExpression, Property } from 'acorn';
+import type { AnyNode, ClassExpression, FunctionExpression, Function as FunctionNode, Property } from 'acorn';
 import type { Reference } from 'eslint-scope';
 import { type Edit, replacement } from './edits.js';
 import { privateMemberEdits, privateMembersOf } from './private-members.js';
@@ -22,10 +22,14 @@ export interface FreeName {
   isEager: boolean;
 }
 
+export type FunctionTree = AnyNode & FunctionNode;
+
 /** What a function's text alone says. Offsets are into that text. */
 export interface FunctionSyntax {
   text: string;
   form: 'arrow' | 'function' | 'method' | 'class';
+  /** Its tree, whose text has a wrapper around the function's. A class has none. */
+  parsed?: { tree: Tree; root: FunctionTree };
   free: FreeName[];
   /** What it takes to make the text an expression that stands alone; a method still needs its braces. */
   edits: Edit[];
@@ -110,6 +114,7 @@ class Reader {
     const syntax: FunctionSyntax = {
       text: this.text,
       form: this.#method ? 'method' : (forms[root.type as keyof typeof forms] ?? 'function'),
+      parsed: isFunction(root) ? { tree: this.tree, root: root as FunctionTree } : undefined,
       free: [],
       edits: [],
       usesThis: false,

@@ -1,7 +1,7 @@
-import type { AnyNode, Function as FunctionNode } from 'acorn';
+import type { AnyNode } from 'acorn';
 import type { Variable } from 'eslint-scope';
-import { Recent } from '../../core/recent.js';
-import { identifierOf, isFunction, keyOf, Tree } from './tree.js';
+import { functionSyntax } from './function-syntax.js';
+import { identifierOf, keyOf, type Tree } from './tree.js';
 
 /**
  * What a function does with the objects in an argument, from the least to the most telling:
@@ -16,17 +16,14 @@ const ORDER: ArgumentUse[] = ['unused', 'read', 'unknown', 'kept'];
 const STORING_METHODS = ['push', 'unshift', 'concat', 'set', 'splice', 'assign'];
 const CONVERSIONS = ['Number', 'String', 'BigInt', 'Boolean', 'parseInt', 'parseFloat'];
 
-const uses = new Recent<ArgumentUse>(1000);
-
 /** The use that a function makes of its second argument, by its text alone. */
 export function useOfSecondArgument(fn: unknown): ArgumentUse {
   const text = Function.prototype.toString.call(fn);
-  return uses.get(text) ?? uses.set(text, analyse(text));
+  return analyse(text);
 }
 
 function analyse(text: string): ArgumentUse {
-  const tree = Tree.ofFunction(text);
-  const fn = tree && ([...tree.nodes()].find(isFunction) as (AnyNode & FunctionNode) | undefined);
+  const { tree, root: fn } = functionSyntax(text)?.parsed ?? {};
   if (!tree || !fn || /\b(arguments|eval)\b/.test(text)) return 'unknown';
   if (fn.params.slice(0, 2).some(({ type }) => type === 'RestElement')) return 'unknown';
   return fn.params.length < 2 ? 'unused' : new Uses(tree).ofPattern(fn.params[1]);

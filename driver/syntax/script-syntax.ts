@@ -1,4 +1,4 @@
-import type { AnyNode, ImportDeclaration } from 'acorn';
+import type { AnyNode, CallExpression, ImportDeclaration } from 'acorn';
 import type { Scope, Variable } from 'eslint-scope';
 import type { ModuleView } from '../../core/protocol/code.js';
 import { type LoweredMembers, loweredMembers } from './lowered-members.js';
@@ -49,6 +49,7 @@ export class ScriptSyntax {
   readonly #definitions = new Map<number, AnyNode>();
   readonly #loweredMembers = new Map<number, LoweredMembers | undefined>();
   #mentions: Mention[] | undefined;
+  #methodCalls: Map<number, CallExpression> | undefined;
 
   constructor(source: string, sourceType: 'module' | 'commonjs') {
     this.tree = new Tree(source, sourceType);
@@ -80,6 +81,18 @@ export class ScriptSyntax {
     let scope = this.tree.top;
     for (let inner: Scope | undefined = scope; inner; inner = inner.childScopes.find(isAround)) scope = inner;
     return { isStrict: scope.isStrict, isTopLevel: scope.variableScope === this.tree.top };
+  }
+
+  /** The call `object.method()` whose method's name is at an offset, which is where a stack frame points. */
+  methodCallAt(offset: number): CallExpression | undefined {
+    this.#methodCalls ??= new Map(
+      [...this.tree.nodes()].flatMap(node =>
+        node.type === 'CallExpression' && node.callee.type === 'MemberExpression'
+          ? [[node.callee.property.start, node] as const]
+          : [],
+      ),
+    );
+    return this.#methodCalls.get(offset);
   }
 
   isFunctionDeclaration(start: number): boolean {

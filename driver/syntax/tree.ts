@@ -47,18 +47,6 @@ export class Tree {
     }
   }
 
-  /** Of a function's or a method's text alone. Nothing if that is no JavaScript, as with native functions. */
-  static ofFunction(text: string): Tree | undefined {
-    for (const expression of [`(${text}\n)`, `({${text}\n})`]) {
-      try {
-        return new Tree(expression, 'commonjs');
-      } catch (error) {
-        if (!(error instanceof SyntaxError)) throw error;
-      }
-    }
-    return undefined;
-  }
-
   get scopes(): ScopeManager {
     if (this.#scopes) return this.#scopes;
     const { analyze } = require('eslint-scope') as typeof import('eslint-scope');

@@ -27,8 +27,7 @@ async function open(piece: FilePiece, { store, signal }: TaskScope): Promise<Inp
   const fail = (error: unknown): never => {
     if (version === undefined || !hasCode(error, 'NOT_FOUND', 'INPUT_CHANGED')) throw error;
     const what = error.code === 'NOT_FOUND' ? 'was deleted' : 'changed';
-    const remedy =
-      'Let its writer finish, then make the RDD again. If an earlier job has read it, cache() that RDD: a later job that uses more columns reads the file again.';
+    const remedy = 'Let its writer finish, then make the RDD again.';
     throw new LambdaRddError('INPUT_CHANGED', `${name} ${what} after its RDD listed it. ${remedy}`, { cause: error });
   };
   if (sizeBytes > SMALL_FILE_BYTES) {

@@ -13,7 +13,7 @@ import type { Workspace } from '../memory/workspace.js';
 import type { CalledSink } from '../rows/loop.js';
 import type { Rows } from '../rows/rows.js';
 import { reopened } from './frames.js';
-import { LEFT_OUT, openSieve } from './sieve.js';
+import { keyRouter, LEFT_OUT } from './key-filter.js';
 import type { TaskObject } from './task-object.js';
 
 type ShuffleOutput = Extract<Output, { kind: 'shuffle' }>;
@@ -79,17 +79,17 @@ class ShuffleSink implements CalledSink {
   constructor(
     readonly space: Workspace,
     readonly bytes: PartitionedBytes,
-    readonly partitionOf: (key: unknown, value: unknown) => number,
+    readonly partitionOf: (key: unknown) => number,
     { partitions, route }: ShuffleOutput,
   ) {
     this.writers = new Array(partitions);
     this.frameBytes = space.task.thresholds.blockFrameBytes;
-    this.flavour = `${route.kind} ${'sieve' in route && Object.keys(route.sieve ?? {})}`;
+    this.flavour = `${route.kind} ${'keyFilter' in route && Object.keys(route.keyFilter ?? {})}`;
     this.takesPairs = route.kind !== 'round-robin' && route.kind !== 'fixed';
   }
 
   accept(rowOrKey: unknown, value: unknown): boolean {
-    const partition = this.partitionOf(rowOrKey, value);
+    const partition = this.partitionOf(rowOrKey);
     this.rowCount++;
     if (partition === LEFT_OUT) return false;
     this.writers[partition] ??= new RowWriter(this.space.classes);
@@ -181,9 +181,9 @@ export async function writeShuffle(
   written: Written,
 ): Promise<OutputResult> {
   const bytes = new PartitionedBytes(space);
-  const order = output.route.kind === 'hash' && output.route.sieve;
-  const sieve = order ? await openSieve(space, order, output.partitions, written) : undefined;
-  const sink = new ShuffleSink(space, bytes, sieve?.partitionOf ?? router(space, output, roots, written), output);
+  const step = output.route.kind === 'hash' && output.route.keyFilter;
+  const byKey = step ? await keyRouter(space, step, output.partitions, written) : undefined;
+  const sink = new ShuffleSink(space, bytes, byKey?.partitionOf ?? router(space, output, roots, written), output);
   sink.digest = written.digest ?? 0;
   sink.rowCount = written.rowCount ?? 0;
   if (written.openOutput) await sink.reopen(written.openOutput);
@@ -192,7 +192,7 @@ export async function writeShuffle(
   const { digest, rowCount } = sink;
   const outputs = [...(written.outputs ?? [])];
   outputs.push(...(await outputOf(space, bytes, object, outputs.length > 0 ? 0 : output.inlineBytes)));
-  if (end === sink) return { kind: 'shuffle', outputs, digest, rowCount, sieved: sieve?.report() };
+  if (end === sink) return { kind: 'shuffle', outputs, digest, rowCount, keyHashes: byKey?.keyHashes?.() };
   const openOutput = await sink.unfinished().writeTo(object, output.inlineBytes);
   Object.assign(written, { outputs, openOutput, digest, rowCount });
   throw end;

@@ -270,7 +270,7 @@ test.each([
   [/a cache keeps whole rows/, rows => rows.cache().map(row => row.id)],
   [/shows the rows that it skips/, rows => rows.map(row => row.id, { onError: 'skip' })],
   [
-    /may not be safe to repeat/,
+    'shop',
     rows =>
       byShop(rows.filter(() => Math.random() < 2))
         .groupByKey()
@@ -290,19 +290,18 @@ describe.each(Object.entries(READERS))('a shuffle of %s', (_, read) => {
     return tasks.reduce((sum, { metrics }) => sum + metrics.shuffleWriteBytes, 0);
   }
 
-  test('has only the columns that are used, and a later job that wants more gets them', async () => {
-    const groups = byShop(read(sc))
-      .groupByKey()
-      .mapValues(same)
-      .repartition(3)
-      .flatMap(([, rows]) => rows);
-    const ids = () => groups.map(row => row.id).collect();
-    const few = await shuffledBytes(sc, ids);
-    expect(await shuffledBytes(sc, ids)).toBe(0);
-    const all = await shuffledBytes(sc, () => groups.collect());
-    expect(few * 10).toBeLessThan(all);
-    expect(await groups.collect()).toStrictEqual((await ids()).map(id => ROWS[id]));
-    expect(await shuffledBytes(sc, () => groups.map(row => row.note).collect())).toBe(0);
+  test('has only the columns that are used, unless a later job could want more', async () => {
+    const few = await shuffledBytes(sc, () =>
+      read(sc)
+        .repartition(3)
+        .map(row => row.id)
+        .collect(),
+    );
+    const moved = read(sc).repartition(3);
+    const ids = () => moved.map(row => row.id).collect();
+    expect(few * 10).toBeLessThan(await shuffledBytes(sc, ids));
+    expect(await shuffledBytes(sc, () => moved.map(row => row.note).collect())).toBe(0);
+    expect(await moved.collect()).toStrictEqual((await ids()).map(id => ROWS[id]));
   });
 
   test('serves jobs that run at once and want different columns', async () => {
@@ -329,7 +328,7 @@ test.each(Object.keys(READERS))('a join of %s has the order that whole rows woul
   expect(await pruned).toStrictEqual(await whole);
 });
 
-test('a shuffle that runs again for more columns has the values of its first run', async () => {
+test('a later job that wants more columns of a shuffle sees the values of its first run', async () => {
   const limits = { price: 3 };
   const moved = byShop(READERS.csv(sc).filter(row => row.price < limits.price))
     .partitionBy(2)
@@ -353,15 +352,90 @@ test('later actions on one RDD reuse its shuffle, also when the file is gone', a
   expect((await moved.collect()).sort((a, b) => a.id - b.id)).toStrictEqual(ROWS);
 });
 
-test('a job that needs more columns of a file that is gone says what to do', async () => {
-  const path = await localFile(CSV, 'sales.csv');
-  const moved = sc.csvFile(path, { schema }).repartition(2);
-  await moved.map(row => row.id).collect();
-  rmSync(path);
-  await expect(moved.collect()).rejects.toThrow(/was deleted.*cache\(\) that RDD/);
+describe('a finished shuffle serves a job that wants more columns when its file is gone', () => {
+  const idOf = row => row.id;
+  const notesOf = async rdd => (await rdd.map(row => row.note).collect()).sort();
+
+  // Each runs a job that sees only ids, and gives an RDD of whole rows that is still within reach.
+  test.each(
+    Object.entries({
+      async 'through a variable'(rows) {
+        const moved = byShop(rows).groupByKey().values().flatMap(same);
+        await moved.map(idOf).sum();
+        return moved;
+      },
+      async 'after a count'(rows) {
+        const moved = rows.repartition(2);
+        await moved.count();
+        return moved;
+      },
+      async 'through an assignment within the chain'(rows) {
+        const box = {};
+        // biome-ignore lint/suspicious/noAssignInExpressions: that is the case
+        await (box.moved = rows.repartition(2)).map(idOf).sum();
+        return box.moved;
+      },
+      async 'between two shuffles'(rows) {
+        const moved = rows.repartition(2).filter(row => row.id >= 0);
+        await moved.repartition(3).map(idOf).sum();
+        return moved;
+      },
+      async 'through a variable that one loop reads twice'(rows) {
+        const moved = rows.repartition(2);
+        let last;
+        for (const callback of [idOf, same]) {
+          last = moved.map(callback);
+          if (callback === idOf) await last.sum();
+        }
+        return last;
+      },
+      async 'through a variable that a function reads'(rows) {
+        const moved = rows.repartition(2);
+        const mapped = callback => moved.map(callback);
+        await mapped(idOf).sum();
+        return mapped(same);
+      },
+      async "through a method of the user's that has the name of ours"(rows) {
+        const spy = { union: rdd => sc.emptyRDD().union(Object.assign(spy, { rdd }).rdd) };
+        await spy.union(rows.repartition(2)).map(idOf).sum();
+        return spy.rdd;
+      },
+      async 'through a method that gives the same RDD back'(rows) {
+        const moved = rows.repartition(2).setName('moved');
+        await moved.map(idOf).sum();
+        return moved;
+      },
+      async 'as another split'(rows) {
+        const [none, all] = rows.repartition(2).randomSplit([0, 1]);
+        await none.map(idOf).sum();
+        return all;
+      },
+      async 'after a job that used only its partitioner'(rows) {
+        const sorted = rows.repartition(2).keyBy(idOf).sortByKey(true, 2);
+        await sc
+          .parallelize([[1, 1]])
+          .partitionBy(sorted.partitioner)
+          .count();
+        return sorted.values();
+      },
+    }),
+  )('%s', async (_, firstJob) => {
+    const path = await localFile(CSV, 'sales.csv');
+    const held = await firstJob(sc.csvFile(path, { schema }));
+    rmSync(path);
+    expect(await notesOf(held)).toEqual(ROWS.map(row => row.note).sort());
+  });
 });
 
-test('a shuffle whose own job was cancelled is not needed by those that read its twin', async () => {
+test('a shuffle is narrowed through a variable that is read once, and otherwise says which RDD is held', async () => {
+  const once = byShop(READERS.csv(sc)).groupByKey();
+  expect(await columnsOf(sc.union([once]).keys())).toBe('shop');
+  const twice = byShop(READERS.csv(sc)).groupByKey();
+  for (const rdd of [twice.keys(), twice.keys()])
+    expect(await columnsOf(rdd)).toMatch(/^all: a later job may use the RDD of groupByKey \(.*columns\.test/);
+});
+
+test('a shuffle whose own job was cancelled still serves the others', async () => {
   const first = byShop(READERS.csv(sc)).partitionBy(2);
   const second = first
     .map(([, row]) => [row.id, row])

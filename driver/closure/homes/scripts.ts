@@ -12,6 +12,8 @@ import { withoutVitestWrapper } from '../tools/vitest.js';
 /** A piece of JavaScript that V8 compiled: a file after whatever tool loaded it, or evaluated text. */
 export class Script {
   readonly url: string;
+  /** Of its text. */
+  readonly hash: string;
   readonly #id: string;
   readonly isModule: boolean;
   readonly #start: Position;
@@ -21,8 +23,9 @@ export class Script {
   #syntax: ScriptSyntax | undefined;
   #wordsOnDisk: Set<string> | undefined;
 
-  constructor({ scriptId, url, isModule, startLine, startColumn }: Debugger.ScriptParsedEventDataType) {
+  constructor({ scriptId, url, hash, isModule, startLine, startColumn }: Debugger.ScriptParsedEventDataType) {
     this.url = url;
+    this.hash = hash;
     this.#id = scriptId;
     this.isModule = isModule ?? false;
     this.#start = { line: startLine, column: startColumn };
@@ -99,6 +102,11 @@ export function enableDebugger(): Map<string, Script> {
 
 export function scriptById(scriptId: string): Script | undefined {
   return enableDebugger().get(scriptId);
+}
+
+export function scriptByHash(hash: string): Script | undefined {
+  for (const script of enableDebugger().values()) if (script.hash === hash) return script;
+  return undefined;
 }
 
 /** The latest that was compiled from a file, if any of its code is still alive. */

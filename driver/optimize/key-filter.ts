@@ -1,5 +1,5 @@
 import { keyFilterOf } from '../../core/keys/key-filter.js';
-import type { Block, SieveOrder } from '../../core/protocol/work.js';
+import type { Block, KeyFilterStep } from '../../core/protocol/work.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
 import type { Engine } from '../engine.js';
 import type { BlockOwner } from '../scheduler/needs.js';
@@ -7,11 +7,11 @@ import type { BlockOwner } from '../scheduler/needs.js';
 /** The hashes ride in replies, and a filter of them all takes 8 MB. */
 const MOST_KEYS = { ofTask: 2 ** 18, inAll: 2 ** 22 - 1 };
 
-export const orderToNoteKeys = (maps: number): SieveOrder => ({
+export const collectingKeys = (maps: number): KeyFilterStep => ({
   mostKeys: Math.min(MOST_KEYS.ofTask, Math.floor(MOST_KEYS.inAll / maps)),
 });
 
-/** The keys of one run of a shuffle, where tasks can fetch them. */
+/** A Bloom filter of the keys of a join's smaller side, stored where the larger side's map tasks can fetch it. */
 export class KeyFilter implements BlockOwner {
   readonly #bytes: Uint8Array;
   readonly #urls: Set<string>;

@@ -22,7 +22,7 @@ export const whole = (why: string): Demand => ({ whole: why });
 export const WHOLE_FOR_ACTION = whole('the action may take whole rows');
 /** Of a part that is only an operand of `<` and its like, which see no more of a `Date` than its time. */
 export const COMPARED = whole('it is compared');
-/** That holds for the part where it is, and says nothing of what code may do with a value on its way there. */
+/** `COMPARED` is only true of a field that is compared in place. A value that passes through other code must be whole. */
 export const takenOut = (part: Demand) => (part === COMPARED ? whole('it is compared') : part);
 export const withPart = (key: string | number, part: Demand): Demand => demandOf(new Map([[String(key), part]]));
 export const withEach = (item: Demand, why: string): Demand => demandOf(undefined, { item, why });

@@ -1,25 +1,15 @@
-import type { AnyNode, Function as FunctionNode, Identifier } from 'acorn';
+import type { AnyNode, Identifier } from 'acorn';
 import type { Reference } from 'eslint-scope';
-import { Recent } from '../../core/recent.js';
 import { isStandardGlobal } from '../closure/homes/built-ins.js';
 import { FunctionSource } from '../closure/homes/function-source.js';
 import type { Snapshot } from '../shipping/shipper.js';
-import { identifierOf, isFunction, keyOf, Tree } from '../syntax/tree.js';
-
-export type FunctionTree = AnyNode & FunctionNode;
-
-interface Parsed {
-  tree: Tree;
-  root: FunctionTree;
-  references: Map<AnyNode, Reference>;
-}
+import type { FunctionTree } from '../syntax/function-syntax.js';
+import { identifierOf, keyOf, type Tree } from '../syntax/tree.js';
 
 /** A value that a name in a callback is sure to have on the executors too. */
 interface OuterValue {
   value: unknown;
 }
-
-const parsed = new Recent<Parsed | null>(1000);
 
 /** The callbacks of one capture, and the functions that they call. */
 export class FunctionTexts {
@@ -35,14 +25,14 @@ export class FunctionTexts {
     if (typeof fn === 'function' && !this.#known.has(fn)) {
       const source = new FunctionSource(fn);
       const { syntax } = source;
-      const isPlain = syntax && syntax.form !== 'class' && !syntax.obstacle && this.#isSameOnExecutors(source);
-      const tree = isPlain && (parsed.get(source.text) ?? parsed.set(source.text, parse(source.text)));
-      this.#known.set(fn, tree ? new FunctionText(this, source, tree) : undefined);
+      const isPlain = syntax && !syntax.obstacle && this.#isSameOnExecutors(source);
+      const text = isPlain && syntax.parsed && new FunctionText(this, source, syntax.parsed.tree, syntax.parsed.root);
+      this.#known.set(fn, text && !text.hidesVariables ? text : undefined);
     }
     return this.#known.get(fn);
   }
 
-  /** One that isn't copied is found by its name, in a module that may choose otherwise when an executor evaluates it. */
+  /** An executor finds a module's function by name, and the module may put another function under that name there. */
   #isSameOnExecutors({ fn, script, start, topLevelName }: FunctionSource): boolean {
     if (this.snapshot?.copies(fn)) return true;
     const name = this.snapshot?.exportNameOf(fn) ?? topLevelName;
@@ -52,18 +42,22 @@ export class FunctionTexts {
 
 /** One function's syntax, and what its outer names stand for. */
 export class FunctionText {
-  readonly tree: Tree;
-  readonly root: FunctionTree;
-  readonly references: Parsed['references'];
+  readonly references: Map<AnyNode, Reference>;
+  /** Whether it can reach variables without naming them. */
+  readonly hidesVariables: boolean;
 
   constructor(
     readonly all: FunctionTexts,
     readonly source: FunctionSource,
-    { tree, root, references }: Parsed,
+    readonly tree: Tree,
+    readonly root: FunctionTree,
   ) {
-    this.tree = tree;
-    this.root = root;
-    this.references = references;
+    const { scopes } = tree.scopes;
+    const references = scopes.flatMap(scope => scope.references);
+    this.references = new Map(references.map(reference => [identifierOf(reference), reference]));
+    this.hidesVariables =
+      references.some(({ identifier }) => identifier.name === 'arguments') ||
+      scopes.some(({ type }) => type === 'with');
   }
 
   /** Whether a name is declared outside the function. Its own name counts, since that may have been reassigned. */
@@ -106,15 +100,4 @@ export class FunctionText {
     const source = this.all.of(value)?.source;
     return source?.script?.syntax.isConstantFunction(name, source.start) ? { value } : undefined;
   }
-}
-
-function parse(text: string): Parsed | null {
-  const tree = Tree.ofFunction(text);
-  const root = tree && ([...tree.nodes()].find(isFunction) as FunctionTree | undefined);
-  if (!tree || !root) return null;
-  const all = tree.scopes.scopes.flatMap(scope => scope.references);
-  // These reach variables without naming them.
-  if (all.some(({ identifier }) => identifier.name === 'arguments')) return null;
-  if (tree.scopes.scopes.some(({ type }) => type === 'with')) return null;
-  return { tree, root, references: new Map(all.map(reference => [identifierOf(reference), reference])) };
 }

@@ -1,5 +1,6 @@
 import type { AnyNode, CallExpression, MemberExpression, ObjectExpression } from 'acorn';
 import type { Variable } from 'eslint-scope';
+import type { FunctionTree } from '../syntax/function-syntax.js';
 import { identifierOf, isFunction, isNaming, keyOf, stringOf } from '../syntax/tree.js';
 import { ARRAY_METHODS, type ArrayMethod } from './array-methods.js';
 import {
@@ -17,7 +18,7 @@ import {
   withEach,
   withPart,
 } from './demand.js';
-import type { FunctionText, FunctionTree } from './function-text.js';
+import type { FunctionText } from './function-text.js';
 
 const MAX_ROUNDS = 6;
 const MAX_CALL_DEPTH = 12;

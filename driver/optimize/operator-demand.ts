@@ -1,7 +1,5 @@
 import type { Operator, RowMethod } from '../../core/protocol/operator.js';
 import type { CallSite } from '../call-site.js';
-import type { DeferredOperator, Recipe } from '../lineage/recipe.js';
-import { demandOnArgument } from './argument-demand.js';
 import {
   allOf,
   anyPartOf,
@@ -14,8 +12,9 @@ import {
   withEach,
   withPair,
   withPart,
-} from './demand.js';
-import type { FunctionTexts } from './function-text.js';
+} from '../callbacks/demand.js';
+import type { Callbacks } from '../callbacks/facts.js';
+import type { DeferredOperator, Recipe } from '../lineage/recipe.js';
 
 const MAX_MERGE_ROUNDS = 4;
 /** What these make of a row depends on its place among the others. */
@@ -31,11 +30,11 @@ export function demandsOnParents(
   recipe: Extract<Recipe, { parents: unknown }>,
   site: CallSite,
   rows: Demand,
-  callbacks: FunctionTexts,
+  callbacks: Callbacks,
 ): Demand[] {
   const key = wholeKey(site);
   const forEach = (demand: (side: number) => Demand) => recipe.parents.map((_, side) => demand(side));
-  const goesByPlace = recipe.kind === 'surveyed' || (recipe.kind === 'narrow' && BY_PLACE.has(recipe.operator.op));
+  const goesByPlace = recipe.kind === 'twoPass' || (recipe.kind === 'narrow' && BY_PLACE.has(recipe.operator.op));
   if (goesByPlace && recipe.parents.some(parent => parent.isOrderedByWidth))
     return forEach(() => whole(`${site} goes by the order of rows, which must be the same in every job`));
   switch (recipe.kind) {
@@ -44,8 +43,8 @@ export function demandsOnParents(
       return forEach(() => rows);
     case 'cartesian':
       return forEach(side => partOf(rows, side));
-    case 'surveyed':
-      return [recipe.survey.operator.op === 'count' ? partOf(rows, 0) : both(key, rows)];
+    case 'twoPass':
+      return [recipe.firstPass.operator.op === 'count' ? partOf(rows, 0) : both(key, rows)];
     case 'join':
       if (!recipe.join.pairs) return [both(key, rows), key];
       return forEach(side => both(key, withPart(1, partOf(partOf(rows, 1), side))));
@@ -53,7 +52,7 @@ export function demandsOnParents(
       if (recipe.calls?.skips) return forEach(() => whole(`${site} shows the rows that it skips`));
       const { values } = recipe.shared ?? recipe;
       const argument: Argument = (callback, position, result) =>
-        demandOnArgument(callbacks.of(values[callback]), position, result, String(site));
+        callbacks.factsOf(values[callback]).sees(position, result, String(site));
       return forEach(side => demandOnInput(recipe.operator, side, rows, site, argument));
     }
   }

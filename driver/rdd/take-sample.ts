@@ -1,6 +1,6 @@
 import { Random } from '../../core/random.js';
 import { concatenate, sumOf } from '../arrays.js';
-import type { Results } from './results.js';
+import type { Results } from '../execution/results.js';
 
 /** The first `count` positions of a shuffle of `0 … length - 1`, without making the rest. */
 function distinctPositions(count: number, length: number, random: Random): number[] {
