@@ -9,12 +9,22 @@ import { whyUnserializable } from './unserializable.js';
 type Fields = Record<PropertyKey, unknown>;
 
 /**
- * A copy that later changes to the value don't reach, nor the other way round. Unlike encoding it refuses nothing and
- * loses nothing: a function, a socket or a transient field is the very same in the copy. So is any object for which
- * `copies` says no.
+ * A copy that later changes to the value don't reach, nor the other way round. Unlike encoding it refuses nothing: a
+ * function, a socket or a transient field is the very same in the copy. So is a deeply frozen object, which can't change
+ * and may be compared by identity, unless it is the value itself and the caller is going `toChange` it.
  */
-export function copyOf<T>(value: T, copies?: (object: object) => boolean): T {
-  return typeof value === 'object' && value !== null ? new Copier(copies).copy(value) : value;
+export function copyOf<T>(value: T, toChange = false): T {
+  return typeof value === 'object' && value !== null ? new Copier(toChange ? value : undefined).copy(value) : value;
+}
+
+function isDeeplyFrozen(root: object): boolean {
+  if (Object.isExtensible(root)) return false;
+  const objects = new Set([root]);
+  for (const object of objects) {
+    if (!Object.isFrozen(object) || types.isMap(object) || types.isSet(object) || types.isDate(object)) return false;
+    for (const part of Object.values(object)) if (typeof part === 'object' && part !== null) objects.add(part);
+  }
+  return true;
 }
 
 /** Makes each object as a shell and fills it later, so cycles need no special case and depth needs no stack. */
@@ -25,7 +35,7 @@ class Copier {
   private readonly shallow: Fields[] = [];
   private fillers: (() => void)[] | undefined;
 
-  constructor(private readonly isWanted?: (object: object) => boolean) {}
+  constructor(private readonly toChange: object | undefined) {}
 
   copy<T>(root: T): T {
     const copy = this.shellOf(root);
@@ -43,7 +53,7 @@ class Copier {
     const known = this.seen.meet(value);
     if (known >= 0) return this.copies[known] as T;
     const at = this.copies.push(value) - 1;
-    if (types.isProxy(value) || this.isWanted?.(value) === false) return value;
+    if (types.isProxy(value) || (value !== this.toChange && isDeeplyFrozen(value))) return value;
     this.copies[at] = this.plainShell(value) ?? this.generalShell(value);
     return this.copies[at] as T;
   }

@@ -18,9 +18,12 @@ export type OrderKind = 'row' | 'key' | 'comparator' | 'guessed key' | 'guessed 
 export type Evidence = 'count' | 'keys' | 'rows' | 'order';
 
 /**
- * One step of a plan. The comments list the captured values that it finds at its slot. `keeps` says that the function
- * which takes in each value may keep a part of it, and so must get a copy.
+ * Which rows are copied for a function that folds them, so that it can't change what other code holds: none, a row that
+ * becomes its running result, or all.
  */
+export type Copies = 'none' | 'result' | 'all';
+
+/** One step of a plan. The comments list the captured values that it finds at its slot. */
 export type Operator =
   // [callback]
   | { op: 'row'; method: RowMethod; id: string; use?: number }
@@ -62,7 +65,7 @@ export type Operator =
   | { op: 'cartesian' }
   | { op: 'pipe'; command: string | string[]; env: Record<string, string> }
   // reduce: [merge]; aggregate: [zero, add, merge]; combine: [create, add, merge]; sketch: [precision]
-  | { op: 'combine'; combiner: CombinerKind; phase: 'map' | 'reduce' | 'whole'; keeps: boolean }
+  | { op: 'combine'; combiner: CombinerKind; phase: 'map' | 'reduce' | 'whole'; copies: Copies }
   | { op: 'cogroup' }
   | { op: 'join'; kind: JoinKind; build: 'left' | 'right' }
   // [comparator], if it `compares`
@@ -77,8 +80,8 @@ export type Operator =
   // [comparator]
   | { op: 'bounds'; partitions: number; ascending: boolean }
   // [merge]
-  | { op: 'reduce'; keeps: boolean }
+  | { op: 'reduce'; copies: Copies }
   // [zero, add]
-  | { op: 'aggregate'; keeps: boolean }
+  | { op: 'aggregate'; copies: Copies }
   // [ordering], unless it goes by the row or by a key
   | { op: 'best'; count: number; largest: boolean; by: OrderKind };

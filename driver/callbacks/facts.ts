@@ -1,9 +1,9 @@
 import { textOf } from '../../core/class-name.js';
-import type { Snapshot } from '../shipping/shipper.js';
 import { functionSyntax } from '../syntax/function-syntax.js';
 import { demandOnArgument } from './argument-demand.js';
+import { CHANGES, IGNORES, RETURNS, useOfArgument } from './argument-use.js';
 import type { Demand } from './demand.js';
-import { FunctionTexts } from './function-text.js';
+import { type Capture, FunctionTexts } from './function-text.js';
 import { isRepeatable } from './repeatable.js';
 
 /**
@@ -13,16 +13,22 @@ import { isRepeatable } from './repeatable.js';
 export interface CallbackFacts {
   /** What it can see of an argument, if later code sees `result` of what it returns. `where` names it in reasons. */
   sees(argument: number, result: Demand, where: string): Demand;
+  /** Whether it never mentions an argument. */
+  ignores(argument: number): boolean;
+  /** Whether it may write to an object in an argument, or put one where other code could. */
+  changes(argument: number): boolean;
+  /** Whether an object in an argument may outlive the call, in its result or elsewhere. */
+  keeps(argument: number): boolean;
   /** Whether running it again gives the same results, and has no other effect. */
   readonly isRepeatable: boolean;
 }
 
-/** The one way to ask what callbacks do. Ask right after a capture, while variables still hold what was captured. */
+/** What callbacks do under one capture. Ask right after it, while variables still hold what was captured. */
 export class Callbacks {
   readonly #texts: FunctionTexts;
 
   /** All answers together take at most `maxSteps`. Past that, nothing more is proved. */
-  constructor(maxSteps: number, snapshot: Snapshot | undefined) {
+  constructor(maxSteps: number, snapshot: Capture | undefined) {
     this.#texts = new FunctionTexts(snapshot, maxSteps);
   }
 
@@ -30,11 +36,23 @@ export class Callbacks {
     const texts = this.#texts;
     return {
       sees: (argument, result, where) => demandOnArgument(texts.of(callback), argument, result, where),
+      ignores: argument => useOfArgument(texts.of(callback), argument) === IGNORES,
+      changes: argument => useOfArgument(texts.of(callback), argument) === CHANGES,
+      keeps: argument => useOfArgument(texts.of(callback), argument) >= RETURNS,
       get isRepeatable() {
         return isRepeatable(texts, callback);
       },
     };
   }
+}
+
+const MAX_STEPS_BEFORE_CAPTURE = 10_000;
+
+/** The facts of a callback that has just been passed to a method. They rest only on variables that never change. */
+export function factsOf(callback: unknown): CallbackFacts {
+  return new Callbacks(MAX_STEPS_BEFORE_CAPTURE, { copies: () => true, exportNameOf: () => undefined }).factsOf(
+    callback,
+  );
 }
 
 /** Whether a callback was written for `Array.prototype.map`. Other second parameters are usually optional. */

@@ -6,6 +6,9 @@ import type { Snapshot } from '../shipping/shipper.js';
 import type { FunctionTree } from '../syntax/function-syntax.js';
 import { identifierOf, keyOf, type Tree } from '../syntax/tree.js';
 
+/** Says which functions travel as text, and which an executor finds in a module. */
+export type Capture = Pick<Snapshot, 'copies' | 'exportNameOf'>;
+
 /** A value that a name in a callback is sure to have on the executors too. */
 interface OuterValue {
   value: unknown;
@@ -16,7 +19,7 @@ export class FunctionTexts {
   readonly #known = new Map<unknown, FunctionText | undefined>();
 
   constructor(
-    readonly snapshot: Snapshot | undefined,
+    readonly snapshot: Capture | undefined,
     public stepsLeft: number,
   ) {}
 

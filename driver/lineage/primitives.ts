@@ -1,8 +1,8 @@
 import { LambdaRddError } from '../../core/errors.js';
-import type { CombinerKind, JoinKind } from '../../core/protocol/operator.js';
+import type { CombinerKind, Copies, JoinKind } from '../../core/protocol/operator.js';
 import { sumOf } from '../arrays.js';
 import type { CallSite } from '../call-site.js';
-import { useOfSecondArgument } from '../syntax/parameters.js';
+import { factsOf } from '../callbacks/facts.js';
 import { Count, MAX_PARTITIONS } from './count.js';
 import { type LayoutCaveats, Node } from './node.js';
 import type { Partitioning } from './partitioning.js';
@@ -40,14 +40,14 @@ export function passedOn(parent: Node, site: CallSite, caveats?: LayoutCaveats):
   return narrow([parent], site, { op: 'concat' }, { keepsKeys: true, caveats });
 }
 
-/** Whether a merge may keep a part of its second argument, and so change it in a later call. */
-export function mergeKeeps(merge: unknown): boolean {
-  return ['kept', 'unknown'].includes(useOfSecondArgument(merge));
-}
-
-/** The same for `add`. Rows that it only hands to other code stay the very same, since that may go by identity. */
-export function addKeeps(add: unknown, merge: unknown): boolean {
-  return add === merge ? mergeKeeps(merge) : useOfSecondArgument(add) === 'kept';
+/**
+ * The copies that are made for `add`, the function that takes in each row. Only one that is also the `merge` ever gets a
+ * copy as its second argument: it may adopt a part of that row, and change that part in a later call.
+ */
+export function copiesFor(add: unknown, merge = add): Copies {
+  const { changes, keeps } = factsOf(add);
+  if (add === merge && (changes(0) ? keeps(1) : changes(1))) return 'all';
+  return changes(0) ? 'result' : 'none';
 }
 
 export function shuffled(parent: Node, site: CallSite, count: Count, routing: Shuffle['routing']): Node {
@@ -69,9 +69,10 @@ export function partitioned(parent: Node, site: CallSite, partitioning: Partitio
 /** The operator that combines by key, with the values that `Operator` lists for it. */
 export function combining(combiner: CombinerKind, phase: 'map' | 'reduce' | 'whole', values: readonly unknown[]) {
   const [first, add, merge] = values;
-  const isUsers = combiner === 'aggregate' || combiner === 'combine';
-  const keeps = combiner === 'reduce' ? mergeKeeps(first) : isUsers ? addKeeps(add, merge) : combiner === 'group';
-  return { op: 'combine', combiner, phase, keeps } as const;
+  let copies: Copies = combiner === 'group' ? 'all' : 'none';
+  if (combiner === 'reduce') copies = copiesFor(first);
+  if (combiner === 'aggregate' || combiner === 'combine') copies = copiesFor(add, merge);
+  return { op: 'combine', combiner, phase, copies } as const;
 }
 
 export function combined(
@@ -166,7 +167,12 @@ export function reducedInLevels(partials: Node, site: CallSite, merge: unknown, 
     // With so few results, another round costs more than it saves.
     if (node.count.known !== undefined && node.count.known <= 4) break;
     const count = Count.from([node.count], ([own]) => Math.max(1, Math.round(own ** (1 - 1 / levelsLeft))));
-    node = narrow([shuffled(node, site, count, 'gathered')], site, { op: 'reduce', keeps: false }, { values: [merge] });
+    node = narrow(
+      [shuffled(node, site, count, 'gathered')],
+      site,
+      { op: 'reduce', copies: 'none' },
+      { values: [merge] },
+    );
   }
   return node;
 }

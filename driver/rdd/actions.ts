@@ -11,7 +11,7 @@ import { BOOLEAN, wholeNumber } from '../check-options.js';
 import type { Results } from '../execution/results.js';
 import { streamJob } from '../execution/run-job.js';
 import type { Node } from '../lineage/node.js';
-import { addKeeps, mergeKeeps, narrow, reducedInLevels } from '../lineage/primitives.js';
+import { copiesFor, narrow, reducedInLevels } from '../lineage/primitives.js';
 import { between, callbacks, check, seedOf, signalOf } from './arguments.js';
 import type { Context } from './context.js';
 import { countKeys, rowStep, run, type Self, step } from './method-parts.js';
@@ -187,17 +187,22 @@ function aggregated<T, U>(
 ): Promise<U> {
   callbacks(site, add, merge);
   const start = copierOf(zero)();
-  const partials = narrow([self.node], site, { op: 'aggregate', keeps: addKeeps(add, merge) }, { values: [zero, add] });
+  const partials = narrow(
+    [self.node],
+    site,
+    { op: 'aggregate', copies: copiesFor(add, merge) },
+    { values: [zero, add] },
+  );
   const body = async (results: Results) =>
-    [...(await results.merged<U>(undefined, { op: 'aggregate', keeps: false })), start][0];
+    [...(await results.merged<U>(undefined, { op: 'aggregate', copies: copiesFor(merge) })), start][0];
   return run(self, site, options, body, { node: reducedInLevels(partials, site, merge, depth), values: [zero, merge] });
 }
 
 function reduced<T>(self: Self, site: CallSite, merge: unknown, depth: number, options?: ActionOptions): Promise<T> {
   const values = callbacks(site, merge);
-  const partials = narrow([self.node], site, { op: 'reduce', keeps: mergeKeeps(merge) }, { values });
+  const partials = narrow([self.node], site, { op: 'reduce', copies: copiesFor(merge) }, { values });
   const body = async (results: Results) =>
-    nonEmpty(site, await results.merged<T>(undefined, { op: 'reduce', keeps: false }))[0];
+    nonEmpty(site, await results.merged<T>(undefined, { op: 'reduce', copies: 'none' }))[0];
   return run(self, site, options, body, { node: reducedInLevels(partials, site, merge, depth), values });
 }
 

@@ -1,10 +1,10 @@
 import { uniqueId } from '../../core/lifetimes/unique-id.js';
 import type { OrderKind } from '../../core/protocol/operator.js';
 import type { CallSite } from '../call-site.js';
+import { factsOf } from '../callbacks/facts.js';
 import type { Rule } from '../check-options.js';
 import type { Node } from '../lineage/node.js';
 import { narrow } from '../lineage/primitives.js';
-import { useOfSecondArgument } from '../syntax/parameters.js';
 import { check } from './arguments.js';
 
 const ORDERING: Rule = {
@@ -28,7 +28,7 @@ export function orderOf(site: CallSite, ordering: unknown): Order {
     const { key, compare } = ordering as { key?: unknown; compare?: unknown };
     return key ? { by: 'key', fn: key } : { by: 'comparator', fn: compare };
   }
-  if (useOfSecondArgument(ordering) === 'unused') return { by: 'key', fn: ordering };
+  if (factsOf(ordering).ignores(1)) return { by: 'key', fn: ordering };
   return { by: ordering.length >= 2 ? 'guessed comparator' : 'guessed key', fn: ordering };
 }
 

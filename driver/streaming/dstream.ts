@@ -5,7 +5,7 @@ import { CallSite } from '../call-site.js';
 import { invalid } from '../check-options.js';
 import { Count } from '../lineage/count.js';
 import { Partitioning } from '../lineage/partitioning.js';
-import { combined, mergeKeeps, narrow, shuffled } from '../lineage/primitives.js';
+import { combined, copiesFor, narrow, shuffled } from '../lineage/primitives.js';
 import { callbacks, check } from '../rdd/arguments.js';
 import { type Partitions, partitioningOf } from '../rdd/partitioners.js';
 import { RDD } from '../rdd/rdd.js';
@@ -135,8 +135,8 @@ export class DStream<T> {
 
   /** One row for each batch that has any: all its rows merged. */
   reduce(merge: (a: T, b: T) => T): DStream<T> {
-    const keeps = typeof merge === 'function' && mergeKeeps(merge);
-    return this.#summary('reduce', { op: 'reduce', keeps }, { op: 'reduce', keeps }, merge);
+    const copies = copiesFor(merge);
+    return this.#summary('reduce', { op: 'reduce', copies }, { op: 'reduce', copies }, merge);
   }
 
   /** How often each row occurs in each batch. */

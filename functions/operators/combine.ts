@@ -1,6 +1,6 @@
 import { copyOf } from '../../core/codec/copy.js';
 import { KeyIndex } from '../../core/keys/index.js';
-import type { CombinerKind } from '../../core/protocol/operator.js';
+import type { CombinerKind, Copies } from '../../core/protocol/operator.js';
 import { addToSketch, mergeSketches } from '../../core/sketch.js';
 import { copierOf, synchronous } from '../../core/values.js';
 import { estimateBytes, KEY_SLOT_BYTES } from '../memory/estimate.js';
@@ -83,19 +83,18 @@ function cogrouper(sides: number): Combiner {
   };
 }
 
-/** Gives the combiner copies of lent values where it may keep them. The first of a key is what later calls change. */
-function guarded(combiner: Combiner, kind: CombinerKind, keeps: boolean): Combiner {
+/** A combiner for rows that other code may hold too. */
+function guarded(combiner: Combiner, copies: Copies): Combiner {
+  if (copies === 'none') return combiner;
   const { create, add, merge } = combiner;
-  if (keeps) {
+  if (copies === 'all') {
     return {
-      create: value => create(copyOf(value)),
-      add: (combined, value) => add(combined, typeof value === 'object' ? copyOf(value) : value),
+      create: value => create(copyOf(value, true)),
+      add: (combined, value) => add(combined, typeof value === 'object' ? copyOf(value, true) : value),
       merge,
     };
   }
-  if (kind !== 'aggregate')
-    return kind === 'count' || kind === 'sketch' ? combiner : { ...combiner, create: value => create(copyOf(value)) };
-  const unshared = (result: unknown, value: unknown) => (result === value ? copyOf(result) : result);
+  const unshared = (result: unknown, value: unknown) => (result === value ? copyOf(result, true) : result);
   return {
     create: value => unshared(create(value), value),
     add: (combined, value) => unshared(add(combined, value), value),
@@ -252,10 +251,10 @@ async function* tagged(inputs: Rows[]): AsyncGenerator<Iterable<unknown>> {
 
 /** The operators that bring the values of each key together. */
 export const combineOperators: Operators<'combine' | 'cogroup'> = {
-  combine({ inputs: [input], values, space, carry }, { combiner: kind, phase, keeps }) {
+  combine({ inputs: [input], values, space, carry }, { combiner: kind, phase, copies }) {
     const rows = callsUser(kind) ? carry.folded(input) : input;
     const plain = phase === 'reduce' ? merging(combinerOf(kind, values)) : combinerOf(kind, values);
-    const combiner = rows.isOwn ? plain : guarded(plain, kind, keeps);
+    const combiner = rows.isOwn ? plain : guarded(plain, copies);
     const combined = (phase === 'map' ? combinePartly : combineWholly)(space, rows, combiner, carry);
     return new Rows(combined, callsUser(kind) ? 'merged' : 'own');
   },

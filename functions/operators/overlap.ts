@@ -12,10 +12,6 @@ import { callStep, rowsOfResult, type Step } from '../rows/step.js';
 
 /** How many finished calls may wait behind a slow one, for each call that may run. */
 const WAITING_PER_CALL = 8;
-/** A callback's rows may not be able to wait for the next leg, so few are read ahead. */
-const READ_AHEAD_PER_CALL = 2;
-/** How long the first call waits for more rows, which may be behind a call that has stalled. */
-const PATIENCE_MS = 500;
 
 class OverlappedCall implements RowLocator {
   result: unknown;
@@ -40,16 +36,17 @@ export function overlapped(rows: Rows, step: Step, options: RowOptions, gate: Ga
 async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowOptions, gate: Gate) {
   const leg = currentLeg();
   const pacer = pace && Pacer.of(pace);
-  // Rows are read ahead, so their places are taken as they pass.
-  const coming: (RowPlace | undefined)[] = [];
+  let place: RowPlace | undefined;
   const input = rows
-    .locating('filter', (_, locator) => coming.push(locator.place()))
-    .batches(PATIENCE_MS, rows.isOwn ? Infinity : READ_AHEAD_PER_CALL * concurrency);
-  let places = coming;
+    .locating('filter', (_, locator) => {
+      place = locator.place();
+      return true;
+    })
+    .runs();
   let cut: Cut | undefined;
   const calls: OverlappedCall[] = [];
-  let batch: unknown[] = [];
-  let at = 0;
+  /** Each row is computed only when its call can start, so the call sees it as it was given. */
+  let atHand: Iterator<unknown> | undefined;
   let inputIs: 'idle' | 'being read' | 'spent' = 'idle';
   let running = 0;
   let hasStarted = false;
@@ -76,8 +73,7 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
       if (!(error instanceof Cut)) throw error;
       cut = error;
     });
-    [batch, at, inputIs] = !next || next.done ? [[], 0, 'spent'] : [next.value, 0, 'idle'];
-    places = coming.splice(0, batch.length);
+    [atHand, inputIs] = !next || next.done ? [undefined, 'spent'] : [next.value[Symbol.iterator](), 'idle'];
   }
 
   async function start(call: OverlappedCall): Promise<void> {
@@ -111,10 +107,15 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
       if (failure) throw failure.error;
       const hasRoom = running < concurrency && calls.length < concurrency * WAITING_PER_CALL;
       leg.enters(gate.stretch);
-      if (hasRoom && at < batch.length && !(pacer && calls[0]?.settled)) {
+      if (hasRoom && atHand && !(pacer && calls[0]?.settled)) {
+        const next = atHand.next();
+        if (next.done) {
+          atHand = undefined;
+          continue;
+        }
         // A row that waited for its turn inside the call couldn't be left for the next leg.
         if (pacer && !gate.isClosed) await pacer.ready();
-        void run(() => start(new OverlappedCall(batch[at], places[at++])));
+        void run(() => start(new OverlappedCall(next.value, place)));
       } else if (calls[0]?.settled) {
         const waiting = calls.findIndex(call => !call.settled);
         const ended = calls.splice(0, waiting < 0 ? calls.length : waiting);

@@ -60,15 +60,15 @@ export class PartitionReader implements Partition<unknown> {
 
   async *#gathered(size: number | undefined): AsyncGenerator<unknown[], undefined> {
     this.#refuseSecondPass();
-    const gatherer = new Gatherer(this.#areOwn, this.#areOwn ? FIRST_OWN_ROWS : 1);
+    const gatherer = new Gatherer(this.#areOwn ? FIRST_OWN_ROWS : 1);
     do {
       for (let row = this.#next(); !row.done; row = this.#next()) {
-        if (size !== undefined) gatherer.keep(row.value);
-        if (size === undefined ? gatherer.add(row.value) : gatherer.size === size) yield gatherer.take();
+        if (size === undefined ? gatherer.add(row.value) : gatherer.rows.push(row.value) === size)
+          yield gatherer.take();
       }
-      if (size === undefined && this.#areOwn && gatherer.size > 0) yield gatherer.take();
+      if (size === undefined && this.#areOwn && gatherer.rows.length > 0) yield gatherer.take();
     } while (await this.#fill());
-    if (gatherer.size > 0) yield gatherer.take();
+    if (gatherer.rows.length > 0) yield gatherer.take();
   }
 
   #next(): IteratorResult<unknown> {

@@ -6,7 +6,6 @@ import { estimateBytes } from '../memory/estimate.js';
 import { MemoryShare } from '../memory/pool.js';
 import { SpilledRows } from '../memory/spill.js';
 import type { Workspace } from '../memory/workspace.js';
-import { Gatherer } from '../rows/gatherer.js';
 import { placed } from '../rows/places.js';
 import { Rows } from '../rows/rows.js';
 import { asIterable } from '../rows/step.js';
@@ -114,7 +113,7 @@ async function* crossed({ inputs: [left, right], space, carry }: Call) {
     carry.hold(1, kept);
     for (const others of overflow.batches()) carry.hold(1, others);
   });
-  for await (const run of right.owned().runs()) {
+  for await (const run of right.step('map', row => (right.isOwn ? row : copyOf(row))).runs()) {
     for (const row of run) {
       if (full) overflow.write(row);
       else full = kept.push(row) > 0 && share.isDue() && share.exceeds(estimateBytes(kept));
@@ -143,9 +142,9 @@ export const partitionOperators: Operators<'partitions' | 'concat' | 'glom' | 'z
     new Rows(called(call, withIndex, discard), 'lent').step('flatMap', rows => rows),
   concat: ({ inputs }) => (inputs.length === 1 ? inputs[0] : new Rows(concatenated(inputs), ownershipOf(inputs))),
   glom({ inputs: [rows], carry }) {
-    const gatherer = new Gatherer(rows.isOwn);
-    carry.onCut(() => carry.hold(0, gatherer.take(), rows.isOwn));
-    return Rows.lazy(async () => [await rows.toArray(gatherer)], rows.ownership);
+    const all: unknown[] = [];
+    carry.onCut(() => carry.hold(0, all, rows.isOwn));
+    return Rows.lazy(async () => [await rows.toArray(all)], rows.ownership);
   },
   zip: call => new Rows(zipped(call), ownershipOf(call.inputs)),
   cartesian: call => new Rows(crossed(call), 'own'),

@@ -8,7 +8,6 @@ import { isThenable } from '../../core/values.js';
 import { settling } from '../container/stuck.js';
 import { currentLeg } from '../legs/leg.js';
 import type { Workspace } from '../memory/workspace.js';
-import { Gatherer } from '../rows/gatherer.js';
 import { Pacer } from '../rows/pacer.js';
 import { textOfRow } from '../rows/places.js';
 import { LeftOut, MEANINGS, type Step } from '../rows/step.js';
@@ -71,15 +70,12 @@ function gathered(result: unknown): unknown {
   if (isThenable(result)) return result.then(gathered);
   const items = Object(result);
   if (Array.isArray(items) || !(Symbol.iterator in items || Symbol.asyncIterator in items)) return result;
-  const gatherer = new Gatherer(false);
-  if (Symbol.asyncIterator in items) {
-    return (async () => {
-      for await (const item of items) gatherer.keep(item);
-      return gatherer.take();
-    })();
-  }
-  for (const item of items) gatherer.keep(item);
-  return gatherer.take();
+  if (!(Symbol.asyncIterator in items)) return [...items];
+  return (async () => {
+    const all: unknown[] = [];
+    for await (const item of items) all.push(item);
+    return all;
+  })();
 }
 
 function tooMany(maxSkipped: number, reason: string, cause: unknown): LambdaRddError {

@@ -5,7 +5,7 @@ import { LambdaRddError } from '../../core/errors.js';
 import { detach } from '../../core/keys/detach.js';
 import { type Compare, compareKeys } from '../../core/keys/index.js';
 import { addToMoments, noMoments } from '../../core/moments.js';
-import type { OrderKind } from '../../core/protocol/operator.js';
+import type { Copies, OrderKind } from '../../core/protocol/operator.js';
 import { Random } from '../../core/random.js';
 import { chooseBounds, type KeySample } from '../../core/routing.js';
 import { addToSketch } from '../../core/sketch.js';
@@ -34,14 +34,13 @@ function keeperFor({ inputs: [rows] }: Call): (row: unknown) => unknown {
   return row => detach(rows.isOwn ? row : copyOf(row));
 }
 
-/** Folds the rows, with copies of those that the function may keep. */
-function fold(call: Call, keeps: boolean, sink: Fold): Rows {
+function fold(call: Call, copies: Copies, sink: Fold): Rows {
   const { carry } = call;
   const gated = carry.folded(call.inputs[0]);
-  const rows = keeps ? gated.owned() : gated;
+  const rows = copies === 'all' ? gated.owned() : gated;
   Object.assign(sink, carry.saved());
   carry.onCut(() => ({ state: sink.state, hasState: sink.hasState }));
-  if (!rows.isOwn) sink.copy = row => copyOf(checkReduced(row));
+  if (!rows.isOwn && copies === 'result') sink.copy = row => copyOf(checkReduced(row), true);
   return summarise({ ...call, inputs: [rows] }, sink);
 }
 
@@ -156,9 +155,9 @@ export const summaryOperators: Operators<
     return summarise(call, sink);
   },
   sum: call => summarise(call, new Sum(call.carry.state(new Float64Array(1)))),
-  reduce: (call, { keeps }) => fold(call, keeps, new Fold(call.values[0] as Callback, false)),
-  aggregate: (call, { keeps }) =>
-    fold(call, keeps, new Fold(call.values[1] as Callback, true, copierOf(call.values[0])())),
+  reduce: (call, { copies }) => fold(call, copies, new Fold(call.values[0] as Callback, false)),
+  aggregate: (call, { copies }) =>
+    fold(call, copies, new Fold(call.values[1] as Callback, true, copierOf(call.values[0])())),
 
   limit(call, { count }) {
     const rows = call.carry.state<unknown[]>([]);

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { copyOf } from '../../core/codec/copy.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
@@ -81,7 +80,7 @@ export class Rows {
 
   /** The same rows, to keep or to change. */
   owned(): Rows {
-    return this.isOwn ? this : this.step('map', row => (typeof row === 'object' ? copyOf(row) : row), 'own');
+    return this.isOwn ? this : this.step('map', row => (typeof row === 'object' ? copyOf(row, true) : row), 'own');
   }
 
   /** The same for pairs, and quicker. */
@@ -124,43 +123,30 @@ export class Rows {
   }
 
   /**
-   * For a reader that needs several rows at once. No batch is empty. A reader that holds rows on while it asks for more
-   * gives `patienceMs`: so long may the first rows wait for later ones, which show whether their objects are reused.
+   * The rows in arrays, none of them empty, for a reader that the user doesn't see. An object that a callback gave ends
+   * its batch, since that callback may change it for its next row.
    */
-  async *batches(patienceMs = 0, mostRows = Infinity): AsyncGenerator<unknown[]> {
-    const gatherer = new Gatherer(this.isOwn);
-    const mayEnd = () => patienceMs === 0 || !gatherer.isUnsure;
-    const runs = this.runs();
-    const timer = new AbortController();
-    let deadline: Promise<void> | undefined;
+  async *batches(): AsyncGenerator<unknown[]> {
+    const gatherer = new Gatherer();
+    const isLent = this.ownership === 'lent';
     try {
-      for (let next = runs.next(); ; next = runs.next()) {
-        if (gatherer.size > 0) {
-          deadline ??= sleep(patienceMs, undefined, { signal: timer.signal });
-          if (!(await Promise.race([next, deadline]))) yield gatherer.take();
-        }
-        const { done, value: run } = await next;
-        if (done) break;
+      for await (const run of this.runs()) {
         if (this.isOwn && Array.isArray(run)) {
           if (run.length > 0) yield run;
           continue;
         }
-        for (const row of run) if ((gatherer.add(row) || gatherer.size >= mostRows) && mayEnd()) yield gatherer.take();
-        if (gatherer.size > 0 && mayEnd()) yield gatherer.take();
+        for (const row of run) if (gatherer.add(row) || (isLent && typeof row === 'object')) yield gatherer.take();
+        if (gatherer.rows.length > 0) yield gatherer.take();
       }
-      if (gatherer.size > 0) yield gatherer.take();
     } catch (error) {
-      if (error instanceof Cut && gatherer.size > 0) yield gatherer.take();
+      if (error instanceof Cut && gatherer.rows.length > 0) yield gatherer.take();
       throw error;
-    } finally {
-      timer.abort();
-      await runs.return(undefined);
     }
   }
 
-  async toArray(gatherer = new Gatherer(this.isOwn)): Promise<unknown[]> {
-    for await (const run of this.runs()) for (const row of run) gatherer.keep(row);
-    return gatherer.take();
+  async toArray(rows: unknown[] = []): Promise<unknown[]> {
+    for await (const run of this.runs()) for (const row of run) rows.push(row);
+    return rows;
   }
 
   #with(step: Step, ownership: Ownership): Rows {

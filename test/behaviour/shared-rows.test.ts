@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { sharedContext, tempDir } from '../support/context.js';
+import { Weight } from './fixtures/weight.js';
 
 const sc = sharedContext();
 const sorted = async rdd => (await rdd.collect()).map(row => JSON.stringify(row)).sort();
@@ -82,9 +83,6 @@ describe.each(['generator', 'async generator', 'map'])('a %s that fills one arra
   async function* byRow(rows) {
     for await (const row of rows) yield copy(row);
   }
-  async function* byBatch(rows) {
-    for await (const batch of rows.batches()) yield* batch.map(copy);
-  }
 
   test.each([
     ['collect', () => rdd.collect()],
@@ -96,9 +94,15 @@ describe.each(['generator', 'async generator', 'map'])('a %s that fills one arra
           .reduce(last => last.map(row => row), rdd)
           .collect(),
     ],
+    [
+      'a callback after 300 unions',
+      () =>
+        Array.from({ length: 300 })
+          .reduce(last => last.union(one.flatMap(() => [])).coalesce(1), rdd)
+          .collect(),
+    ],
     ['take', () => rdd.take(ROWS)],
     ['takeOrdered', () => rdd.takeOrdered(ROWS)],
-    ['glom', () => rdd.glom().first()],
     [
       'coalesce',
       () =>
@@ -110,8 +114,6 @@ describe.each(['generator', 'async generator', 'map'])('a %s that fills one arra
     ['zip', () => rdd.zip(rdd.map(copy)).keys().collect()],
     ['the right of cartesian', () => one.cartesian(rdd).values().collect()],
     ['a loop over the partition', () => rdd.mapPartitions(byRow).collect()],
-    ["the partition's batches", () => rdd.mapPartitions(byBatch).collect()],
-    ["the partition's array", () => rdd.mapPartitions(rows => rows.toArray()).collect()],
     [
       'distinct',
       () =>
@@ -125,7 +127,7 @@ describe.each(['generator', 'async generator', 'map'])('a %s that fills one arra
       () =>
         rdd.aggregate(
           [],
-          (all, row) => [...all, row],
+          (all, row) => [...all, copy(row)],
           (a, b) => a.concat(b),
         ),
     ],
@@ -138,7 +140,7 @@ describe.each(['generator', 'async generator', 'map'])('a %s that fills one arra
           .map(line => line.split(',').map(Number))
           .collect(),
     ],
-    ['overlapped calls', () => rdd.map(async row => copy(await row), { concurrency: 4 }).collect()],
+    ['overlapped calls', () => rdd.map(async row => copy(row), { concurrency: 4 }).collect()],
   ])('gives each row to %s', async (_, rowsOf) => {
     expect(await rowsOf()).toEqual(expected);
   });
@@ -150,32 +152,85 @@ describe.each(['generator', 'async generator', 'map'])('a %s that fills one arra
   });
 });
 
-test('reuse is noticed also late in a partition, behind a filter, and after equal rows', async () => {
-  const reused = [];
-  const steps = sc.range(0, 30, 1, 1).map(x => Object.assign(reused, [Math.floor(x / 10)]));
-  expect(
-    await steps
-      .filter(([tens]) => tens === 0)
-      .glom()
-      .map(rows => rows[9])
-      .first(),
-  ).toEqual([0]);
-  expect(await steps.map(async row => (await row)[0], { concurrency: 2 }).sum()).toBe(30);
-  const rows = sc.range(0, 5000, 1, 1).map(x => (x < 4000 ? [x] : Object.assign(reused, [x])));
-  expect((await rows.glom().first()).flat()).toEqual(Array.from({ length: 5000 }, (_, x) => x));
-});
+describe("the user's code gets the very objects that were given", () => {
+  const add = (a, b) => a + b;
+  const Size = { SMALL: { name: 'small' }, LARGE: { name: 'large' } };
+  const parcels = sc.range(0, 6, 1, 1).map(id => ({ id, size: id % 3 ? Size.SMALL : Size.LARGE }));
+  const keyed = parcels.keyBy(() => 'all');
+  const isLarge = parcel => parcel.size === Size.LARGE;
 
-test('reuse is noticed between two steps that overlap their calls', async () => {
-  const later = async row => (await null) ?? row[0];
-  const rows = sc
-    .range(0, 20, 1, 1)
-    .map(async x => x, { concurrency: 3 })
-    .mapPartitions(async function* (numbers) {
-      const reused = [];
-      for (const x of await numbers.toArray()) yield Object.assign(reused, [x]);
-    });
-  const pairs = await rows.keyBy(later, { concurrency: 4 }).collect();
-  expect(pairs).toEqual(Array.from({ length: 20 }, (_, x) => [x, [x]]));
+  test('in add and create, also if they keep the row, and also through a helper', async () => {
+    function note(found, parcel) {
+      if (parcel.size === Size.LARGE) found.large.push(parcel);
+      return found;
+    }
+    const merge = (a, b) => ({ large: a.large.concat(b.large) });
+    for (const each of [note, (...both) => note(...both), note.bind(null)]) {
+      const results = [
+        await parcels.aggregate({ large: [] }, each, merge),
+        await keyed.aggregateByKey({ large: [] }, each, merge).values().first(),
+        await keyed
+          .combineByKey(parcel => each({ large: [] }, parcel), each, merge)
+          .values()
+          .first(),
+      ];
+      for (const { large } of results) expect(large.map(({ id }) => id)).toEqual([0, 3]);
+    }
+  });
+
+  test('in a merge that changes nothing, also through a helper', async () => {
+    const firstLarge = (a, b) => (isLarge(a) ? a : b);
+    for (const merge of [(a, b) => (a.size === Size.LARGE ? a : b), firstLarge, (...both) => firstLarge(...both)]) {
+      expect((await parcels.reduce(merge)).id).toBe(0);
+      expect((await keyed.reduceByKey(merge).values().first()).id).toBe(0);
+    }
+  });
+
+  test('as the second argument of a merge that only reads it', async () => {
+    function countLarge(a, b) {
+      if (isLarge(b)) a.more = (a.more ?? 0) + 1;
+      return a;
+    }
+    expect((await parcels.reduce(countLarge)).more).toBe(1);
+  });
+
+  test('inside a copy, if they are frozen', async () => {
+    const RED = Object.freeze({ rgb: Object.freeze([255, 0, 0]) });
+    const marks = sc.range(0, 3, 1, 1).map(() => Object.freeze({ colour: RED, reds: 1 }));
+    const addReds = (a, b) => Object.assign(a, { colour: b.colour, reds: a.reds + Number(a.colour === RED) });
+    expect((await marks.reduce(addReds)).reds).toBe(3);
+    const pairs = marks.cartesian(marks.map(({ colour }) => colour));
+    expect(await pairs.filter(([mark, colour]) => mark.colour === RED && colour === RED).count()).toBe(9);
+  });
+
+  test('with the state that they keep elsewhere', async () => {
+    const weights = sc.range(1, 4, 1, 1).map(grams => new Weight(grams));
+    const gramsOf = await weights.aggregate(
+      [],
+      (all, weight) => [...all, weight.grams],
+      (a, b) => a.concat(b),
+    );
+    expect(gramsOf).toEqual([1, 2, 3]);
+    const heaviest = (best, weight) => (best.grams > weight.grams ? best : { grams: weight.grams });
+    expect(await weights.aggregate({ grams: 0 }, heaviest, heaviest)).toEqual({ grams: 3 });
+    expect(await weights.aggregate(0, (sum, weight) => sum + weight.grams, add)).toBe(6);
+  });
+
+  test('in arrays, where they go on changing', async () => {
+    const counters = [{ hits: 0 }, { hits: 0 }];
+    const hit = sc.range(0, 5, 1, 1).map(x => Object.assign(counters[x % 2], { hits: counters[x % 2].hits + 1 }));
+    async function* inFives(rows) {
+      yield* rows.batches(5);
+    }
+    const arrays = [
+      hit.glom(),
+      hit.mapPartitions(async rows => [await rows.toArray()]),
+      hit.mapPartitions(inFives),
+      hit.map(async row => row, { concurrency: 3 }).glom(),
+    ];
+    for (const rdd of arrays)
+      expect(await rdd.flatMap(all => [...new Set(all)]).collect()).toEqual([{ hits: 3 }, { hits: 2 }]);
+  });
 });
 
 test('rows keep their identity on the way to a callback, and may hold what cannot be serialized', async () => {

@@ -2,7 +2,7 @@ import { expect } from 'vitest';
 import { chooser } from '../chooser.js';
 import { ACTIONS } from './actions.js';
 import { KEY_FAMILIES, sliced, textOf, wordOf } from './model.js';
-import { reusing, STEPS, scrambled } from './steps.js';
+import { reusing, STEPS, scrambled, snapshots } from './steps.js';
 
 /** A pipeline stops growing here, since joins multiply rows. */
 const MAX_ROWS = 400;
@@ -48,13 +48,12 @@ export async function checkPipeline(sc, seed, firstStep) {
     if (parts.flat().length > MAX_ROWS || (step.sorts && family === 'mixed')) continue;
     const other = choose.below(5) === 0 ? { parts } : sourceOf(sc, choose, keys);
     const lent = seed + names.indexOf(name);
-    // Overlapped calls are told of reuse by their first rows, so a reused key mustn't reach those of a later step.
     const reusesKeys = family === 'tuples' && step.layout !== undefined;
-    const lend = input => (lent % 3 === 0 ? reusing(input, chooser(lent), reusesKeys) : input);
+    const lend = input => (lent % 3 === 0 && !step.holdsRows ? reusing(input, chooser(lent), reusesKeys) : input);
     const apply = before => step.apply(lend(before), lend(other.make?.() ?? before));
     label += ` → ${name}`;
     rdd = apply(rdd);
-    const actual = await rdd.glom().collect();
+    const actual = await snapshots(rdd).glom().collect();
     expectParts(actual, step.expected(parts, other.parts), step.layout, label);
 
     const makeBefore = make;
@@ -98,12 +97,9 @@ export function varyingPipeline(sc, seed) {
     const step = STEPS[name](choose, keys);
     const other = sourceOf(sc, choose, keys, 25);
     const input = scrambled(rdd).repartition(2 + choose.below(2));
-    rdd = step
-      .apply(
-        reusing(scrambled(input), choose, keys === KEY_FAMILIES.tuples && name !== 'map' && name !== 'flatMap'),
-        scrambled(other.make()),
-      )
-      .mapValues(tidy);
+    const varying = scrambled(input);
+    const lent = step.holdsRows ? varying : reusing(varying, choose, keys === KEY_FAMILIES.tuples);
+    rdd = step.apply(lent, scrambled(other.make())).mapValues(tidy);
     const expected = step.expected([rows], other.parts);
     rows = (expected.bag ?? expected.rows ?? expected.parts.flat()).map(([key, value]) => [key, tidy(value)]);
     label += ` → ${name}`;

@@ -18,6 +18,7 @@ import {
 //   expected(parts, otherParts) what it does to their partitions, as arrays. It gives as much as the manual promises:
 //                              `parts`, or all `rows` in order, or a `bag` of rows in any order
 //   layout                     where its keys must be: { count, partitionOf }, each if known
+//   holdsRows                  whether its callback holds rows while more are made, so that they must not be refilled
 //   sorts                      whether the keys need an order
 
 const append = (a, b) => a + b;
@@ -46,6 +47,7 @@ function manyOf(choose, items) {
 
 const perRow = (method, form, change) => ({
   apply: rdd => rdd[method](...form),
+  holdsRows: form.length > 1,
   expected: parts => ({ parts: parts.map(rows => rows.flatMap(change)) }),
 });
 
@@ -128,6 +130,7 @@ export const STEPS = {
     }
     return {
       apply: rdd => rdd.mapPartitionsWithIndex(numbered),
+      holdsRows: true,
       expected: parts => ({
         parts: parts.map((rows, index) => rows.map(([key, word], at) => [key, [word, index, at]])),
       }),
@@ -211,6 +214,32 @@ export const STEPS = {
       apply: rdd => apply(rdd.mapValues(entryOf)),
       expected: parts => ({
         bag: grouped(parts.flat()).map(([key, words]) => [key, Object.fromEntries(counts(words))]),
+      }),
+    };
+  },
+  /** Each word stands for one of two constants, which later callbacks tell apart by identity alone. */
+  byIdentity({ pick }) {
+    const [odd, even] = [{}, {}];
+    const passOn = pick([
+      rdd => rdd.glom().flatMap(rows => rows.values()),
+      rdd => rdd.mapPartitions(rows => rows.toArray()),
+      rdd => rdd.filter(async () => true, { concurrency: 3 }),
+    ]);
+    const parityOf = word => ({ parity: numberOf(word) % 2 ? odd : even });
+    function note(all, value) {
+      all.push(value.parity === odd ? 1 : value.parity === even ? 0 : value);
+      return all;
+    }
+    const concat = (all, more) => all.concat(more);
+    const fold = pick([
+      pairs => pairs.aggregateByKey([], note, concat),
+      pairs => pairs.combineByKey(value => note([], value), note, concat),
+    ]);
+    return {
+      apply: rdd => fold(passOn(rdd.mapValues(parityOf))),
+      holdsRows: true,
+      expected: parts => ({
+        bag: grouped(parts.flat()).map(([key, words]) => [key, words.map(word => numberOf(word) % 2)]),
       }),
     };
   },
@@ -328,15 +357,23 @@ export function reusing(rdd, { maybe }, areTuples = false) {
       yield Object.assign(pair, [areTuples ? tuple : key, word]);
     }
   }
-  async function* refilled(rows) {
-    for (const row of refilledAtOnce(await rows.toArray())) yield row;
+  async function copiesOf(rows) {
+    const all = [];
+    for await (const row of rows) all.push(structuredClone(row));
+    return all;
   }
-  const each = maybe() ? refilled : async rows => refilledAtOnce(await rows.toArray());
+  async function* refilled(rows) {
+    for (const row of refilledAtOnce(await copiesOf(rows))) yield row;
+  }
+  const each = maybe() ? refilled : async rows => refilledAtOnce(await copiesOf(rows));
   return rdd.mapPartitions(each, { preservesPartitioning: true });
 }
+
+/** Rows that can be gathered, even if they were refilled. */
+export const snapshots = rdd => rdd.map(row => structuredClone(row));
 
 /** The same rows, in another order each time. */
 export function scrambled(rdd) {
   const inAnyOrder = rows => rows.map(row => [Math.random(), row]).sort(([a], [b]) => a - b);
-  return rdd.mapPartitions(async rows => inAnyOrder(await rows.toArray()).map(([, row]) => row));
+  return snapshots(rdd).mapPartitions(async rows => inAnyOrder(await rows.toArray()).map(([, row]) => row));
 }
