@@ -53,7 +53,7 @@ export class Segment {
   earlier: SharedCapture | undefined;
   /** Whatever it has in common with other stages. */
   readonly shared = new Set<SharedCapture>();
-  /** For a node such as that of `zipWithIndex`, each partition's operator, as a first pass has settled it. */
+  /** For a node such as that of `zipWithIndex`, the operator that its first pass has chosen for each partition. */
   readonly afterFirstPass = new Map<Node, Operator[]>();
   readonly runs = new Map<Node, Runs>();
   readonly columns = new Map<Node, Columns>();

@@ -26,7 +26,7 @@ export type Recipe =
       /** Whether a partition is known to give no rows, once the stages before it have run. */
       isEmpty?(index: number): boolean;
     }
-  /** Narrow too, but the side to hold in memory is chosen when their sizes are known. The `given` sides become its parents by a shuffle, unless they are in place. */
+  /** `given` are the two RDDs that were joined. `parents` are their shuffles, or themselves if their keys are in place. */
   | { kind: 'join'; parents: readonly Node[]; given: readonly Node[]; join: JoinKind }
   /** The partitions of one parent after those of another. */
   | { kind: 'union'; parents: readonly Node[] }

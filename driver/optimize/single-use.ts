@@ -2,6 +2,7 @@
 import type { AnyNode } from 'acorn';
 import type { CallSite } from '../call-site.js';
 import { scriptByHash } from '../closure/homes/scripts.js';
+import type { ScriptSyntax } from '../syntax/script-syntax.js';
 import { identifierOf, keyOf, type Tree } from '../syntax/tree.js';
 
 /**
@@ -12,9 +13,8 @@ import { identifierOf, keyOf, type Tree } from '../syntax/tree.js';
 export function isOnlyUsedBy(maker: CallSite, user: CallSite): boolean {
   const [from, to] = [maker.caller, user.caller];
   if (!from || from.scriptHash !== to?.scriptHash) return false;
-  const script = scriptByHash(from.scriptHash);
-  if (!script?.file) return false;
-  const { syntax } = script;
+  const syntax = syntaxOf(from.scriptHash);
+  if (!syntax) return false;
   const [made, used] = [syntax.methodCallAt(from.offset), syntax.methodCallAt(to.offset)];
   if (!made || !used || keyOf(made.callee) !== maker.method || keyOf(used.callee) !== user.method) return false;
   const { tree } = syntax;
@@ -23,6 +23,17 @@ export function isOnlyUsedBy(maker: CallSite, user: CallSite): boolean {
   const holder = tree.parentOf(value);
   const argument = holder?.type === 'ArrayExpression' ? holder : value;
   return holder === used.callee || (used.arguments as AnyNode[]).includes(argument);
+}
+
+/** Nothing for evaluated text, whose variables later input may use, as in a REPL, or for syntax that only V8 knows. */
+function syntaxOf(scriptHash: string): ScriptSyntax | undefined {
+  const script = scriptByHash(scriptHash);
+  try {
+    return script?.file ? script.syntax : undefined;
+  } catch (error) {
+    if (error instanceof SyntaxError) return undefined;
+    throw error;
+  }
 }
 
 /** For the value of `const name = value`: the one mention of `name`, if that runs at most once for each value. */

@@ -4,7 +4,7 @@ import type { Accumulated } from '../../core/protocol/work.js';
 import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 
-/** A partition whose callbacks can reach an accumulator. */
+/** Says that the callbacks of one partition can add to an accumulator. */
 export interface AccumulatorUse {
   accumulatorId: string;
   /** Missing when it is the action's own callback. */
