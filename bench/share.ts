@@ -16,7 +16,7 @@ async function timeMs(concurrency: number): Promise<number> {
   const startMs = performance.now();
   const sc = new Context({ concurrency, progress: false });
   const lines = sc.textFile(join(dir, 'urls.txt'));
-  assert.deepEqual(await lines.map(url => sleep(ROW_MS, url)).collect(), urls);
+  assert.deepEqual(await lines.map(url => sleep(ROW_MS, url), { spread: true }).collect(), urls);
   const elapsedMs = performance.now() - startMs;
   await sc.stop();
   return elapsedMs;

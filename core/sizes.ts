@@ -42,9 +42,9 @@ export const THRESHOLDS = {
   filteredJoinBytes: MIB,
   /** A cap on the steps of one leg, below what its time allows. */
   legSteps: Infinity,
-  /** A task keeps its rows to itself for this long, and no share is meant to take less. On Lambda it is longer. */
+  /** A task keeps its rows to itself for this long, and no slice of spread rows is meant to take less. On Lambda it is longer. */
   shareMs: 200,
-  /** Rows are worth sharing if each step takes this long. Carrying one to another executor takes a few microseconds. */
+  /** Rows are worth spreading if each step takes this long. Sending one to another executor takes a few microseconds. */
   slowStepMs: 0.05,
   /** A reader generates code for rows of up to this many columns. With none, it takes none of its tuned paths. */
   compiledColumns: 256,

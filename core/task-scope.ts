@@ -33,7 +33,7 @@ export interface Timing {
   /** By `performance.now()`. */
   deadlineMs: number;
   /** Whether the driver has said that executors are idle. */
-  isInvited(): boolean;
+  knowsOfIdle(): boolean;
   /** Leaves the driver the reason why the task can't be cut. */
   explain(why: string): Promise<void>;
 }
@@ -59,8 +59,8 @@ export interface TaskScope extends TaskEnvironment {
   thresholds: Thresholds;
   /** What this partition has added, by accumulator id. */
   accumulated: Map<string, unknown>;
-  /** Whether it computes only a share of the partition's rows, beside other tasks. */
-  isShare: boolean;
+  /** Whether it computes only a slice of the partition's rows, beside other tasks. */
+  isSlice: boolean;
   /** Runs `dispose` when the partition ends, well or badly; the last one registered runs first. */
   onEnd(dispose: () => unknown): void;
 }

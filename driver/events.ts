@@ -56,7 +56,7 @@ export interface TaskStartEvent {
   attempt: number;
   /** Whether it is a second copy of a straggler. */
   speculative: boolean;
-  /** From 1, for an invocation that goes on with a task which was cut, or computes a share of its rows. */
+  /** From 1, for an invocation that goes on with a task which was cut, or computes a slice of its spread rows. */
   leg?: number;
   timeMs: number;
 }

@@ -41,7 +41,7 @@ const REPLY_MS = 500;
 /** Nothing is read from Lambda's own context, which emulators get wrong. */
 interface HandlerContext {
   /** A local executor has a line to its driver. On Lambda, the store and the reply stand in for it. */
-  driver?: { stop: AbortController; isInvited: boolean; print(output: ConsoleText): void };
+  driver?: { stop: AbortController; knowsOfIdle: boolean; print(output: ConsoleText): void };
 }
 
 const executorId = randomUUID().slice(0, 13);
@@ -87,7 +87,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
     signal: stop.signal,
     timing: {
       ...limitOf(event, startUpMs),
-      isInvited: () => (driver ?? control)?.isInvited === true,
+      knowsOfIdle: () => (driver ?? control)?.knowsOfIdle === true,
       // Without it the error only lacks its reason.
       explain: async why => {
         await store.put(wholeNoteUrl(event.runUrl, event.attemptId), Buffer.from(why)).catch(() => {});

@@ -14,14 +14,14 @@ delete process.send;
 
 const taskEnded = failWhenIdle();
 const print = (output: ConsoleText) => send({ kind: 'output', output });
-let driver = { stop: new AbortController(), isInvited: false, print };
+let driver = { stop: new AbortController(), knowsOfIdle: false, print };
 
 process.on('disconnect', () => process.exit());
 process.on('message', (message: ToExecutor) => {
   if (message.kind === 'cancel') driver.stop.abort();
-  else if (message.kind === 'invite') driver.isInvited = true;
+  else if (message.kind === 'notifyIdle') driver.knowsOfIdle = true;
   if (message.kind !== 'invoke') return;
-  driver = { stop: new AbortController(), isInvited: false, print };
+  driver = { stop: new AbortController(), knowsOfIdle: false, print };
   handler(message.invocation, { driver }).then(
     reply => {
       taskEnded();

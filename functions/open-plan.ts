@@ -2,6 +2,7 @@ import type { BlockSource } from '../core/blocks.js';
 import { decodeValue, encodeValue } from '../core/codec/index.js';
 import { NotSerializableError } from '../core/errors.js';
 import type { Code } from '../core/protocol/code.js';
+import { definitionOf } from '../core/protocol/operator.js';
 import type { Accumulated, CacheReport, CacheSlot, Plan, Written } from '../core/protocol/work.js';
 import { storePartition } from './block-cache.js';
 import { ClassVariables } from './closure/class-variables.js';
@@ -9,10 +10,9 @@ import { revive } from './closure/revive.js';
 import { Cut, CutRefused } from './legs/leg.js';
 import type { Workspace } from './memory/workspace.js';
 import { NO_ROWS, openSource, type SourcePlan, type SourceUse } from './open-source.js';
-import { Carry } from './operators/carry.js';
-import { callsUser } from './operators/combine.js';
 import { applyOperator } from './operators/index.js';
-import { type ApplyPlan, Remainder, STATELESS } from './rest-of-plan.js';
+import { OperatorState } from './operators/operator-state.js';
+import { type ApplyPlan, Remainder } from './rest-of-plan.js';
 import { Rows } from './rows/rows.js';
 
 /** No operator has more captured values. */
@@ -58,25 +58,7 @@ export function decodeAccumulated({ classes }: Workspace, accumulated: Accumulat
   return new Map(accumulated.map(([id, added]) => [id, decodeValue(added, classes)]));
 }
 
-/** An operator that holds all of an input would only have to read it again. So that is cut only for a callback's sake. */
-function mayStopBelow({ operator }: ApplyPlan, input: number, above: boolean): boolean {
-  switch (operator.op) {
-    case 'row':
-    case 'guessKey':
-    case 'updateState':
-      return true;
-    case 'combine':
-      return callsUser(operator.combiner) || (operator.phase === 'map' && above);
-    case 'join':
-      return above && input === (operator.build === 'left' ? 1 : 0);
-    case 'cartesian':
-      return input === 0;
-    default:
-      return above && !['sort', 'cogroup', 'glom'].includes(operator.op);
-  }
-}
-
-/** Such an operator is never cut while it holds rows, which would come back unpacked, and might then not fit. */
+/** Whether an operator may leave its values packed. It is then never cut, since unpacked they might not fit in memory. */
 function onlyGroups({ operator, parents }: ApplyPlan): boolean {
   const groups = operator.op === 'cogroup' || (operator.op === 'combine' && operator.combiner === 'group');
   return groups && parents.every(parent => parent.kind === 'blocks' && parent.shuffled);
@@ -91,8 +73,9 @@ export class PlanOpener {
     readonly cached: CacheReport[],
   ) {}
 
-  open(remainder: Remainder, roots: unknown[]): Promise<Rows> {
-    return this.#open(remainder, { roots, depth: 0, mayStop: true });
+  async open(remainder: Remainder, roots: unknown[]): Promise<Rows> {
+    const rows = await this.#open(remainder, { roots, depth: 0, mayStop: true });
+    return rows.sampledBy(remainder.spreadPoint, false);
   }
 
   async #open(remainder: Remainder, setting: Setting): Promise<Rows> {
@@ -117,23 +100,29 @@ export class PlanOpener {
     const { space } = this;
     const parents = plan.parents.map(parent => new Remainder(parent));
     const table = plan.table && openSource(space, this.blockStore, plan.table, { mayStop: false }).rows;
-    const carry = new Carry(space, plan.state, table);
-    remainder.rest = writer => writer.restOfOperator(plan, parents, carry, setting.code);
+    const definition = definitionOf(plan.operator);
+    const callsUser = definition.callsUser(plan.operator);
+    const state = new OperatorState(space, plan.state, table, callsUser);
+    remainder.rest = writer => writer.restOfOperator(plan, parents, state, setting.code);
     const inputs: Rows[] = [];
     const packs = onlyGroups(plan);
-    for (const [at, parent] of parents.entries())
-      inputs.push(await this.#open(parent, { ...setting, mayStop: mayStopBelow(plan, at, setting.mayStop), packs }));
-    carry.stretch = parents[0]?.stretch;
+    for (const [at, parent] of parents.entries()) {
+      // The next leg would only read a held input again, so stopping it early pays only if a callback makes it slow.
+      const mayStop = callsUser || (setting.mayStop && !definition.holdsInput(plan.operator, at));
+      const input = await this.#open(parent, { ...setting, mayStop, packs });
+      inputs.push(definition.state === 'none' ? input : input.sampledBy(parent.spreadPoint, callsUser));
+    }
+    state.spreadPoint = parents[0]?.spreadPoint;
     const apply = async (own: unknown[]) => {
       const values = own.slice(plan.slot, plan.slot + MAX_VALUES);
-      return applyOperator({ space, inputs, values, index: plan.index, carry }, plan.operator);
+      return applyOperator({ space, inputs, values, index: plan.index, state }, plan.operator);
     };
     const rows = await (plan.code ? withOwnCode(plan.code, apply) : apply(setting.roots));
-    if (STATELESS.has(plan.operator.op)) {
-      remainder.stretch = carry.stretch;
+    if (definition.state === 'none') {
+      remainder.spreadPoint = state.spreadPoint;
       return rows;
     }
-    // Many give rows even for an empty input, and must not do so again.
+    // An operator such as `count` gives a row even for no input, so one that has ended must leave the plan.
     return rows.onEnd(() => {
       remainder.rest = () => NO_ROWS;
     });

@@ -12,7 +12,7 @@ import { placed } from './rows/places.js';
 import type { Run } from './rows/pump.js';
 import { Rows } from './rows/rows.js';
 
-/** What is left of a run when a gate closes must be written out, so a range comes in runs that grow only so far. */
+/** What is left of a run when a cut point closes must be written out, so a range comes in runs that grow only so far. */
 const RANGE_ROWS = { first: 1 << 10, most: 1 << 18 };
 
 export type SourcePlan = Exclude<Plan, { kind: 'segment' | 'apply' }>;

@@ -7,11 +7,13 @@ import type { ByProducts, OutputResult, PartitionWork, Work, Written } from '../
 import { THRESHOLDS } from '../core/sizes.js';
 import { setCurrentTask, type TaskEnvironment, type TaskScope } from '../core/task-scope.js';
 import { ClassRecorder } from '../core/values.js';
+import { stateKeptBy } from './closure/captured-state.js';
+import { changedContainerState } from './closure/container-state.js';
 import { retractDeclarations } from './closure/declarations.js';
 import { executorClasses, revive } from './closure/revive.js';
 import { withLine } from './files/index.js';
 import { CopyCheck } from './legs/copies.js';
-import { carrying } from './legs/gate.js';
+import { handOn } from './legs/cut-point.js';
 import { Cut, CutRefused, Leg } from './legs/leg.js';
 import { transfersFor } from './memory/heap.js';
 import { MemoryPool } from './memory/pool.js';
@@ -51,7 +53,7 @@ export class PartitionRun {
       codeUrl,
       thresholds: { ...THRESHOLDS, fetchBytes: transfersFor(env).fetchBytes, ...work.thresholds },
       accumulated: new Map(),
-      isShare: output.kind === 'carried',
+      isSlice: output.kind === 'carried',
       onEnd: dispose => void this.#disposers.push(dispose),
     };
     const { fingerprints = [], midFiles = [], cached = [], classIds = [] } = soFar ?? {};
@@ -84,12 +86,12 @@ export class PartitionRun {
       const { partitionId } = this.partition;
       return { partitionId, output: end, stoppedEarly: this.#space.unreadInputs > 0, ...this.#byProducts() };
     } catch (error) {
-      // All that a share gives has to travel, though it needn't have if the rows had stayed together.
-      const isRefused = error instanceof CutRefused || (error instanceof NotSerializableError && this.leg.task.isShare);
-      if (!isRefused) throw error;
-      const why =
-        error instanceof NotSerializableError ? `its rows can't be serialized (${error.path})` : error.message;
-      return { why, wasSharing: this.leg.shared !== undefined };
+      if (error instanceof CutRefused) return { why: error.message, wasSpreading: this.leg.spreading !== undefined };
+      if (!(error instanceof NotSerializableError && this.leg.task.isSlice)) throw error;
+      // Pure callbacks can be run again in one task, and nobody can tell.
+      if (this.#work.rules.isPure) return { why: error.message, wasSpreading: true };
+      const remedy = 'With { spread: true }, rows travel between executors. Return plain data, or drop the option.';
+      throw new NotSerializableError(`${error.message} ${remedy}`, error.path);
     } finally {
       setCurrentTask(undefined);
     }
@@ -103,21 +105,24 @@ export class PartitionRun {
 
   async #computeOrCut(): Promise<OutputResult | PartitionCut> {
     try {
-      const output = await this.#compute();
-      if (this.leg.task.isShare) this.leg.checkStateless();
-      return output;
+      return await this.#compute();
     } catch (error) {
       if (!(error instanceof Cut)) throw error;
     }
     const written = this.#written;
-    // All rows of a file may have been written, and then what the callbacks keep no longer matters.
-    if (!written.isComplete) this.leg.checkStateless();
+    const { task, isSpread } = this.leg;
+    // Once all rows of a file are written, no callback runs again.
+    const needsState = !written.isComplete && !isSpread;
+    // The rows that were in flight when the cut began may have changed a captured value since.
+    const why = needsState && stateKeptBy(task);
+    if (why) throw new CutRefused(why);
+    const changed = needsState ? changedContainerState(task) : undefined;
     const writer = new RestWriter(this.#space, this.object);
     const plan = written.isComplete ? NO_ROWS : await writer.restOf(this.#remainder, true);
-    const soFar = carrying("an accumulator's value", () => this.#byProducts());
+    const soFar = handOn("an accumulator's value", undefined, undefined, () => this.#byProducts());
     const spans = this.partition.output.kind === 'files' ? written.blocks : [];
     const urls = [...this.object.urls, ...storedUrls(spans)];
-    return { rest: { ...this.partition, plan, written, soFar }, shareable: writer.shareable, urls };
+    return { rest: { ...this.partition, plan, written, soFar }, spreadable: writer.spreadable, urls, changed };
   }
 
   async #compute(): Promise<OutputResult> {
@@ -142,9 +147,10 @@ export class PartitionRun {
       case 'rows':
         return { kind: 'rows', blocks: await writeRows(space, rows, output, object, written) };
       case 'carried': {
-        const copies = output.isSeen ? new CopyCheck(space.task) : undefined;
+        const copies = new CopyCheck(space.task, output.isSeen);
         const pairs = rows.locating('map', (row, locator) => {
-          copies?.check(row);
+          const flaw = copies.flawOf(row);
+          if (flaw) throw new NotSerializableError(`A stage can't be spread, since ${flaw}.`, 'row');
           return [row, locator.place()];
         });
         const limits = { inlineBytes: space.task.thresholds.keptInlineBytes, limitBytes: Infinity };

@@ -1,39 +1,23 @@
 import { sliceBlock } from '../core/blocks.js';
 import type { Code } from '../core/protocol/code.js';
-import type { Shareable } from '../core/protocol/legs.js';
-import type { Operator } from '../core/protocol/operator.js';
+import type { Spreadable } from '../core/protocol/legs.js';
+import { definitionOf } from '../core/protocol/operator.js';
 import type { CarriedPlan, Plan } from '../core/protocol/work.js';
-import type { Gate } from './legs/gate.js';
+import type { CutPoint } from './legs/cut-point.js';
 import { currentLeg } from './legs/leg.js';
 import type { SpilledRows } from './memory/spill.js';
 import type { Workspace } from './memory/workspace.js';
 import { NO_ROWS } from './open-source.js';
-import type { Carry } from './operators/carry.js';
+import type { OperatorState } from './operators/operator-state.js';
 import type { TaskObject } from './output/task-object.js';
 
 export type ApplyPlan = Extract<Plan, { kind: 'apply' }>;
 
-/** What these make of a row depends on that row alone, so any task can compute it. */
-export const STATELESS = new Set<Operator['op']>([
-  'row',
-  'guessKey',
-  'updateState',
-  'keys',
-  'values',
-  'asKey',
-  'blank',
-  'between',
-  'estimate',
-]);
-
-/** These may hand a row to the user's code. */
-const SEE_ROWS = new Set<Operator['op']>(['row', 'guessKey', 'reduce', 'aggregate', 'combine', 'best']);
-
-/** One use of a part of a plan. Until that has been opened, all of it is left. */
+/** What is left to do of one use of a part of a plan. Until that part has been opened, it is all of it. */
 export class Remainder {
   rest: (writer: RestWriter) => Plan | Promise<Plan>;
-  /** The gate from which only stateless steps lead here. */
-  stretch: Gate | undefined;
+  /** The cut point from which only stateless steps lead here. */
+  spreadPoint: CutPoint | undefined;
 
   constructor(readonly plan: Plan) {
     this.rest = () => plan;
@@ -50,9 +34,9 @@ function concatenated(parts: (Plan | undefined)[]): Plan {
 
 /** Writes the plan for what a leg has left, and stores the rows that wait. */
 export class RestWriter {
-  shareable: Shareable | undefined;
-  /** The last of the steps that can be shared, while the one above may still join them. */
-  #lastShared: Plan | undefined;
+  spreadable: Spreadable | undefined;
+  /** The last of the steps that can be spread, while the step above it may still join them. */
+  #lastSpread: Plan | undefined;
   #isStored = false;
 
   constructor(
@@ -60,52 +44,61 @@ export class RestWriter {
     private readonly object: TaskObject,
   ) {}
 
-  /** If its rows `areStored` anyway, whoever reads them gets copies, shared or not. */
+  /** If its rows `areStored` anyway, whoever reads them gets copies, spread or not. */
   async restOf(remainder: Remainder, areStored: boolean): Promise<Plan> {
-    const before = this.shareable;
+    const before = this.spreadable;
     const rest = this.#closed(await this.#open(remainder));
-    this.#isStored ||= areStored && this.shareable !== before;
+    this.#isStored ||= areStored && this.spreadable !== before;
     return rest;
   }
 
   /** `code` is that of the segment which the operator belongs to. */
-  async restOfOperator(plan: ApplyPlan, inputs: Remainder[], carry: Carry, code: Code | undefined): Promise<Plan> {
-    const state = carry.save();
-    const { gate } = carry;
+  async restOfOperator(
+    plan: ApplyPlan,
+    inputs: Remainder[],
+    state: OperatorState,
+    code: Code | undefined,
+  ): Promise<Plan> {
+    const saved = state.save();
+    const { cutPoint } = state;
+    const { operator } = plan;
+    const definition = definitionOf(operator);
+    const isStateless = definition.state === 'none';
+    // Any other operator, such as a zip, reads the rows that it has put back at its usual pace.
+    const holdsRows = inputs.some((_, at) => definition.holdsInput(operator, at));
     const parents: Plan[] = [];
-    let isShared = false;
+    let isSpread = false;
     for (const [at, input] of inputs.entries()) {
-      const before = this.shareable;
+      const before = this.spreadable;
       const rest = await this.#open(input);
-      // A zip reads what it has put back at the pace of its other side, and holds none of it meanwhile.
-      const held = await this.#stored(carry.held.get(at), plan.operator.op !== 'zip');
-      const waiting = at === 0 ? await this.#stored(gate?.waiting, false) : undefined;
-      isShared = rest === this.#lastShared && !waiting && STATELESS.has(plan.operator.op) && !plan.code;
-      if (this.shareable && !before && !isShared && !this.#isStored)
-        this.shareable.isSeen ||= SEE_ROWS.has(plan.operator.op);
-      parents.push(concatenated([held, waiting, isShared ? rest : this.#closed(rest)]));
-      const { shared } = currentLeg();
-      if (!waiting || !gate?.waiting || gate !== shared?.gate) continue;
-      const { counts, frameSizes } = gate.waiting;
+      const held = await this.#stored(state.held.get(at), holdsRows);
+      const waiting = at === 0 ? await this.#stored(cutPoint?.waiting, false) : undefined;
+      isSpread = rest === this.#lastSpread && !waiting && isStateless && !plan.code;
+      if (this.spreadable && !before && !isSpread && !this.#isStored)
+        this.spreadable.isSeen ||= definition.callsUser(operator);
+      parents.push(concatenated([held, waiting, isSpread ? rest : this.#closed(rest)]));
+      const { spreading } = currentLeg();
+      if (!waiting || !cutPoint?.waiting || cutPoint !== spreading?.cutPoint) continue;
+      const { counts, frameSizes } = cutPoint.waiting;
       waiting.blocks = framesOf(waiting, frameSizes);
-      this.shareable = {
+      this.spreadable = {
         steps: [],
         code,
         waiting,
         computed: { kind: 'carried', blocks: [] },
         counts,
         isSeen: false,
-        rowMs: shared.rowMs,
+        rowMs: spreading.rowMs,
       };
-      isShared = true;
+      isSpread = true;
     }
     if (plan.operator.op === 'concat') return concatenated(parents);
-    if (!isShared && STATELESS.has(plan.operator.op) && parents[0] === NO_ROWS) return NO_ROWS;
-    const own = carry.hasBegun && { state, table: await this.#stored(carry.held.get('table'), true) };
+    if (!isSpread && isStateless && parents[0] === NO_ROWS) return NO_ROWS;
+    const own = state.hasBegun && { state: saved, table: await this.#stored(state.held.get('table'), true) };
     const rest = { ...plan, parents, ...own };
-    if (isShared) {
-      this.shareable?.steps.push({ ...plan, parents: [] });
-      this.#lastShared = rest;
+    if (isSpread) {
+      this.spreadable?.steps.push({ ...plan, parents: [] });
+      this.#lastSpread = rest;
     }
     return rest;
   }
@@ -116,9 +109,9 @@ export class RestWriter {
   }
 
   #closed(rest: Plan): Plan {
-    if (rest !== this.#lastShared) return rest;
-    this.#lastShared = undefined;
-    return concatenated([this.shareable?.computed, rest]);
+    if (rest !== this.#lastSpread) return rest;
+    this.#lastSpread = undefined;
+    return concatenated([this.spreadable?.computed, rest]);
   }
 
   async #stored(rows: SpilledRows | undefined, isHeld: boolean): Promise<CarriedPlan | undefined> {

@@ -39,7 +39,7 @@ const BUILT_IN: Record<'sum' | 'collection', AccumulatorFunctions<unknown, unkno
   collection: { add: (total: unknown[], item) => append(total, [item]), merge: append },
 };
 
-/** A share lists what it adds to a sum, since fractions that are added in another order give another total. */
+/** A slice of spread rows lists what it adds to a sum, since fractions that are added in another order give another total. */
 function addAddend(addends: number[], item: number): number[] {
   const last = addends.length - 1;
   const sum = addNumber(addends[last], item);
@@ -84,11 +84,11 @@ export class Accumulator<Value = unknown, Item = Value> {
     return copies.set(accumulator.id, accumulator);
   }
 
-  /** @internal Counts what a share of the running partition added, as if this task had. Its code must be revived. */
+  /** @internal Counts what a slice of the running partition added, as if this task had. Its code must be revived. */
   static takeIn(id: string, part: unknown): void {
     const task = currentTask() as TaskScope;
     const accumulator = copies.get(id);
-    if (!accumulator) throw new Error('A share added to an accumulator that its partition lacks');
+    if (!accumulator) throw new Error('A slice added to an accumulator that its partition lacks');
     const total = task.accumulated.get(id);
     if (accumulator.#state.growth === 'sum') for (const addend of part as unknown[]) accumulator.#addIn(task, addend);
     else
@@ -143,9 +143,9 @@ export class Accumulator<Value = unknown, Item = Value> {
     this.#total = { value: this.#zero() };
   }
 
-  #addIn({ accumulated, isShare }: TaskScope, item: unknown): void {
+  #addIn({ accumulated, isSlice }: TaskScope, item: unknown): void {
     const total = accumulated.get(this.id);
-    if (isShare && this.#state.growth === 'sum')
+    if (isSlice && this.#state.growth === 'sum')
       accumulated.set(this.id, addAddend((total ?? [this.#startOfTask()]) as number[], item as number));
     else accumulated.set(this.id, checked(this.#functions.add(total ?? this.#startOfTask(), item), 'add'));
   }

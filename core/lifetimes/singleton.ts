@@ -20,6 +20,11 @@ export class SingletonHandle {
     public factory: (key: unknown) => unknown,
   ) {}
 
+  /** The instances so far. */
+  get built(): unknown[] {
+    return this.#instances.map(instance => instance?.value);
+  }
+
   get(key?: unknown): unknown {
     currentTask()?.leftovers.keepAll();
     const index = key === undefined ? 0 : this.#keys.add(key) + 1;

@@ -78,8 +78,8 @@ export interface Reply {
 export interface RunControl {
   /** The attempts whose results the driver no longer wants. */
   unwanted: number[];
-  /** Those that may offer their slow rows to idle executors. */
-  invited: number[];
+  /** The attempts that are being told that other executors are idle. */
+  notifiedOfIdle: number[];
   /** For `lambda-rdd clean`, which on the same machine can tell whether the run is dead. */
   driver?: ProcessId;
 }

@@ -1,15 +1,16 @@
 // A partition is computed in one leg or in several. A leg that is cut describes the rest as a plan of its own, in which
 // each source says where it stopped, and each operator what it holds.
 import type { Code } from './code.js';
+import { definitionOf } from './operator.js';
 import type { ByProducts, CarriedPlan, PartitionResult, PartitionWork, Plan } from './work.js';
 
-/** Slow rows that other executors can take. Each share computes `steps` for some of the `waiting` rows. */
-export interface Shareable {
+/** Slow rows that other executors can take. Each slice computes `steps` for some of the `waiting` rows. */
+export interface Spreadable {
   /** Lowest first, and without their parents. */
   steps: Extract<Plan, { kind: 'apply' }>[];
   /** That of the cached RDD which the steps belong to, if they aren't the stage's own. */
   code?: Code;
-  /** These two are parts of the rest's plan. To share is to empty the first, and to put the results in the second. */
+  /** These two are parts of the rest's plan. Spreading empties the first, and puts the results in the second. */
   waiting: CarriedPlan;
   computed: CarriedPlan;
   /** Whether a later callback gets what the steps give, and could tell a copy from it. */
@@ -21,15 +22,17 @@ export interface Shareable {
 
 export interface PartitionCut {
   rest: PartitionWork;
-  shareable?: Shareable;
+  spreadable?: Spreadable;
   /** The objects that it has written. Those that the partition's result doesn't name can go once there is one. */
   urls: string[];
+  /** Names a module or a static field that the leg has changed, since the next leg may run in another container. */
+  changed?: string;
 }
 
-/** The leg began a cut, or was a share, and found that this would change the result. Its work is void. */
+/** The leg found that it can't hand its rows or its state to another invocation. Its work is void. */
 export interface PartitionRefusal {
   why: string;
-  wasSharing: boolean;
+  wasSpreading: boolean;
 }
 
 export type LegEnd = PartitionResult | PartitionCut | PartitionRefusal;
@@ -55,13 +58,13 @@ export function plansIn(last: Plan): Set<Plan> {
   return plans;
 }
 
-/** The step of a plan that sees its partition as a whole, if any. */
+/** Names the step that keeps a plan from being cut, if any. */
 export function wholeStepOf(last: Plan): string | undefined {
   for (const plan of plansIn(last)) {
     if (plan.kind !== 'apply') continue;
     const { operator, parents } = plan;
-    if (operator.op === 'pipe') return 'pipe';
-    if (operator.op !== 'partitions') continue;
+    if (definitionOf(operator).state !== 'whole') continue;
+    if (operator.op !== 'partitions') return operator.op;
     return operator.discard ? 'foreachPartition' : parents.length > 1 ? 'zipPartitions' : 'mapPartitions';
   }
   return undefined;

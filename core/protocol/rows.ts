@@ -28,10 +28,13 @@ export interface SkipReport {
   files?: SkippedRecords['files'];
 }
 
-/** Time is divided into turns, `perSecond` of them, which go round `lanes`. A task may call only in its `own` lanes. */
+/**
+ * A task's part of a rate. Each second has `perSecond` turns, which are numbered from 0 to `cycle - 1` over and over.
+ * The task may make one call in each turn whose number it `own`s.
+ */
 export interface Pace {
   perSecond: number;
-  lanes: number;
+  cycle: number;
   own: number[];
 }
 

@@ -68,6 +68,7 @@ export type TaskEnd =
  * A `folder` was listed, and comes with its number of entries. A `field` of an error couldn't be sent whole.
  * An `uncut` file has given nothing to a partition, since it can't be cut there. An `input` is followed by the JSON
  * of an input's id and a `Remark` on it. A column is `emptied` if its empty string has gone into the folder of nulls.
+ * `unspread` comes with the reason why slow rows stayed in one task while executors were idle.
  */
 export type Notice =
-  `${'state' | 'file' | 'folder' | 'module' | 'variable' | 'field' | 'uncut' | 'input' | 'emptied'}:${string}`;
+  `${'state' | 'file' | 'folder' | 'module' | 'variable' | 'field' | 'uncut' | 'input' | 'emptied' | 'unspread'}:${string}`;

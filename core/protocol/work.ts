@@ -37,7 +37,7 @@ export interface CarriedPlan {
   take?: number;
   /** An operator held them, and must have them all back before it can be cut again. */
   isHeld?: boolean;
-  /** What the shares that computed them added to accumulators, in order. */
+  /** What the slices that computed them added to accumulators, in order. */
   added?: Accumulated[];
 }
 
@@ -102,7 +102,7 @@ export type Output =
   /** The middle level of a wide shuffle. The plan's bytes are `sizes[i]` for `partitions[i]`, in turn. */
   | { kind: 'regroup'; partitions: Uint32Array; sizes: Float64Array }
   | { kind: 'files'; write: FileWrite }
-  /** A share's rows, for the leg that follows it. */
+  /** The rows of a slice of spread work, for the partition's next leg. */
   | { kind: 'carried'; isSeen: boolean };
 
 export interface PartitionWork {
@@ -118,9 +118,13 @@ export interface PartitionWork {
 export interface LegRules {
   /** Why it must not be cut. */
   wholeBecause?: string;
-  /** It may offer its slow rows to others once it has run this long, if it has been told that some are idle. */
-  shareAfterMs?: number;
-  isInvited?: boolean;
+  /** It looks for slow rows once it has run this long, if it knows that executors are idle. */
+  spreadAfterMs?: number;
+  knowsOfIdle?: boolean;
+  /** Why slow rows must only be reported, and not spread. */
+  unspreadBecause?: string;
+  /** Whether all its callbacks are proved to have no effects. */
+  isPure?: boolean;
   /** An earlier attempt was cut too late. */
   isCautious?: boolean;
 }

@@ -191,6 +191,14 @@ export function weakEntriesOf(collection: object): [key: unknown, value: unknown
   });
 }
 
+/** What a promise has settled with, if it has. */
+export function resultOf(promise: object): unknown {
+  return withObjectId(promise, objectId => {
+    const result = hiddenPartsOf(objectId).internalProperties.find(({ name }) => name === '[[PromiseResult]]')?.value;
+    return result && valuesOf([result])[0];
+  });
+}
+
 /** The variable of this name that a function sees, unless it is a global. */
 export function lookUp({ scopes }: FunctionInternals, name: string): { value: unknown } | undefined {
   const scope = scopes.find(variables => Object.hasOwn(variables, name));

@@ -70,7 +70,7 @@ export interface Attempt {
   report: Promise<AttemptReport>;
   cancel(): void;
   /** Tells it that executors are idle. */
-  invite(): void;
+  notifyIdle(): void;
 }
 
 /** Runs a task somewhere. */

@@ -4,7 +4,7 @@ import { demandOnArgument } from './argument-demand.js';
 import { CHANGES, IGNORES, RETURNS, useOfArgument } from './argument-use.js';
 import type { Demand } from './demand.js';
 import { type Capture, FunctionTexts } from './function-text.js';
-import { isRepeatable } from './repeatable.js';
+import { isPure, isRepeatable } from './repeatable.js';
 
 /**
  * What the text of a callback proves, together with that of the functions which it calls. Where the text proves
@@ -21,6 +21,8 @@ export interface CallbackFacts {
   keeps(argument: number): boolean;
   /** Whether running it again gives the same results, and has no other effect. */
   readonly isRepeatable: boolean;
+  /** Whether it also keeps no state, so that its calls may run anywhere and in any order. */
+  readonly isPure: boolean;
 }
 
 /** What callbacks do under one capture. Ask right after it, while variables still hold what was captured. */
@@ -41,6 +43,9 @@ export class Callbacks {
       keeps: argument => useOfArgument(texts.of(callback), argument) >= RETURNS,
       get isRepeatable() {
         return isRepeatable(texts, callback);
+      },
+      get isPure() {
+        return isPure(texts, callback);
       },
     };
   }

@@ -12,6 +12,7 @@ import type { AccumulatorUse } from '../scheduler/tally.js';
 import { keptOf } from './kept-of.js';
 import { redoReadersOf } from './redo.js';
 import type { Member, Runs, Segment } from './segment.js';
+import { noteObstacleToSpreading } from './spreading.js';
 
 const MAX_STEPS = 500_000;
 
@@ -49,7 +50,8 @@ export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' 
 /** The plan for one partition of a node in a prepared segment. What it depends on is noted in `needs`. */
 export function planPartition(segment: Segment, node: Node, index: number, needs: Needs): Plan {
   segment.snapshot?.checkUsable();
-  needs.mayShare = !node.count.isNamed;
+  needs.isCountNamed = node.count.isNamed;
+  noteObstacleToSpreading(segment, needs);
   for (const { id } of segment.accumulatorsAt(0, segment.ownRoots))
     needs.accumulatorUses.push({ accumulatorId: id, index });
   return new Planner(segment.engine, needs).plan(segment, node, index);
@@ -127,6 +129,7 @@ class Planner {
         const plain = 'forPartition' in operator ? operator.forPartition(index) : operator;
         const use = plain.op === 'row' && this.#useOf(node, index);
         const own = use ? { ...plain, use } : plain;
+        if (own.op === 'row' && !recipe.calls?.spread) needs.unmarkedCallback = node.site;
         if (own.op === 'row' && recipe.calls) {
           needs.calls.set(own.id, recipe.calls);
           if (recipe.calls.skips) needs.skips.set(own.id, recipe.calls.skips);
@@ -176,6 +179,7 @@ class Planner {
     const segment = cache.segment as Segment;
     const { code, node } = segment;
     segment.snapshot?.checkUsable();
+    noteObstacleToSpreading(segment, this.needs);
     const copies = this.needs.peeked.includes(cache);
     if (cache.isReleased || copies)
       return { kind: 'segment', code, parent: this.#later(segment, node, index, accumulatorUses), copies };

@@ -9,6 +9,7 @@ export interface CallSettings {
   retries: number;
   ratePerSecond: number | undefined;
   skips: Skips | undefined;
+  spread: boolean | undefined;
 }
 
 /** What one reader or callback has left out. A partition counts once, as far as any task has read it. */

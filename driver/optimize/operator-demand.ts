@@ -1,4 +1,4 @@
-import type { Operator, RowMethod } from '../../core/protocol/operator.js';
+import { definitionOf, type Operator, type RowMethod } from '../../core/protocol/operator.js';
 import type { CallSite } from '../call-site.js';
 import {
   allOf,
@@ -17,8 +17,6 @@ import type { Callbacks } from '../callbacks/facts.js';
 import type { DeferredOperator, Recipe } from '../lineage/recipe.js';
 
 const MAX_MERGE_ROUNDS = 4;
-/** What these make of a row depends on its place among the others. */
-const BY_PLACE = new Set<Operator['op']>(['sample', 'sampleByKey', 'split', 'number', 'zip']);
 
 /** What an operator can see of a callback's argument, by the position of both. */
 type Argument = (callback: number, position: number, result: Demand) => Demand;
@@ -34,7 +32,8 @@ export function demandsOnParents(
 ): Demand[] {
   const key = wholeKey(site);
   const forEach = (demand: (side: number) => Demand) => recipe.parents.map((_, side) => demand(side));
-  const goesByPlace = recipe.kind === 'twoPass' || (recipe.kind === 'narrow' && BY_PLACE.has(recipe.operator.op));
+  const goesByPlace =
+    recipe.kind === 'twoPass' || (recipe.kind === 'narrow' && definitionOf(recipe.operator).goesByPlace);
   if (goesByPlace && recipe.parents.some(parent => parent.isOrderedByWidth))
     return forEach(() => whole(`${site} goes by the order of rows, which must be the same in every job`));
   switch (recipe.kind) {
@@ -67,8 +66,10 @@ function demandOnInput(
 ): Demand {
   const key = wholeKey(site);
   const all = whole(`${site} takes whole rows`);
+  const { demand } = definitionOf(operator);
+  if (demand !== 'rule') return demand === 'passed' ? rows : all;
   const value = partOf(rows, 1);
-  const withValue = (demand: Demand) => both(key, withPart(1, demand));
+  const withValue = (ofValue: Demand) => both(key, withPart(1, ofValue));
   switch (operator.op) {
     case 'row':
       return demandOfRowMethod(operator.method, rows, result => argument(0, 0, result));
@@ -103,10 +104,6 @@ function demandOnInput(
       return anyPartOf(rows);
     case 'blank':
       return NOTHING;
-    case 'concat':
-    case 'sample':
-    case 'split':
-      return rows;
     case 'sampleByKey':
     case 'between':
     case 'sort':

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { CallSite } from '../call-site.js';
-import { checkOptions, invalid, oneOf, type Rule, SIGNAL, wholeNumber } from '../check-options.js';
+import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, SIGNAL, wholeNumber } from '../check-options.js';
 import type { Engine } from '../engine.js';
 import { type CallSettings, Skips } from '../lineage/calls.js';
 import { MAX_PARTITIONS } from '../lineage/count.js';
@@ -40,16 +40,17 @@ const CALLBACK_RULES: Record<keyof CallbackOptions, Rule> = {
   ratePerSecond: between(0.001, 1_000_000),
   onError: oneOf('fail', 'skip'),
   maxSkipped: wholeNumber(0),
+  spread: BOOLEAN,
 };
 
 /** Nothing if no option is given. `id` is the operator's. */
 export function callSettingsOf(site: CallSite, id: string, options: CallbackOptions = {}): CallSettings | undefined {
   checkOptions(site.method, options, CALLBACK_RULES);
-  const { concurrency = 1, retries = 0, ratePerSecond, onError, maxSkipped } = options;
+  const { concurrency = 1, retries = 0, ratePerSecond, onError, maxSkipped, spread } = options;
   if (maxSkipped !== undefined && onError !== 'skip')
     throw invalid(`The option maxSkipped of ${site.method}() needs onError: 'skip'.`);
   const skips = onError === 'skip' ? new Skips(site, 'rows', maxSkipped, id) : undefined;
-  return Object.keys(options).length > 0 ? { concurrency, retries, ratePerSecond, skips } : undefined;
+  return Object.keys(options).length > 0 ? { concurrency, retries, ratePerSecond, skips, spread } : undefined;
 }
 
 export function signalOf({ method }: CallSite, options: ActionOptions = {}): AbortSignal | undefined {

@@ -50,6 +50,11 @@ export interface CallbackOptions {
   onError?: 'fail' | 'skip';
   /** With `onError: 'skip'`, a job fails if it would leave out more rows. Default: no limit. */
   maxSkipped?: number;
+  /**
+   * With `true`, idle executors may take over slow rows, so calls for one partition may overlap in several containers.
+   * Every other callback of the stage must allow it too. Default: only if the callback is proved to be pure.
+   */
+  spread?: boolean;
 }
 
 /** The options of a row callback that may leave rows out. */

@@ -1,6 +1,6 @@
 import type { FilePiece } from '../../core/protocol/files.js';
 import { plansIn, wholeStepOf } from '../../core/protocol/legs.js';
-import type { Operator } from '../../core/protocol/operator.js';
+import { definitionOf } from '../../core/protocol/operator.js';
 import type { Plan } from '../../core/protocol/work.js';
 import type { Mishap } from '../backends/backend.js';
 import { formatBytes } from '../display/units.js';
@@ -34,7 +34,7 @@ export function adviceFor(mishap: Mishap, circumstances: Circumstances): string 
     if (why) return `It could not go on in another invocation, since ${why}. ${smaller()}`;
     const resumed = pieces.find(piece => piece.from && isCompressedName(piece.name));
     const reread = resumed ? `, or unpacking ${resumed.name} up to where the last invocation stopped` : '';
-    if (!operators.some(holdsItsInput))
+    if (!parts.some(holdsAnInput))
       return `Tasks are cut between two rows, so one row took too long, with its retries${reread}. Make it quicker, or ${raise}.`;
     return `One row took too long${reread}, or the sort, join or grouping before it, which can't be cut. ${smaller()}`;
   }
@@ -52,9 +52,9 @@ export function adviceFor(mishap: Mishap, circumstances: Circumstances): string 
   return `${what} a row, and all that callbacks and modules hold, must fit in memory. Hold less at once, or ${raise}.`;
 }
 
-function holdsItsInput(operator: Operator): boolean {
+function holdsAnInput(plan: Plan): boolean {
   return (
-    ['sort', 'join', 'cogroup', 'glom'].includes(operator.op) || (operator.op === 'combine' && operator.phase !== 'map')
+    plan.kind === 'apply' && plan.parents.some((_, at) => definitionOf(plan.operator).holdsInput(plan.operator, at))
   );
 }
 

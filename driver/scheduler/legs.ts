@@ -8,7 +8,7 @@ import {
   type LegEnd,
   type PartitionCut,
   plansIn,
-  type Shareable,
+  type Spreadable,
   wholeStepOf,
 } from '../../core/protocol/legs.js';
 import type { Pace, RowOptions } from '../../core/protocol/rows.js';
@@ -16,17 +16,17 @@ import type { LegRules, PartitionResult, PartitionWork, Work } from '../../core/
 import { sumOf } from '../arrays.js';
 import type { CallSettings } from '../lineage/calls.js';
 import { adviceFor } from './advice.js';
-import type { Invitations } from './invitations.js';
+import type { IdleNotifier } from './idle-notifier.js';
 import type { Job } from './job.js';
-import { Lanes } from './lanes.js';
 import type { Needs } from './needs.js';
+import { RateLimiter } from './rate-limiter.js';
 import type { LegState, Recall } from './recall.js';
-import { sharesOf, takeShares, urlsOf } from './shares.js';
+import { slicesOf, spreadingOf, takeSlices, urlsOf } from './slices.js';
 import type { Stragglers } from './stragglers.js';
 import { Task, type TaskSpec } from './task.js';
 
 /** An invocation takes so many times longer to start than a local executor's task. */
-const REMOTE_SHARE_FACTOR = 4;
+const REMOTE_SPREAD_FACTOR = 4;
 
 /** What the tasks of one stage have in common. */
 export interface LegSetting {
@@ -34,9 +34,12 @@ export interface LegSetting {
   stageId: number;
   name: string;
   code: Code | undefined;
-  mayShare: boolean;
+  /** Whether a task may stop at any row, as in `take`. */
+  stopsEarly: boolean;
+  /** The codes of the warnings that the stage has had. Each is given once. */
+  warned: Set<string>;
   stragglers: Stragglers;
-  invitations: Invitations;
+  idleNotifier: IdleNotifier;
   /** Whether it has fewer tasks left than may run at once. */
   isNarrow(): boolean;
 }
@@ -52,15 +55,15 @@ export interface PlannedPartition {
   state?: LegState;
 }
 
-/** Legs that follow one another: those of a partition, or of one share of it. */
+/** Legs that follow one another: those of a partition, or of one slice of its spread rows. */
 interface Line {
   needs: Needs[];
   code: Code | undefined;
   rules: LegRules;
-  isShare: boolean;
+  isSlice: boolean;
   /** Whether its last leg is the last of the whole task. */
   isLast: boolean;
-  /** Fires when the shares beside it have failed. */
+  /** Fires when the slices beside it have failed. */
   signal?: AbortSignal;
   /** With `resume`, one for each partition. Only a first leg has several partitions. */
   recalls: Recall[];
@@ -68,13 +71,13 @@ interface Line {
   path: string;
 }
 
-/** A share has found that it can't stand alone. */
-class Unshareable extends Error {}
+/** The pure callbacks of a slice have given a row that can't travel. */
+class SpreadAbandoned extends Error {}
 
-/** Takes one task's partitions to their results, in as many legs and shares as that needs. */
+/** Takes one task's partitions to their results, in as many legs and slices as that needs. */
 export class Legs {
   readonly #written = new Set<string>();
-  readonly #shareMs: number;
+  readonly #spreadMs: number;
   #legs = 0;
 
   constructor(
@@ -82,20 +85,20 @@ export class Legs {
     private readonly firstAttempt: number,
   ) {
     const { settings } = setting.job.engine;
-    this.#shareMs = settings.thresholds.shareMs * (settings.backend === 'local' ? 1 : REMOTE_SHARE_FACTOR);
+    this.#spreadMs = settings.thresholds.shareMs * (settings.backend === 'local' ? 1 : REMOTE_SPREAD_FACTOR);
   }
 
   /** @throws MissingBlockError, and then all must be done again */
   async run(partitions: PlannedPartition[]): Promise<PartitionResult[]> {
-    const { job, code, mayShare } = this.setting;
+    const { job, code, stopsEarly } = this.setting;
     const results = new Map<PlannedPartition, PartitionResult>();
     const lineOf = (own: PlannedPartition[], isLast: boolean): Line => {
-      const rules = { shareAfterMs: mayShare ? this.#shareMs : undefined };
+      const rules = { spreadAfterMs: stopsEarly ? undefined : this.#spreadMs };
       return {
         needs: own.map(({ needs }) => needs),
         code,
         rules,
-        isShare: false,
+        isSlice: false,
         isLast,
         recalls: own.flatMap(({ recall }) => recall ?? []),
         path: '',
@@ -122,71 +125,88 @@ export class Legs {
   }
 
   async #goOn(from: LegState, firstWork: () => PartitionWork, line: Line): Promise<PartitionResult> {
-    let [{ end, shares }, work] = [from, firstWork];
+    let [{ end, slices }, work] = [from, firstWork];
     while (!isResult(end)) {
-      if ('why' in end) this.#refused(line, end.why, end.wasSharing);
+      if ('why' in end) this.#refused(line, end.why, end.wasSpreading);
       else {
         const { rest } = end;
         for (const url of end.urls) this.#written.add(url);
-        if (!line.isShare) this.setting.job.skipped.note(line.needs[0], rest.soFar?.skipped ?? []);
-        shares ??= this.#sharesFor(end, line);
-        line.recalls[0]?.noteLeg(line.path, { end, shares });
-        if (shares) await this.#share(end, shares, line);
+        if (!line.isSlice) this.setting.job.skipped.note(line.needs[0], rest.soFar?.skipped ?? []);
+        if (end.changed) {
+          this.#warn(
+            'CONTAINER_STATE_CHANGED',
+            `A task of the stage ${this.setting.name} has changed ${end.changed}, and was then cut at the time limit. The ` +
+              'next invocation may run in another container, and may not see that change. That is harmless for a cache or a ' +
+              'client. If the rows depend on it, use mapPartitions(), which is never cut, with enough partitions to end in time.',
+          );
+        }
+        // The cut may be from the record of a run whose callbacks had other options.
+        const { isConsidered, unspreadBecause } = spreadingOf(line.needs);
+        slices = isConsidered && !unspreadBecause ? (slices ?? this.#slicesFor(end, line)) : undefined;
+        line.recalls[0]?.noteLeg(line.path, { end, slices });
+        if (slices) await this.#spread(end, slices, line);
         work = () => rest;
       }
       [end] = await this.#leg(() => [work()], line);
-      shares = undefined;
+      slices = undefined;
     }
     return end;
   }
 
-  #refused(line: Line, why: string, wasSharing: boolean): void {
-    if (line.isShare) throw new Unshareable(why);
-    line.rules = wasSharing ? {} : { wholeBecause: why };
-    const tried = wasSharing ? 'shared among executors' : 'continued in another invocation';
+  #refused(line: Line, why: string, wasSpreading: boolean): void {
+    const isHarmless = wasSpreading && spreadingOf(line.needs).isPure;
+    if (isHarmless && line.isSlice) throw new SpreadAbandoned();
+    line.rules = wasSpreading ? {} : { wholeBecause: why };
+    if (isHarmless) return;
     this.setting.job.engine.warnOnce(
       'ROWS_REDONE',
-      `A partition of the stage ${this.setting.name} was being ${tried}, but ${why}. So those rows are computed again ` +
-        `in one task, and their callbacks run twice.${wasSharing ? ' To prevent this, name a number of partitions.' : ''}`,
+      `A partition of the stage ${this.setting.name} was being continued in another invocation, but ${why}. So those ` +
+        'rows are computed again in one task, and their callbacks run twice.',
     );
   }
 
+  #warn(code: string, message: string): void {
+    const { job, warned } = this.setting;
+    if (!warned.has(code)) job.engine.warnOnce(code, message);
+    warned.add(code);
+  }
+
   /** Nothing unless there are enough of both waiting rows and idle executors. */
-  #sharesFor({ shareable }: PartitionCut, line: Line): LegState['shares'] {
-    const { shareAfterMs } = line.rules;
-    if (!shareable || shareAfterMs === undefined) return undefined;
-    const { invitations } = this.setting;
-    const rows = sumOf(shareable.counts);
-    const count = Math.min(invitations.idleForOne, rows, Math.floor((rows * shareable.rowMs) / this.#shareMs));
-    invitations.hasSlowRows = true;
+  #slicesFor({ spreadable }: PartitionCut, line: Line): LegState['slices'] {
+    const { spreadAfterMs } = line.rules;
+    if (!spreadable || spreadAfterMs === undefined) return undefined;
+    const { idleNotifier } = this.setting;
+    const rows = sumOf(spreadable.counts);
+    const count = Math.min(idleNotifier.idleForOne, rows, Math.floor((rows * spreadable.rowMs) / this.#spreadMs));
+    idleNotifier.hasSlowRows = true;
     if (count >= 2) return { count, name: randomUUID().slice(0, 13) };
-    line.rules = { shareAfterMs: 2 * shareAfterMs + 1 };
+    line.rules = { spreadAfterMs: 2 * spreadAfterMs + 1 };
     return undefined;
   }
 
   /** Has other executors compute the rows that wait, and changes the rest of the cut to read what they give. */
-  async #share(cut: PartitionCut, { count, name }: NonNullable<LegState['shares']>, line: Line): Promise<void> {
-    const shareable = cut.shareable as Shareable;
+  async #spread(cut: PartitionCut, { count, name }: NonNullable<LegState['slices']>, line: Line): Promise<void> {
+    const spreadable = cut.spreadable as Spreadable;
     line.signal?.throwIfAborted();
     const group = new AbortController();
     const stop = () => group.abort(line.signal?.reason);
     setMaxListeners(0, group.signal);
     line.signal?.addEventListener('abort', stop);
     const compute = async (work: PartitionWork, at: number) => {
-      const [code, path] = [shareable.code ?? line.code, `${name}-${at}`];
-      const own = { ...line, code, path, isShare: true, isLast: false, signal: group.signal };
-      const recalled = await line.recalls[0]?.share(path);
+      const [code, path] = [spreadable.code ?? line.code, `${name}-${at}`];
+      const own = { ...line, code, path, isSlice: true, isLast: false, signal: group.signal };
+      const recalled = await line.recalls[0]?.slice(path);
       const result = await this.#goOn(recalled ?? { end: (await this.#leg(() => [work], own))[0] }, () => work, own);
       if (result !== recalled?.end) line.recalls[0]?.noteLeg(path, { end: result });
       for (const url of urlsOf(result)) this.#written.add(url);
       return result;
     };
     try {
-      takeShares(cut, shareable, await Promise.all(sharesOf(cut, shareable, count).map(compute)));
+      takeSlices(cut, spreadable, await Promise.all(slicesOf(cut, spreadable, count).map(compute)));
     } catch (error) {
       group.abort(error);
-      if (!(error instanceof Unshareable)) throw error;
-      this.#refused(line, error.message, true);
+      if (!(error instanceof SpreadAbandoned)) throw error;
+      line.rules = {};
     } finally {
       line.signal?.removeEventListener('abort', stop);
     }
@@ -194,14 +214,14 @@ export class Legs {
 
   /** One invocation that succeeds, after as many attempts as it takes. */
   async #leg(partitions: () => PartitionWork[], line: Line): Promise<LegEnd[]> {
-    const { job, stageId, name: stageName, stragglers, invitations } = this.setting;
+    const { job, stageId, name: stageName, stragglers, idleNotifier } = this.setting;
     const { engine } = job;
     const leg = this.#legs++;
     const paces = new Map<CallSettings, Pace>();
     let work: Work | undefined;
     const build: TaskSpec['build'] = attempt => {
       work = this.#workOf(partitions(), line, paces, attempt);
-      if (work.rules.shareAfterMs !== undefined) invitations.started(task, work.rules.shareAfterMs);
+      if (work.rules.spreadAfterMs !== undefined) idleNotifier.started(task, work.rules.spreadAfterMs);
       return work;
     };
     const task: Task = new Task(job, {
@@ -222,30 +242,39 @@ export class Legs {
     });
     const stop = () => task.fail(line.signal?.reason);
     try {
-      if (engine.hasRates) await this.#takeLanes(partitions(), line, paces);
+      if (engine.hasRates) await this.#takePaces(partitions(), line, paces);
       line.signal?.throwIfAborted();
       line.signal?.addEventListener('abort', stop);
-      const ending = invitations.watch(task, job.run(task));
+      const ending = idleNotifier.watch(task, job.run(task));
       // A later leg is slow because of its rows, and a copy of a task would pass its rate.
       const end = await (leg === 0 && paces.size === 0 ? stragglers.watch(task, ending) : ending);
       if (end.kind === 'missing-block') throw new MissingBlockError(end.url);
+      const why = task.notices.find(notice => notice.startsWith('unspread:'))?.slice('unspread:'.length);
+      if (why && !line.isSlice) {
+        this.#warn(
+          'EXECUTORS_IDLE',
+          `The stage ${stageName} has slow rows, and executors were idle. Its rows were not spread over them, since ${why}. ` +
+            'If calls may run in any order and container, give its row callbacks { spread: true }. Or ask for more partitions, ' +
+            'with the option partitions or with repartition().',
+        );
+      }
       if (end.readMark) for (const recall of line.recalls) recall.dependOn(end.readMark);
       await engine.learnClasses(end.results.flatMap(each => byProductsOf(each)?.classIds ?? []));
       return end.results;
     } finally {
       line.signal?.removeEventListener('abort', stop);
-      for (const [calls, pace] of paces) Lanes.of(calls, engine.settings).giveBack(pace);
+      for (const [calls, pace] of paces) RateLimiter.of(calls, engine.settings).giveBack(pace);
     }
   }
 
   /** In one order, so that two tasks never wait for each other. */
-  async #takeLanes(partitions: PartitionWork[], line: Line, paces: Map<CallSettings, Pace>): Promise<void> {
+  async #takePaces(partitions: PartitionWork[], line: Line, paces: Map<CallSettings, Pace>): Promise<void> {
     const { engine, signal } = this.setting.job;
     const parts = partitions.flatMap(({ plan }) => [...plansIn(plan)]);
     const ids = parts.flatMap(plan => (plan.kind === 'apply' && plan.operator.op === 'row' ? plan.operator.id : []));
     for (const id of [...new Set(ids)].sort()) {
       const calls = line.needs.map(needs => needs.calls.get(id)).find(Boolean);
-      if (calls?.ratePerSecond) paces.set(calls, await Lanes.of(calls, engine.settings).take(signal));
+      if (calls?.ratePerSecond) paces.set(calls, await RateLimiter.of(calls, engine.settings).take(signal));
     }
   }
 
@@ -262,11 +291,12 @@ export class Legs {
       rowOptions.set(id, { concurrency, retries, maxSkipped: skips?.max, pace: paces.get(calls) });
     }
     // A copy that was cut first would win, and all that the original has done would be lost.
-    const mayShare =
-      !isCopy && line.needs.every(needs => needs.mayShare) && !partitions.some(({ plan }) => wholeStepOf(plan));
-    const shareAfterMs = mayShare ? line.rules.shareAfterMs : undefined;
+    const { isConsidered, ...spreading } = spreadingOf(line.needs);
+    const maySpread = !isCopy && isConsidered && !partitions.some(({ plan }) => wholeStepOf(plan));
+    const spreadAfterMs = maySpread ? line.rules.spreadAfterMs : undefined;
     // Telling a task on Lambda later takes a request.
-    const isInvited = engine.files.remote && !line.isShare && engine.cluster.slots.idle > 1 && this.setting.isNarrow();
+    const knowsOfIdle =
+      engine.files.remote && !line.isSlice && engine.cluster.slots.idle > 1 && this.setting.isNarrow();
     const classIds = [...line.needs, ...partitions.flatMap(({ soFar }) => soFar ?? [])].flatMap(each => [
       ...each.classIds,
     ]);
@@ -276,7 +306,7 @@ export class Legs {
       drops: engine.drops,
       thresholds: engine.settings.changedThresholds,
       rowOptions,
-      rules: { ...line.rules, shareAfterMs, isInvited, isCautious },
+      rules: { ...line.rules, ...spreading, spreadAfterMs, knowsOfIdle, isCautious },
       partitions,
     };
   }

@@ -1,4 +1,5 @@
 import type { CacheReport, Fingerprint } from '../../core/protocol/work.js';
+import type { CallSite } from '../call-site.js';
 import type { CallSettings, Skips } from '../lineage/calls.js';
 import type { Turns } from '../turns.js';
 import type { Job } from './job.js';
@@ -35,8 +36,12 @@ export class Needs {
   accumulatorUses: AccumulatorUse[] = [];
   /** The caches whose rows it computes without storing them. */
   peeked: readonly CacheTarget[] = [];
-  /** Whether the user has named no number of partitions for it. */
-  mayShare = false;
+  /** Whether the user has named a number of partitions for it. */
+  isCountNamed = false;
+  /** Says which callback keeps its slow rows from being spread. */
+  obstacleToSpreading: string | undefined;
+  /** The first row callback that has no `{ spread: true }`. */
+  unmarkedCallback: CallSite | undefined;
   /** The shuffled bytes that it reads. */
   shuffledBytes = 0;
   /** Whether it must have a task to itself: it reads more than shuffles whose number of partitions was left to us. */

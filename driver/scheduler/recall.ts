@@ -12,10 +12,10 @@ import type { Job } from './job.js';
 import type { Needs } from './needs.js';
 import { type Keyed, WorkKey } from './work-key.js';
 
-/** Where a line of legs has got to. After a cut, `shares` says into how many its rows were parted, and names them. */
+/** Where a line of legs has got to. After a cut, `slices` says among how many tasks its rows were spread, and names them. */
 export interface LegState {
   end: LegEnd;
-  shares?: { count: number; name: string };
+  slices?: { count: number; name: string };
 }
 
 type CacheSegment = Extract<Plan, { kind: 'segment' }>;
@@ -30,7 +30,7 @@ export class Recall {
   readonly #label: string;
   readonly #classIds: string[];
   readonly #check: ReadCheck;
-  /** How much of each executor's log of reads its legs and shares depend on, in this run and in earlier ones. */
+  /** How much of each executor's log of reads its legs and slices depend on, in this run and in earlier ones. */
   readonly #reads = new Map<string, number>();
   #key: WorkKey | undefined;
   #chain: string = randomUUID();
@@ -74,7 +74,7 @@ export class Recall {
     return state;
   }
 
-  async share(path: string): Promise<LegState | undefined> {
+  async slice(path: string): Promise<LegState | undefined> {
     return this.#stateOf(await this.record.earlier.share(this.#chain, path, this.#check));
   }
 

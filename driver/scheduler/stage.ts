@@ -4,7 +4,7 @@ import type { Code } from '../../core/protocol/code.js';
 import type { ByProducts, Output, OutputResult, PartitionResult, Plan } from '../../core/protocol/work.js';
 import { Slots } from '../cluster/slots.js';
 import type { RunRecord } from '../resume/record.js';
-import { Invitations } from './invitations.js';
+import { IdleNotifier } from './idle-notifier.js';
 import type { Job } from './job.js';
 import { type LegSetting, Legs, type PlannedPartition } from './legs.js';
 import { Needs } from './needs.js';
@@ -67,9 +67,10 @@ export class Stage {
       stageId,
       name,
       code: spec.code,
-      mayShare: speculate && !spec.stopsEarly,
+      stopsEarly: spec.stopsEarly === true,
+      warned: new Set(),
       stragglers,
-      invitations: new Invitations(cluster, stragglers),
+      idleNotifier: new IdleNotifier(cluster, stragglers),
       isNarrow: () => this.#unfinished < cluster.concurrency,
     };
     if (!job.signal.aborted) cluster.expectTasks(this.tasks.length);

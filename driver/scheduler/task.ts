@@ -1,7 +1,8 @@
 import createDebug from 'debug';
+import { backoffMs } from '../../core/backoff.js';
 import type { ConsoleText } from '../../core/protocol/invocation.js';
 import type { LegEnd } from '../../core/protocol/legs.js';
-import type { TaskEnd, TaskMetrics } from '../../core/protocol/task.js';
+import type { Notice, TaskEnd, TaskMetrics } from '../../core/protocol/task.js';
 import type { Work } from '../../core/protocol/work.js';
 import type { Attempt, AttemptReport, Mishap } from '../backends/backend.js';
 import type { TaskEndEvent, TaskStartEvent } from '../events.js';
@@ -30,7 +31,6 @@ export type AcceptedEnd = Extract<TaskEnd, { kind: 'done' | 'missing-block' }>;
 
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 5000;
-const MAX_PAUSE_MS = 30_000;
 /** Pauses after failed calls, in units of the first. One is common, and more mean an outage, which three should outlast. */
 const OUTAGE_PAUSES = [1, 12, 72];
 
@@ -40,9 +40,10 @@ export class Task {
   /** When the latest attempt began. */
   startedMs = 0;
   /** Whether the latest attempt has been told that executors are idle. */
-  isInvited = false;
+  knowsOfIdle = false;
   /** Of the latest attempt that answered. */
   metrics: TaskMetrics | undefined;
+  notices: readonly Notice[] = [];
   readonly #job: Job;
   readonly #spec: TaskSpec;
   readonly #attempts = new Set<Attempt>();
@@ -82,9 +83,9 @@ export class Task {
     this.#job.engine.cluster.slots.claim(() => this.copyable && this.#launch(true), false);
   }
 
-  invite(): void {
-    this.isInvited = true;
-    for (const attempt of this.#attempts) attempt.invite();
+  notifyIdle(): void {
+    this.knowsOfIdle = true;
+    for (const attempt of this.#attempts) attempt.notifyIdle();
   }
 
   fail(reason: unknown): void {
@@ -111,7 +112,7 @@ export class Task {
     let attempt: Attempt;
     try {
       const work = this.#spec.build({ isCopy: speculative, isCautious: this.#failures.includes('out-of-time') });
-      if (!speculative) this.isInvited = work.rules.isInvited === true;
+      if (!speculative) this.knowsOfIdle = work.rules.knowsOfIdle === true;
       attempt = engine.cluster.startAttempt({ stageId, attempt: event.attempt, work }, output =>
         this.#print(event, output),
       );
@@ -138,13 +139,14 @@ export class Task {
     this.#attempts.delete(attempt);
     this.#job.meter.attemptEnded(start.timeMs, report);
     this.metrics = metrics;
+    this.notices = report.notices ?? [];
     const kind = end.kind === 'done' && !this.#spec.completes(end.results) ? 'partial' : end.kind;
     const reason = !wanted ? 'cancelled' : kind === 'cancelled' ? 'lost' : kind;
     const thrown = end.kind === 'error' && { error: { name: end.error.name, code: end.error.code } };
     this.#announce(start, { reason, metrics, ...(wanted && !accepted && { message: summaryOf(end), ...thrown }) });
-    this.#job.engine.shipper.heed(report.notices ?? []);
+    this.#job.engine.shipper.heed(this.notices);
     if (end.kind !== 'throttled') this.#job.engine.cluster.throttling.ended();
-    const misread = this.#job.engine.remarks.heed(report.notices ?? []);
+    const misread = this.#job.engine.remarks.heed(this.notices);
     if (!this.#settled) {
       if (misread) this.fail(misread);
       else if (accepted) {
@@ -195,7 +197,7 @@ export class Task {
   }
 
   #backoffMs(): number {
-    return (Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** this.#setbacks++) * (1 + Math.random())) / 2;
+    return backoffMs(FIRST_BACKOFF_MS, this.#setbacks++, MAX_BACKOFF_MS);
   }
 
   /** While another copy runs, that copy is the retry. */
@@ -212,12 +214,11 @@ export class Task {
   #pause(units: number): void {
     if (this.#attempts.size > 0) return;
     this.#isPausing = true;
-    const ceilingMs = Math.min(MAX_PAUSE_MS, this.#job.engine.settings.thresholds.retryMs * units);
     const resume = () => {
       this.enqueue(true);
       this.#endPause();
     };
-    this.#backoff = setTimeout(resume, ceilingMs * (1 - Math.random() / 4));
+    this.#backoff = setTimeout(resume, backoffMs(this.#job.engine.settings.thresholds.retryMs * units, 0));
   }
 
   #endPause(): void {

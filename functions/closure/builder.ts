@@ -21,11 +21,11 @@ import { CapturedState } from './captured-state.js';
 import { setClassVariable } from './class-variables.js';
 import type { Container } from './container.js';
 import { declareHooks, declareTransient, decorate, patch } from './declarations.js';
+import { staticDifference } from './differences.js';
 import { above, Box, ConstantBox, compileTemplate, type Made, makeFunction, type Setter } from './functions.js';
 import { addProperties, addWeakEntry, dropStrayFields, lock, makeShell } from './objects.js';
 import { Origins, sideTable } from './origins.js';
 import { compileInside, setPrivateFields, withMembersOf } from './private-members.js';
-import { staticDifference } from './statics.js';
 
 const UNMADE = 0;
 const MAKING = 1;

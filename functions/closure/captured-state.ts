@@ -1,19 +1,13 @@
-import { inspect, types } from 'node:util';
-import { crc32 } from 'node:zlib';
-import { kindAt, kindPositionOf } from '../../core/codec/kinds.js';
 import { hasLazyValues } from '../../core/lifetimes/lazy.js';
-import { type FunctionNode, type GraphNode, isRef, type Program, refsOf } from '../../core/protocol/code.js';
+import { type FunctionNode, isRef, type Program, refsOf } from '../../core/protocol/code.js';
 import type { TaskScope } from '../../core/task-scope.js';
 import { classVariableOf } from './class-variables.js';
+import { Baseline, contentsOf, reach } from './contents.js';
 import type { Made, Setter } from './functions.js';
-import { privateFieldsOf } from './private-members.js';
-
-/** What a hook has restored is followed this far. */
-const MAX_RESTORED_OBJECTS = 10_000;
 
 const byTask = new WeakMap<TaskScope, CapturedState[]>();
 
-/** What a task keeps from row to row, and another task would lack. Modules and singletons are the container's. */
+/** Says what state the task's callbacks have built up, which another invocation would lack. */
 export function stateKeptBy(task: TaskScope): string | undefined {
   if (hasLazyValues(task)) return 'it has built a lazy() value';
   for (const state of byTask.get(task) ?? []) {
@@ -28,18 +22,24 @@ export function capturedValuesOf(task: TaskScope): unknown[] {
   return (byTask.get(task) ?? []).flatMap(state => state.values);
 }
 
+/** The classes that have travelled to a task by value. */
+export function capturedClassesOf(task: TaskScope): (() => unknown)[] {
+  return (byTask.get(task) ?? []).flatMap(({ program, functions }) =>
+    [...functions].flatMap(([index, { fn }]) => ((program.nodes[index] as FunctionNode).class ? (fn as never) : [])),
+  );
+}
+
 /** One copy of a program's values, as it was before any callback ran. */
 export class CapturedState {
-  /** The contents of every node in a row, and where those of each end. Comparing them is shallow, since all are here. */
-  readonly #before: unknown[] = [];
-  readonly #ends: number[];
+  /** By node. Comparing them is shallow, since every captured object is a node. */
+  readonly #before = new Baseline<number>(index => this.#read(index));
 
   private constructor(
-    private readonly program: Program,
+    readonly program: Program,
     readonly values: readonly unknown[],
-    private readonly functions: ReadonlyMap<number, Made>,
+    readonly functions: ReadonlyMap<number, Made>,
   ) {
-    this.#ends = program.nodes.map((node, index) => this.#read(node, index, this.#before).length);
+    for (const index of program.nodes.keys()) this.#before.add(index);
   }
 
   static watch(
@@ -53,28 +53,24 @@ export class CapturedState {
 
   /** Names the variable through which a change can be seen. */
   changed(): string | undefined {
-    for (const [index, node] of this.program.nodes.entries()) {
-      const start = this.#ends[index - 1] ?? 0;
-      const now = this.#read(node, index, []);
-      const at = now.findIndex((value, offset) => !Object.is(value, this.#before[start + offset]));
-      if (at < 0 && start + now.length === this.#ends[index]) continue;
-      const setter = this.functions.get(index)?.setters[at];
-      return setter ? nameOf(setter) : this.#variableReaching(index);
-    }
-    return undefined;
+    const change = this.#before.firstChange();
+    if (!change) return undefined;
+    const setter = this.functions.get(change.key)?.setters[change.at];
+    return setter ? nameOf(setter) : this.#variableReaching(change.key);
   }
 
-  #read(node: GraphNode, index: number, into: unknown[]): unknown[] {
-    const value = this.values[index] as object;
-    if (value === undefined) return into;
-    if (node.kind === 'object') {
-      readObject(value, node.base, into);
-      for (const { class: Class, names } of node.privates ?? [])
-        if (isRef(Class)) into.push(...privateFieldsOf(this.values[Class.ref] as object, value, names));
-    } else if (node.kind === 'function') readFunction(node, this.functions.get(index) as Made, into);
-    else if (node.kind === 'box' || node.kind === 'bound') readObject(value, undefined, into);
-    else if (node.kind === 'saved' || node.kind === 'called') readRestored(value, into);
-    return into;
+  #read(index: number): unknown[] {
+    const [node, value] = [this.program.nodes[index], this.values[index] as object];
+    if (value === undefined) return [];
+    if (node.kind === 'function') return readFunction(node, this.functions.get(index) as Made);
+    if (node.kind === 'object' || node.kind === 'box' || node.kind === 'bound') return contentsOf(value);
+    const contents: unknown[] = [];
+    // The user's own code has made these, so their parts are no nodes.
+    if (node.kind === 'saved' || node.kind === 'called')
+      reach([value], part =>
+        typeof part === 'function' ? [] : contents.slice(contents.length, contentsOf(part, contents).length),
+      );
+    return contents;
   }
 
   #variableReaching(changed: number): string {
@@ -95,7 +91,8 @@ function nameOf(setter: Setter): string {
   return `'${/\[(.*?),/.exec(String(setter))?.[1]}'`;
 }
 
-function readFunction(node: FunctionNode, { fn, setters }: Made, into: unknown[]): void {
+function readFunction(node: FunctionNode, { fn, setters }: Made): unknown[] {
+  const into: unknown[] = [];
   for (const set of setters) {
     const value = set(undefined);
     set(value);
@@ -103,33 +100,8 @@ function readFunction(node: FunctionNode, { fn, setters }: Made, into: unknown[]
     into.push(node.class ? Object.is(value, classVariableOf(set)) : value);
   }
   for (const { enumerable, value } of Object.values(Object.getOwnPropertyDescriptors(fn))) {
-    // A static field that holds a client is the container's, but one that counts is surely meant for the rows.
+    // A number in a public static field keeps the task whole. A change to any other static field gets a warning.
     if (enumerable && (!node.class || typeof value === 'number' || typeof value === 'bigint')) into.push(value);
   }
-}
-
-function readObject(object: object, base: number | undefined, into: unknown[]): void {
-  const kind = kindAt(base ?? 0);
-  for (const part of kind.head?.(object) ?? []) into.push(part instanceof Uint8Array ? crc32(part) : part);
-  if (ArrayBuffer.isView(object)) return;
-  for (const item of kind.items?.(object) ?? []) into.push(item);
-  // Nothing else shows their entries.
-  if (types.isWeakMap(object) || types.isWeakSet(object))
-    into.push(inspect(object, { showHidden: true, depth: 1, maxArrayLength: null, customInspect: false }));
-  // Listing the keys of a long array would take longer than reviving it did.
-  if (Array.isArray(object) && object.length > 64 && 0 in object) return;
-  for (const key of kind.keys?.(object) ?? Reflect.ownKeys(object))
-    into.push(key, Object.getOwnPropertyDescriptor(object, key)?.value);
-}
-
-/** The user's own code has made it, so its parts are no nodes. */
-function readRestored(value: object, into: unknown[]): void {
-  const reached = new Set([value]);
-  for (const object of reached) {
-    if (typeof object !== 'object' || types.isProxy(object) || reached.size > MAX_RESTORED_OBJECTS) continue;
-    const start = into.length;
-    readObject(object, kindPositionOf(object, Object.getPrototypeOf(object)), into);
-    for (let at = start; at < into.length; at++)
-      if (typeof into[at] === 'object' && into[at]) reached.add(into[at] as object);
-  }
+  return into;
 }

@@ -1,11 +1,13 @@
 // Reaches into the classes that driver/syntax/private-members.ts has prepared.
-import { classNameOf } from '../../core/class-name.js';
+import { classNameOf, constructorOf } from '../../core/class-name.js';
 import { NotSerializableError } from '../../core/errors.js';
 import { CLOSURE_SCRIPT, PRIVATE_HOOK, type Template } from '../../core/protocol/code.js';
 import { inertArguments } from '../../core/sharing/inert.js';
+import { privateFieldsOf } from '../../core/sharing/inspector.js';
 import type { CompiledTemplate } from './functions.js';
 
 type Class = new (...values: unknown[]) => object;
+type Reader = (object: object) => unknown;
 
 interface ClassScope {
   isDerived: boolean;
@@ -15,6 +17,8 @@ interface ClassScope {
 }
 
 const scopes = new WeakMap<object, ClassScope>();
+/** By prototype, or for static fields by class. */
+const privateReaders = new WeakMap<object, Reader[]>();
 const hook = {
   isBare: false,
   expose(Class: object, isDerived: boolean, evaluate: ClassScope['evaluate']): void {
@@ -69,9 +73,33 @@ export function setPrivateFields(Class: object, object: object, names: readonly 
   (set as (object: object, values: unknown[]) => void)(object, values);
 }
 
-export function privateFieldsOf(Class: object, object: object, names: readonly string[]): unknown[] {
-  const get = evaluateInside(Class, `object => [${names.map(name => `object.${name}`)}]`);
-  return (get as (object: object) => unknown[])(object);
+/** The values of an object's #private fields, or of a class's static ones, as far as their classes are bundled. */
+export function privateValuesOf(object: object): unknown[] {
+  const holder: object | null = typeof object === 'function' ? object : Object.getPrototypeOf(object);
+  // A subclass's prototype is no instance, and must not settle which fields its parent's instances have.
+  if (!holder || constructorOf(object)?.prototype === object) return [];
+  if (!privateReaders.has(holder)) {
+    const classes = holder === object ? [object] : [];
+    if (holder !== object)
+      for (let Class: unknown = constructorOf(holder); Class; Class = Object.getPrototypeOf(Class)) classes.push(Class);
+    const exposed = classes.filter(Class => scopes.has(Class));
+    // Asking the inspector is slow, so it is asked only for the names, and only once.
+    const names = exposed.length > 0 ? privateFieldsOf(object).map(([name]) => name) : [];
+    privateReaders.set(
+      holder,
+      exposed.flatMap(Class => names.flatMap(name => readerOf(Class, name))),
+    );
+  }
+  return (privateReaders.get(holder) as Reader[]).map(read => read(object));
+}
+
+/** None if the class doesn't declare that name. */
+function readerOf(Class: object, name: string): Reader[] {
+  try {
+    return [evaluateInside(Class, `object => ${name} in object ? object.${name} : undefined`) as Reader];
+  } catch {
+    return [];
+  }
 }
 
 export function staticPrivateField(Class: object, name: string): unknown {

@@ -3,7 +3,6 @@ import { Broadcast } from '../../core/lifetimes/broadcast.js';
 import type { Code, Payload, Program } from '../../core/protocol/code.js';
 import type { SentFiles } from '../../core/protocol/sent-files.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
-import { differencesFrom } from '../modules/differences.js';
 import { fetchChecked } from '../modules/fetch.js';
 import { mirror } from '../modules/mirror.js';
 import { usePacks } from '../modules/notices.js';
@@ -11,6 +10,8 @@ import { watchVariables } from '../modules/watched-env.js';
 import { Builder } from './builder.js';
 import { ClassVariables } from './class-variables.js';
 import { containerOf } from './container.js';
+import { watchContainerState } from './container-state.js';
+import { differencesFrom } from './differences.js';
 
 export { executorClasses } from './classes.js';
 
@@ -63,7 +64,9 @@ async function build(program: Program, task: TaskScope, isWatched = false): Prom
   }
   const builder = new Builder(program, container, broadcasts);
   const roots = builder.build();
-  if (isWatched) builder.watch(task);
+  if (!isWatched) return roots;
+  builder.watch(task);
+  watchContainerState(task);
   return roots;
 }
 

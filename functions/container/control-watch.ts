@@ -6,7 +6,7 @@ import { cells } from './watchdog-link.js';
 /** Stops a task that its driver no longer wants. A short task never asks, and so costs no request. */
 export class ControlWatch {
   readonly task: ControlledTask;
-  isInvited = false;
+  knowsOfIdle = false;
   readonly #store: MeteredStore;
   readonly #stop: AbortController;
   readonly #sinceMs: number;
@@ -46,10 +46,10 @@ export class ControlWatch {
   async #poll(): Promise<void> {
     Atomics.add(cells, CELLS.polls, 1);
     this.#reading = new AbortController();
-    const { isUnwanted, isInvited } = await askDriver(this.#store, this.task, this.#reading.signal);
+    const { isUnwanted, knowsOfIdle } = await askDriver(this.#store, this.task, this.#reading.signal);
     if (this.#ended) return;
     this.#unwanted = isUnwanted;
-    this.isInvited ||= isInvited;
+    this.knowsOfIdle ||= knowsOfIdle;
     if (isUnwanted) this.#stop.abort();
     else this.#timer = setTimeout(() => this.#poll(), CONTROL_POLL_MS);
   }

@@ -21,9 +21,9 @@ export const CELLS = { bell: 0, task: 1, polls: 2, watchdogReads: 3, isRinging: 
 export async function askDriver(store: Store, task: ControlledTask, signal?: AbortSignal) {
   try {
     const bytes = await store.get(controlUrl(task.runUrl), { signal });
-    const { unwanted, invited }: RunControl = JSON.parse(new TextDecoder().decode(bytes));
-    return { isUnwanted: unwanted.includes(task.attemptId), isInvited: invited.includes(task.attemptId) };
+    const { unwanted, notifiedOfIdle }: RunControl = JSON.parse(new TextDecoder().decode(bytes));
+    return { isUnwanted: unwanted.includes(task.attemptId), knowsOfIdle: notifiedOfIdle.includes(task.attemptId) };
   } catch (error) {
-    return { isUnwanted: hasCode(error, 'NOT_FOUND'), isInvited: false };
+    return { isUnwanted: hasCode(error, 'NOT_FOUND'), knowsOfIdle: false };
   }
 }

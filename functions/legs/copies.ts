@@ -1,80 +1,120 @@
 import { types } from 'node:util';
+import { whyUnserializable } from '../../core/codec/unserializable.js';
 import { Broadcast } from '../../core/lifetimes/broadcast.js';
+import { SingletonHandle } from '../../core/lifetimes/singleton.js';
+import { liveInstances, resultOf } from '../../core/sharing/inspector.js';
+import { ownValues } from '../../core/sharing/property-path.js';
 import { hooksForPrototype } from '../../core/sharing/serializable.js';
 import { transientFieldsOf } from '../../core/sharing/transient.js';
 import type { TaskScope } from '../../core/task-scope.js';
 import { capturedValuesOf } from '../closure/captured-state.js';
+import { containerOf } from '../closure/container.js';
+import { moduleValuesOf, stateOf } from '../closure/container-state.js';
+import { contentsOf, isWeak, reach } from '../closure/contents.js';
 import { Binding } from '../closure/functions.js';
-import { CutRefused } from './leg.js';
 
-/** How many objects of modules and broadcasts are looked at. Past that, only those that come twice are noticed. */
-const MAX_LASTING = 500_000;
-
-const lastingByTask = new WeakMap<TaskScope, Set<unknown>>();
-
-function partsOf(object: object): Iterable<unknown> {
-  if (types.isProxy(object) || ArrayBuffer.isView(object)) return [];
-  if (types.isMap(object)) return [...Map.prototype.keys.call(object), ...Map.prototype.values.call(object)];
-  if (types.isSet(object)) return Set.prototype.values.call(object);
-  if (Array.isArray(object)) return object;
-  const properties = Object.getOwnPropertyDescriptors(object);
-  const isModule = '__esModule' in properties || Reflect.get(properties, Symbol.toStringTag)?.value === 'Module';
-  return Object.values(properties).map(({ value, get }) => (isModule && get ? exported(get) : value));
+/** The objects that callbacks can reach by name, and the weak collections that may hold state for other objects. */
+interface Surroundings {
+  named: Set<object>;
+  weakCollections: WeakSet<object>[];
 }
 
-/** A module's exports are getters, which only read its variables. One may not be initialised yet. */
-function exported(get: () => unknown): unknown {
-  // Some of Node's own warn when they are read.
+const surroundingsByTask = new WeakMap<TaskScope, Surroundings>();
+/** Finding them costs a garbage collection, so that is done again only when more modules have been loaded. */
+let inHeap: { modules: number; weakCollections: WeakSet<object>[] } | undefined;
+
+/** Of a class of its own, so that it isn't taken for a collection of the user's. */
+class MetObjects extends WeakSet<object> {}
+
+/** Decides whether the rows that pass one place can go to another task, which gets copies of them. */
+export class CopyCheck {
+  readonly #met = new MetObjects();
+
+  /** If no callback will see the copies, all that matters is that they hold the same data. */
+  constructor(
+    private readonly task: TaskScope,
+    private readonly isSeen = true,
+  ) {}
+
+  /** Why a copy of the row would not be faithful, if so. What can't be serialized at all is left to the encoder. */
+  flawOf(row: unknown): string | undefined {
+    if (typeof row !== 'object' || row === null) return undefined;
+    const { named, weakCollections } = surroundingsOf(this.task);
+    const objects = reach([row], object =>
+      typeof object === 'function' || hasHooks(object) ? [] : contentsOf(object, bufferOf(object)),
+    );
+    for (const object of objects) {
+      if (typeof object === 'function' || types.isProxy(object)) continue;
+      if (this.isSeen && (named.has(object) || this.#met.has(object)))
+        return 'its rows hold an object that is used elsewhere too, and a copy would be another';
+      if (hasHooks(object)) continue;
+      if (weakCollections.some(collection => collection.has(object)))
+        return 'its rows hold an object that has an entry in a WeakMap or a WeakSet, which a copy would lack';
+      const lost = this.isSeen && lostPartOf(object);
+      if (lost) return `its rows hold ${lost}, which a copy would lack`;
+    }
+    for (const object of objects) this.#met.add(object);
+    return undefined;
+  }
+}
+
+/** With `serializable()`, the user has said what a faithful copy is. */
+const hasHooks = (object: object) => !types.isProxy(object) && hooksForPrototype(Object.getPrototypeOf(object));
+
+/** Two views of one buffer see each other's changes. Unrelated `Buffer`s share Node's pool, so they don't count. */
+const bufferOf = (object: object) => (ArrayBuffer.isView(object) && !Buffer.isBuffer(object) ? [object.buffer] : []);
+
+/** What the encoder leaves behind without refusing the object. */
+function lostPartOf(object: object): string | undefined {
+  if (transientFieldsOf(object)) return 'a transient field';
+  if (!Object.isExtensible(object)) return 'the lock of a frozen or sealed object';
+  if (types.isNativeError(object)) {
+    const isLive = (part: object) => typeof part === 'function' || whyUnserializable(part);
+    const parts = reach([object], part => (isLive(part) ? [] : contentsOf(part)));
+    return [...parts].some(isLive) ? 'a function or a live object in an error' : undefined;
+  }
+  if (Array.isArray(object) || ArrayBuffer.isView(object)) return undefined;
+  const isAccessor = (key: PropertyKey) => !('value' in (Object.getOwnPropertyDescriptor(object, key) as object));
+  return Reflect.ownKeys(object).some(isAccessor) ? 'a getter or a setter' : undefined;
+}
+
+function surroundingsOf(task: TaskScope): Surroundings {
+  let surroundings = surroundingsByTask.get(task);
+  if (!surroundings) {
+    const globals = Object.keys(globalThis).map(name => Object.getOwnPropertyDescriptor(globalThis, name)?.value);
+    const named = reach([...capturedValuesOf(task), ...moduleValuesOf(task), ...globals], object =>
+      partsOf(task, object),
+    );
+    const modules = containerOf(task).modules.records().length;
+    if (inHeap?.modules !== modules) {
+      const found = [WeakMap, WeakSet].flatMap(({ prototype }) => liveInstances(prototype));
+      inHeap = { modules, weakCollections: found.filter(isWeak).filter(each => !(each instanceof MetObjects)) };
+    }
+    surroundings = { named, weakCollections: [...inHeap.weakCollections, ...[...named].filter(isWeak)] };
+    surroundingsByTask.set(task, surroundings);
+  }
+  return surroundings;
+}
+
+function partsOf(task: TaskScope, object: object): unknown[] {
+  if (types.isProxy(object)) return [];
+  if (object instanceof Broadcast) return [object.value];
+  if (object instanceof SingletonHandle) return object.built;
+  if (types.isPromise(object)) return [resultOf(object)];
+  if (object instanceof Binding) return exported(() => [object.get()]);
+  const exports = Object.hasOwn(object, '__esModule') ? exported(() => ownValues(object).flat()) : [];
+  return stateOf(task, object).concat(exports, bufferOf(object));
+}
+
+/** A module's export may not be initialised yet, and some of Node's own warn when they are read. */
+function exported(read: () => unknown[]): unknown[] {
   const { noDeprecation } = process;
   Reflect.set(process, 'noDeprecation', true);
   try {
-    return get();
+    return read();
   } catch {
-    return undefined;
+    return [];
   } finally {
     Reflect.set(process, 'noDeprecation', noDeprecation);
-  }
-}
-
-/** The objects that callbacks can reach by name, and so can compare with a row's. */
-function lastingObjects(task: TaskScope): Set<unknown> {
-  if (!lastingByTask.has(task)) {
-    const reached = new Set<unknown>();
-    const add = (value: unknown) => Object(value) === value && value !== globalThis && reached.add(value);
-    for (const value of capturedValuesOf(task)) add(value);
-    for (const object of reached) {
-      if (reached.size > MAX_LASTING) break;
-      for (const part of object instanceof Broadcast
-        ? [object.value]
-        : object instanceof Binding
-          ? [exported(object.get)]
-          : partsOf(object as object))
-        add(part);
-    }
-    lastingByTask.set(task, reached);
-  }
-  return lastingByTask.get(task) as Set<unknown>;
-}
-
-/** What a callback has given may be handed to another task only if the callbacks there can't tell that it is a copy. */
-export class CopyCheck {
-  readonly #met = new WeakSet<object>();
-
-  constructor(private readonly task: TaskScope) {}
-
-  /** @throws CutRefused */
-  check(row: unknown): void {
-    if (typeof row !== 'object' || row === null) return;
-    const lasting = lastingObjects(this.task);
-    const objects = new Set([row]);
-    for (const object of objects) {
-      if (lasting.has(object) || this.#met.has(object))
-        throw new CutRefused('its rows hold an object that is used elsewhere too, and a copy would be another');
-      if (types.isNativeError(object) || transientFieldsOf(object))
-        throw new CutRefused('its rows hold an error or a transient field, of which a copy may lack a part');
-      if (types.isProxy(object) || hooksForPrototype(Object.getPrototypeOf(object))) continue;
-      for (const part of partsOf(object)) if (typeof part === 'object' && part !== null) objects.add(part);
-    }
-    for (const object of objects) this.#met.add(object);
   }
 }

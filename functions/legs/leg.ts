@@ -4,16 +4,19 @@ import type { RowPlace } from '../../core/row-place.js';
 import { MIB } from '../../core/sizes.js';
 import { currentTask, type TaskScope } from '../../core/task-scope.js';
 import { stateKeptBy } from '../closure/captured-state.js';
+import { watchContainerState } from '../closure/container-state.js';
 import { CELLS } from '../container/control.js';
 import { cells } from '../container/watchdog-link.js';
-import { Probe, type Stretch } from './probe.js';
+import { Profiler, type SpreadPoint } from './profiler.js';
 
-/** So much may wait for other executors at once. What is left is shared in a later round. */
-const MAX_SHARED = { ms: 2000, sizeBytes: 64 * MIB };
+/** So much may wait for other executors at once. The rest is spread in a later round. */
+const MAX_SPREAD = { ms: 2000, sizeBytes: 64 * MIB };
+/** Slow rows that can't be spread get a hint if they are still slow after this many times `spreadAfterMs`. */
+const HINT_FACTOR = 4;
 /** A cautious guess at how fast what has been spilled can be read and stored. */
 const STORED_BYTES_PER_MS = 50_000;
 
-/** Thrown where rows end early. All rows before it have gone through every step, or wait at a gate. */
+/** Thrown where rows end early. All rows before it have gone through every step, or wait at a cut point. */
 export class Cut extends Error {}
 
 /** The leg's work is void, since going on in another task would change the result. */
@@ -31,23 +34,26 @@ export function currentLeg(): Leg {
 }
 
 /**
- * One invocation's part of a partition. It decides when to cut: near the time limit, or to share slow rows. Then
- * sources stop, and gates close, so that rows which have been read wait for the next leg. It decides only after some
+ * One invocation's part of a partition. It decides when to cut: near the time limit, or to spread slow rows. Then
+ * sources stop, and cut points close, so that rows which have been read wait for the next leg. It decides only after some
  * work, and so every leg gets further than the last.
  */
 export class Leg {
-  /** Whether loops must call their gates, and say what they are doing. */
+  /** Whether loops must call their cut points and report each step, which slows them down. */
   isWatched: boolean;
   stopsSources = false;
-  /** The gate at which rows wait for other executors. */
-  shared: { gate: Stretch; rowMs: number; untilMs: number } | undefined;
+  /** The cut point at which rows wait for other executors. */
+  spreading: { cutPoint: SpreadPoint; rowMs: number; untilMs: number } | undefined;
   /** The note for the driver, while it is being written. */
   explaining: Promise<void> | undefined;
   /** The row that each error was first seen with. */
   readonly failures = new Map<unknown, RowPlace & { text?: string }>();
   #isWhole: boolean;
-  #probe: Probe | undefined;
-  #nextProbeMs: number;
+  #profiler: Profiler | undefined;
+  #nextProfileMs: number;
+  /** Whether the last profile found slow rows that can't be spread. */
+  #wasSlow = false;
+  #modulesWatched = 0;
   #closesAllAtMs = Infinity;
   #closesAll = false;
   #lastLookMs: number | undefined;
@@ -57,19 +63,19 @@ export class Leg {
   #refilledMs = 0;
   readonly #startMs = performance.now();
   readonly #reserveMs: number;
-  /** Then a generator may be endless, and must not be drained into a gate. */
+  /** Under `take` a generator may be endless, so its items must not be gathered at a cut point. */
   readonly #stopsEarly: boolean;
 
   constructor(
     readonly task: TaskScope,
-    private readonly rules: LegRules,
+    readonly rules: LegRules,
     plan: Plan,
     /** Whether it follows another. */
     readonly isLater: boolean,
   ) {
     this.#stopsEarly = plan.kind === 'apply' && plan.operator.op === 'limit';
     this.#isWhole = wholeStepOf(plan) !== undefined || rules.wholeBecause !== undefined;
-    this.#nextProbeMs = this.#startMs + (rules.shareAfterMs ?? Infinity);
+    this.#nextProfileMs = this.#startMs + (rules.spreadAfterMs ?? Infinity);
     this.#reserveMs = reserveMs(task, rules.isCautious);
     this.isWatched = task.thresholds.legSteps < Infinity;
     legs.set(task, this);
@@ -85,24 +91,28 @@ export class Leg {
 
   /** Whether a cut has begun. */
   get isClosing(): boolean {
-    return this.stopsSources || this.shared !== undefined;
+    return this.stopsSources || this.spreading !== undefined;
   }
 
-  /** Whether rows must wait at a gate. One that gets a callback's rows stays open for a while, to let them drain. */
-  closes(gate: Stretch & { isFirst: boolean }): boolean {
-    return (this.#closesAll && !this.#stopsEarly) || (this.stopsSources && gate.isFirst) || gate === this.shared?.gate;
+  /** Whether rows must wait at a cut point. One that gets a callback's rows stays open for a while, to let them drain. */
+  closes(cutPoint: SpreadPoint & { isFirst: boolean }): boolean {
+    return (
+      (this.#closesAll && !this.#stopsEarly) ||
+      (this.stopsSources && cutPoint.isFirst) ||
+      cutPoint === this.spreading?.cutPoint
+    );
   }
 
-  /** A closed gate must let a row pass. */
+  /** Called when a closed cut point has to let a row pass, which may make the leg run out of time. */
   isHeldOpen(why: string): true {
     if (this.#closesAllAtMs < Infinity) this.explaining ??= this.task.timing.explain(why);
     return true;
   }
 
-  /** The time from now on is spent on the callbacks behind this gate, or on none. */
-  enters(gate: Stretch | undefined): void {
+  /** The time from now on is spent on the callbacks behind this cut point, or on none. */
+  enters(cutPoint: SpreadPoint | undefined): void {
     if (!this.isWatched) return;
-    const hasSeenEnough = this.#probe?.enters(gate);
+    const hasSeenEnough = this.#profiler?.enters(cutPoint);
     if (++this.#steps >= this.task.thresholds.legSteps || hasSeenEnough) cells[CELLS.bell] = 1;
   }
 
@@ -116,12 +126,12 @@ export class Leg {
     this.#longestMs = Math.max(this.#longestMs, ms);
   }
 
-  /** Waiting for a turn under a rate is no work that others could share. */
+  /** Waiting for a turn under a rate is no work that other executors could take over. */
   paced(ms: number): void {
-    if (this.#probe) this.#probe.pacedMs += ms;
+    if (this.#profiler) this.#profiler.pacedMs += ms;
   }
 
-  /** An operator is being given back what it held. Returns the function to call when it has all. */
+  /** An operator is reading back the rows that it held in the last leg. No cut begins until the result is called. */
   refill(): () => void {
     const startMs = performance.now();
     this.#refills++;
@@ -138,47 +148,58 @@ export class Leg {
     const nowMs = performance.now();
     this.took(nowMs - (this.#lastLookMs ?? nowMs));
     this.#lastLookMs = nowMs;
-    const { shared } = this;
+    const { spreading, task } = this;
+    // A callback may have imported a module.
+    if (task.metrics.modulesEvaluated > this.#modulesWatched) watchContainerState(task);
+    this.#modulesWatched = task.metrics.modulesEvaluated;
     if (this.#closesAllAtMs < Infinity) {
       this.#closesAll = nowMs >= this.#closesAllAtMs || this.#steps >= 2 * this.task.thresholds.legSteps;
     } else if (this.isDue) {
-      if (!shared && !this.#mayCut(true)) return;
-      this.#probe = undefined;
+      const why = spreading ? undefined : this.#whyUncuttable();
+      if (why) {
+        this.#isWhole = true;
+        this.explaining = task.timing.explain(why);
+        return;
+      }
+      this.#profiler = undefined;
       this.#closesAllAtMs = nowMs + this.#reserveMs / 4;
       this.stopsSources = this.isWatched = true;
-    } else if (shared) this.stopsSources ||= nowMs > shared.untilMs || shared.gate.sizeBytes > MAX_SHARED.sizeBytes;
-    else if (nowMs >= this.#nextProbeMs && (this.rules.isInvited || this.task.timing.isInvited()))
+    } else if (spreading)
+      this.stopsSources ||= nowMs > spreading.untilMs || spreading.cutPoint.sizeBytes > MAX_SPREAD.sizeBytes;
+    else if (nowMs >= this.#nextProfileMs && (this.rules.knowsOfIdle || this.task.timing.knowsOfIdle()))
       this.#lookForSlowRows(nowMs);
   }
 
-  /** Rows have been computed since the cut began, and a share's all ran beside others. */
-  checkStateless(): void {
-    const why = stateKeptBy(this.task);
-    if (why) throw new CutRefused(why);
+  /** Whether its callbacks have all agreed to run in several invocations, so that their state no longer matters. */
+  get isSpread(): boolean {
+    return this.task.isSlice || this.spreading !== undefined;
   }
 
   #lookForSlowRows(nowMs: number): void {
-    this.#probe ??= new Probe(this.task.thresholds);
+    this.#profiler ??= new Profiler(this.task.thresholds);
     this.isWatched = true;
-    const verdict = this.#probe.verdict();
+    const verdict = this.#profiler.verdict();
     if (!verdict) return;
-    this.#probe = undefined;
-    if (verdict !== 'quick' && this.#mayCut(false)) this.shared = { ...verdict, untilMs: nowMs + MAX_SHARED.ms };
+    this.#profiler = undefined;
+    const ranMs = nowMs - this.#startMs;
+    if (verdict === 'quick') this.#nextProfileMs = nowMs + ranMs;
     else {
-      this.#nextProbeMs = verdict === 'quick' ? 2 * nowMs - this.#startMs : Infinity;
-      this.isWatched = this.task.thresholds.legSteps < Infinity;
+      const why = this.rules.unspreadBecause ?? this.#whyUncuttable() ?? verdict.cutPoint.flawOfResults();
+      if (!why) {
+        this.spreading = { ...verdict, untilMs: nowMs + MAX_SPREAD.ms };
+        return;
+      }
+      if (this.#wasSlow) this.task.notices.add(`unspread:${why}`);
+      const waitMs = Math.max(HINT_FACTOR * (this.rules.spreadAfterMs ?? 0), ranMs);
+      this.#nextProfileMs = this.#wasSlow ? Infinity : nowMs + waitMs;
     }
+    this.#wasSlow = verdict !== 'quick';
+    this.isWatched = this.task.thresholds.legSteps < Infinity;
   }
 
-  #mayCut(isDue: boolean): boolean {
-    const { task } = this;
-    if (task.isShare) this.checkStateless();
-    const isTooFull = this.#refilledMs > 0.4 * task.timing.limitMs;
-    const why = isTooFull ? 'a sort, a join or a grouping holds more than can be handed on in time' : stateKeptBy(task);
-    if (why && isDue) {
-      this.#isWhole = true;
-      this.explaining = task.timing.explain(why);
-    }
-    return !why;
+  #whyUncuttable(): string | undefined {
+    if (this.#refilledMs > 0.4 * this.task.timing.limitMs)
+      return 'a sort, a join or a grouping holds more than can be handed on in time';
+    return this.isSpread ? undefined : stateKeptBy(this.task);
   }
 }

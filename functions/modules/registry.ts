@@ -30,6 +30,11 @@ export class Registry {
     return [...this.#records.values()].reverse();
   }
 
+  /** Those that have been linked, of the modules that were bundled for a task. */
+  recordsOf(task: TaskScope): ModuleRecord[] {
+    return this.#bundledFor(task).flatMap(({ id }) => this.#records.get(id) ?? []);
+  }
+
   async fetch(hashes: readonly string[], task: TaskScope): Promise<void> {
     const missing = hashes.filter(hash => !this.#packs.has(hash));
     await Promise.all(missing.map(hash => this.#fetchPack(hash, task)));
@@ -64,10 +69,13 @@ export class Registry {
     return this.record(otherwise ?? { kind: 'missing', message });
   }
 
+  #bundledFor(task: TaskScope | undefined): PackedModule[] {
+    return packsOf(task).flatMap(hash => this.#packs.get(hash) ?? []);
+  }
+
   #recordOfFile(file: string): ModuleRecord {
     const name = nameOfFile(file);
-    const bundled = packsOf(currentTask()).flatMap(hash => this.#packs.get(hash) ?? []);
-    const packed = bundled.find(each => each.name === name) ?? packedFromDisk(file);
+    const packed = this.#bundledFor(currentTask()).find(each => each.name === name) ?? packedFromDisk(file);
     if (!packed) return this.record({ kind: 'external', specifier: file, fromDir: dirname(file) });
     return this.#remember(packed.id, () => this.#instantiate(packed));
   }

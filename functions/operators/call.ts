@@ -1,7 +1,7 @@
 import type { Operator } from '../../core/protocol/operator.js';
 import type { Workspace } from '../memory/workspace.js';
 import type { Rows } from '../rows/rows.js';
-import type { Carry } from './carry.js';
+import type { OperatorState } from './operator-state.js';
 
 /** One use of an operator. */
 export interface Call {
@@ -11,7 +11,7 @@ export interface Call {
   values: unknown[];
   /** The partition's index in the operator's own RDD, which below a union isn't the task's. */
   index: number;
-  carry: Carry;
+  state: OperatorState;
 }
 
 export type Callback = (...args: unknown[]) => unknown;

@@ -11,7 +11,7 @@ import type { Workspace } from '../memory/workspace.js';
 import type { CalledSink } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
 import type { Callback, Operators } from './call.js';
-import type { Carry } from './carry.js';
+import type { OperatorState } from './operator-state.js';
 
 /** Past this many splits, what remains is a few huge keys that no split would part. */
 const MAX_DEPTH = 3;
@@ -23,8 +23,6 @@ interface Combiner {
   /** If it only collects values, which may then be `Packed`: the same with each array of them replaced. */
   mapGroups?(combined: unknown, replace: (group: unknown[]) => unknown[]): unknown;
 }
-
-export const callsUser = (kind: CombinerKind) => ['reduce', 'aggregate', 'combine'].includes(kind);
 
 const same = (value: unknown) => value;
 
@@ -160,27 +158,27 @@ class CombineTable implements CalledSink {
   }
 
   /** Takes over what the leg before has held, and has it held again if this one is cut. What was spilled comes first. */
-  async goOn(carry: Carry, spills?: { buckets(): SpilledRows[]; write(key: unknown, value: unknown): void }) {
-    const saved = carry.saved<{ spilled: number; count: number[] }>();
+  async goOn(state: OperatorState, spills?: { buckets(): SpilledRows[]; write(key: unknown, value: unknown): void }) {
+    const saved = state.saved<{ spilled: number; count: number[] }>();
     let left = saved?.spilled ?? 0;
-    for await (const batch of carry.table?.batches() ?? []) {
+    for await (const batch of state.table?.batches() ?? []) {
       for (const [key, value] of batch as [unknown, unknown][]) {
         if (left-- > 0) spills?.write(key, value);
         else this.combined[this.index.add(key)] = value;
       }
     }
     if (saved) this.share.count = saved.count;
-    carry.onCut(() => {
-      const state = { spilled: 0, count: this.share.count };
+    state.onCut(() => {
+      const counts = { spilled: 0, count: this.share.count };
       for (const bucket of spills?.buckets() ?? []) {
         for (const batch of bucket.batches()) {
-          state.spilled += batch.length;
-          carry.hold('table', batch);
+          counts.spilled += batch.length;
+          state.hold('table', batch);
         }
         bucket.file.delete();
       }
-      for (const batch of this.empty()) carry.hold('table', batch, !carry.callsUser);
-      return state;
+      for (const batch of this.empty()) state.hold('table', batch, !state.callsUser);
+      return counts;
     });
   }
 
@@ -207,10 +205,10 @@ async function* combinePartly(
   space: Workspace,
   rows: Rows,
   combiner: Combiner,
-  carry: Carry,
+  state: OperatorState,
 ): AsyncGenerator<unknown[]> {
   const table = new CombineTable(space, combiner, rows.isOwn);
-  await table.goOn(carry);
+  await table.goOn(state);
   for await (const _ of rows.pump(table)) yield* table.empty();
   yield* table.empty();
 }
@@ -219,7 +217,7 @@ async function* combineWholly(
   space: Workspace,
   rows: Rows,
   combiner: Combiner,
-  carry?: Carry,
+  state?: OperatorState,
   depth = 0,
 ): AsyncGenerator<unknown[]> {
   const table = new CombineTable(space, combiner, rows.isOwn);
@@ -231,7 +229,7 @@ async function* combineWholly(
   function spill(): void {
     for (const batch of table.empty()) for (const [key, value] of batch) write(key, value);
   }
-  if (carry) await table.goOn(carry, { write, buckets: () => spilled?.buckets ?? [] });
+  if (state) await table.goOn(state, { write, buckets: () => spilled?.buckets ?? [] });
   for await (const _ of rows.pump(table)) if (depth < MAX_DEPTH) spill();
   if (!spilled) return yield* table.empty();
   spill();
@@ -251,13 +249,13 @@ async function* tagged(inputs: Rows[]): AsyncGenerator<Iterable<unknown>> {
 
 /** The operators that bring the values of each key together. */
 export const combineOperators: Operators<'combine' | 'cogroup'> = {
-  combine({ inputs: [input], values, space, carry }, { combiner: kind, phase, copies }) {
-    const rows = callsUser(kind) ? carry.folded(input) : input;
+  combine({ inputs: [input], values, space, state }, { combiner: kind, phase, copies }) {
+    const rows = state.callsUser ? state.cuttable(input) : input;
     const plain = phase === 'reduce' ? merging(combinerOf(kind, values)) : combinerOf(kind, values);
     const combiner = rows.isOwn ? plain : guarded(plain, copies);
-    const combined = (phase === 'map' ? combinePartly : combineWholly)(space, rows, combiner, carry);
-    return new Rows(combined, callsUser(kind) ? 'merged' : 'own');
+    const combined = (phase === 'map' ? combinePartly : combineWholly)(space, rows, combiner, state);
+    return new Rows(combined, state.callsUser ? 'merged' : 'own');
   },
-  cogroup: ({ inputs, space, carry }) =>
-    new Rows(combineWholly(space, new Rows(tagged(inputs), 'own'), cogrouper(inputs.length), carry), 'own'),
+  cogroup: ({ inputs, space, state }) =>
+    new Rows(combineWholly(space, new Rows(tagged(inputs), 'own'), cogrouper(inputs.length), state), 'own'),
 };

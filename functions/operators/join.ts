@@ -195,21 +195,21 @@ async function* joinBucket(newTable: () => JoinTable, bucket: Record<'left' | 'r
   right.file.delete();
 }
 
-async function* joined({ space, inputs, carry }: Call, kind: JoinKind, buildSide: 'left' | 'right') {
+async function* joined({ space, inputs, state }: Call, kind: JoinKind, buildSide: 'left' | 'right') {
   const [build, probe] = (buildSide === 'left' ? inputs : inputs.toReversed()).map(rows => rows.ownedPairs());
   const share = new MemoryShare(space.memory, true);
   const newTable = () => new JoinTable(share, space.task.thresholds.batchRows);
   let table = newTable();
   // The leg before may have begun to probe, and then this one must join in the same way.
-  const before = carry.saved<{ hasSpilled: boolean; matched?: Uint8Array }>();
+  const before = state.saved<{ hasSpilled: boolean; matched?: Uint8Array }>();
   let built = before?.hasSpilled ? new SpilledBuckets(space, 0) : undefined;
   let probed: SpilledBuckets | undefined;
   table.matched = before?.matched;
-  carry.onCut(() => {
+  state.onCut(() => {
     const buildAt = buildSide === 'left' ? 0 : 1;
-    carry.hold(buildAt, table.pairs());
+    state.hold(buildAt, table.pairs());
     for (const [at, side] of (buildAt === 0 ? [built, probed] : [probed, built]).entries())
-      for (const bucket of side?.buckets ?? []) for (const batch of bucket.batches()) carry.hold(at, batch);
+      for (const bucket of side?.buckets ?? []) for (const batch of bucket.batches()) state.hold(at, batch);
     return { hasSpilled: built !== undefined, matched: table.matched };
   });
   for await (const run of build.runs()) {

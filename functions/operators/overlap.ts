@@ -3,7 +3,7 @@ import { STOP_GRACE_MS } from '../../core/protocol/invocation.js';
 import type { RowOptions } from '../../core/protocol/rows.js';
 import type { RowPlace } from '../../core/row-place.js';
 import { settling } from '../container/stuck.js';
-import type { Gate, RowLocator } from '../legs/gate.js';
+import type { CutPoint, RowLocator } from '../legs/cut-point.js';
 import { Cut, currentLeg } from '../legs/leg.js';
 import { Pacer } from '../rows/pacer.js';
 import { blame, placed } from '../rows/places.js';
@@ -28,12 +28,12 @@ class OverlappedCall implements RowLocator {
 }
 
 /** Runs up to `concurrency` calls of an async row callback at once, and keeps the order of the rows. */
-export function overlapped(rows: Rows, step: Step, options: RowOptions, gate: Gate): Rows {
+export function overlapped(rows: Rows, step: Step, options: RowOptions, cutPoint: CutPoint): Rows {
   const rowsOf = (call: OverlappedCall) => rowsOfResult(step.method, call.row, call.result, call);
-  return new Rows(settledCalls(rows, step, options, gate), 'lent').step('flatMap', rowsOf);
+  return new Rows(settledCalls(rows, step, options, cutPoint), 'lent').step('flatMap', rowsOf);
 }
 
-async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowOptions, gate: Gate) {
+async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowOptions, cutPoint: CutPoint) {
   const leg = currentLeg();
   const pacer = pace && Pacer.of(pace);
   let place: RowPlace | undefined;
@@ -80,7 +80,7 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
     // The first is always made, so that each leg gets further.
     const isFirst = !hasStarted;
     hasStarted = true;
-    if (!isFirst && !gate.admits(call.row, call)) return;
+    if (!isFirst && !cutPoint.admits(call.row, call)) return;
     const startMs = performance.now();
     calls.push(call);
     running++;
@@ -106,7 +106,7 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
     while (calls.length > 0 || (inputIs as string) !== 'spent') {
       if (failure) throw failure.error;
       const hasRoom = running < concurrency && calls.length < concurrency * WAITING_PER_CALL;
-      leg.enters(gate.stretch);
+      leg.enters(cutPoint.spreadPoint);
       if (hasRoom && atHand && !(pacer && calls[0]?.settled)) {
         const next = atHand.next();
         if (next.done) {
@@ -114,7 +114,7 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
           continue;
         }
         // A row that waited for its turn inside the call couldn't be left for the next leg.
-        if (pacer && !gate.isClosed) await pacer.ready();
+        if (pacer && !cutPoint.isClosed) await pacer.ready();
         void run(() => start(new OverlappedCall(next.value, place)));
       } else if (calls[0]?.settled) {
         const waiting = calls.findIndex(call => !call.settled);
@@ -125,7 +125,7 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
     }
     if (failure) throw failure.error;
     if (cut) throw cut;
-    gate.end();
+    cutPoint.end();
   } finally {
     // A call can't be stopped, and one that outlived its task would act during the next. So its container goes too.
     const timer = new AbortController();

@@ -39,7 +39,7 @@ async function* called({ inputs, values, index, space }: Call, withIndex: boolea
 }
 
 /** Holds neither side ahead of the other, since either may change the row that it gave last. */
-async function* zipped({ inputs: [left, right], index, carry }: Call) {
+async function* zipped({ inputs: [left, right], index, state }: Call) {
   const unequal = () =>
     new LambdaRddError(
       'INVALID_USE',
@@ -74,9 +74,9 @@ async function* zipped({ inputs: [left, right], index, carry }: Call) {
   /** One side has been cut, so what the other has read waits for the next leg. */
   async function putBack(side: number, read: Iterator<unknown>, runs: AsyncIterable<Iterable<unknown>>): Promise<void> {
     const { isOwn } = [left, right][side];
-    carry.hold(side, { [Symbol.iterator]: () => read }, isOwn);
+    state.hold(side, { [Symbol.iterator]: () => read }, isOwn);
     try {
-      for await (const run of runs) carry.hold(side, run, isOwn);
+      for await (const run of runs) state.hold(side, run, isOwn);
     } catch (error) {
       if (!(error instanceof Cut)) throw error;
     }
@@ -95,7 +95,7 @@ async function* zipped({ inputs: [left, right], index, carry }: Call) {
     if (!(await nextOther()).done) throw unequal();
   } catch (error) {
     if (!(error instanceof Cut)) throw error;
-    if (lone) carry.hold(0, [lone.row], left.isOwn);
+    if (lone) state.hold(0, [lone.row], left.isOwn);
     await (lone ? putBack(0, rows, leftRuns) : putBack(1, others, rightRuns));
     throw error;
   } finally {
@@ -104,14 +104,14 @@ async function* zipped({ inputs: [left, right], index, carry }: Call) {
 }
 
 /** The right side is computed once, and kept on disk if large. Each pair has its own copy of both rows. */
-async function* crossed({ inputs: [left, right], space, carry }: Call) {
+async function* crossed({ inputs: [left, right], space, state }: Call) {
   const share = new MemoryShare(space.memory);
   const overflow = new SpilledRows(space);
   const kept: unknown[] = [];
   let full = false;
-  carry.onCut(() => {
-    carry.hold(1, kept);
-    for (const others of overflow.batches()) carry.hold(1, others);
+  state.onCut(() => {
+    state.hold(1, kept);
+    for (const others of overflow.batches()) state.hold(1, others);
   });
   for await (const run of right.step('map', row => (right.isOwn ? row : copyOf(row))).runs()) {
     for (const row of run) {
@@ -125,7 +125,7 @@ async function* crossed({ inputs: [left, right], space, carry }: Call) {
       for (const others of overflow.batches()) for (const other of others) yield [copyOf(row), other];
     }
   }
-  for await (const run of carry.gated(left).runs()) yield pairs(run);
+  for await (const run of state.cuttable(left).runs()) yield pairs(run);
   share.release();
   overflow.file.delete();
 }
@@ -141,9 +141,9 @@ export const partitionOperators: Operators<'partitions' | 'concat' | 'glom' | 'z
   partitions: (call, { withIndex, discard }) =>
     new Rows(called(call, withIndex, discard), 'lent').step('flatMap', rows => rows),
   concat: ({ inputs }) => (inputs.length === 1 ? inputs[0] : new Rows(concatenated(inputs), ownershipOf(inputs))),
-  glom({ inputs: [rows], carry }) {
+  glom({ inputs: [rows], state }) {
     const all: unknown[] = [];
-    carry.onCut(() => carry.hold(0, all, rows.isOwn));
+    state.onCut(() => state.hold(0, all, rows.isOwn));
     return Rows.lazy(async () => [await rows.toArray(all)], rows.ownership);
   },
   zip: call => new Rows(zipped(call), ownershipOf(call.inputs)),

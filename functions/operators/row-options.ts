@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backoffMs } from '../../core/backoff.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { toErrorData } from '../../core/protocol/error-data.js';
 import { MAX_SKIPPED_SAMPLES } from '../../core/protocol/files.js';
@@ -45,8 +46,7 @@ export function withOptions(space: Workspace, step: Step, options: RowOptions, r
   async function recover(argument: unknown, error: unknown, failures: number): Promise<unknown> {
     signal.throwIfAborted();
     if (failures < retries) {
-      const ceilingMs = Math.min(MAX_PAUSE_MS, thresholds.retryMs * 2 ** failures);
-      await sleep(ceilingMs * (1 - Math.random() / 4), undefined, { signal });
+      await sleep(backoffMs(thresholds.retryMs, failures, MAX_PAUSE_MS), undefined, { signal });
       return inTurn(argument, failures + 1);
     }
     if (maxSkipped === undefined) throw error;

@@ -23,18 +23,18 @@ export const rowOperators: Operators<
   | 'between'
   | 'estimate'
 > = {
-  row({ inputs: [rows], values: [callback], space, index, carry }, { method, id, use }) {
+  row({ inputs: [rows], values: [callback], space, index, state }, { method, id, use }) {
     const options = space.rowOptions.get(id);
     const plain = { method, fn: callback as Callback };
     const step = options ? withOptions(space, plain, options, { id, index, use, count: 0, samples: [] }) : plain;
-    if (options && options.concurrency > 1) return overlapped(rows, step, options, carry.openGate(rows, true));
-    return carry.gated(rows, true).call(method, step.fn);
+    if (options && options.concurrency > 1) return overlapped(rows, step, options, state.addCutPoint(rows, true));
+    return state.cuttable(rows, true).call(method, step.fn);
   },
-  guessKey: ({ inputs: [rows], values: [key], space, carry }) =>
-    carry.gated(rows, true).call('keyBy', row => guessedKey(space.task, key as Callback, row)),
-  updateState: ({ inputs: [groups], values: [update], carry }) =>
-    carry
-      .gated(groups, true)
+  guessKey: ({ inputs: [rows], values: [key], space, state }) =>
+    state.cuttable(rows, true).call('keyBy', row => guessedKey(space.task, key as Callback, row)),
+  updateState: ({ inputs: [groups], values: [update], state }) =>
+    state
+      .cuttable(groups, true)
       .call('mapValues', sides => (update as Callback)((sides as unknown[][])[0], (sides as unknown[][])[1]?.[0]))
       .step('filter', row => asPair(row)[1] !== undefined),
   keys: ({ inputs: [rows] }) => rows.step('map', row => asPair(row)[0]),
@@ -42,22 +42,22 @@ export const rowOperators: Operators<
   asKey: ({ inputs: [rows] }) => rows.step('map', row => [row, null]),
   blank: ({ inputs: [rows] }) => rows.step('map', () => null),
 
-  number({ inputs: [rows], carry }, { first, stride }) {
-    const state = carry.state({ position: 0 });
-    return rows.step('map', row => [row, first + stride * state.position++]);
+  number({ inputs: [rows], state }, { first, stride }) {
+    const kept = state.keep({ position: 0 });
+    return rows.step('map', row => [row, first + stride * kept.position++]);
   },
 
-  lookup({ inputs: [rows], values: [partitioner], index, space, carry }, { key: encoded, layout }) {
+  lookup({ inputs: [rows], values: [partitioner], index, space, state }, { key: encoded, layout }) {
     const key = decodeValue(encoded, space.classes);
     const found = rows.step('filter', row => keysEqual(asPair(row)[0], key)).step('map', row => asPair(row)[1]);
     if (!layout) return found;
     const { kind, partitions } = layout;
     const home =
       kind === 'hash' ? hashRoute(key, partitions) : customRoute(key, partitioner as Partitioner, partitions);
-    const state = carry.state({ hasTold: false });
+    const kept = state.keep({ hasTold: false });
     async function* withHome() {
-      if (!state.hasTold) yield [home];
-      state.hasTold = true;
+      if (!kept.hasTold) yield [home];
+      kept.hasTold = true;
       if (home === index) yield* found.runs();
     }
     return new Rows(withHome(), rows.ownership);

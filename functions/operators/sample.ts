@@ -19,9 +19,9 @@ function sampled(rows: Rows, withReplacement: boolean, random: Random, fractionO
 }
 
 /** Each partition has its own stream of the seed, which goes on from leg to leg. */
-function streamOf({ index, carry }: Call, seed: number): Random {
+function streamOf({ index, state }: Call, seed: number): Random {
   const random = new Random(seed, index);
-  carry.state({}, random);
+  state.keep({}, random);
   return random;
 }
 
@@ -50,17 +50,17 @@ export const sampleOperators: Operators<'sample' | 'sampleByKey' | 'countStrata'
       return sampled(call.inputs[0], withReplacement, streamOf(call, seed), row => fractions[positionOf(row)]);
     },
 
-    countStrata({ inputs: [rows], space, carry }, operator) {
+    countStrata({ inputs: [rows], space, state }, operator) {
       const { fractions, positionOf } = strataOf(space, operator.fractions, 'sampleByKeyExact');
-      const counts = carry.state(fractions.map(() => 0));
+      const counts = state.keep(fractions.map(() => 0));
       const accept = (row: unknown) => counts[positionOf(row)]++ < 0;
       return Rows.lazy(() => rows.drain({ flavour: 'countStrata', accept }).then(() => [counts]), 'own');
     },
 
-    sampleStrata({ inputs: [rows], index, space, carry }, operator) {
+    sampleStrata({ inputs: [rows], index, space, state }, operator) {
       const { positionOf } = strataOf(space, operator.fractions, 'sampleByKeyExact');
       const random = new Random(operator.seed, index);
-      const [left, wanted] = carry.state([[...operator.counts], [...operator.wanted]], random);
+      const [left, wanted] = state.keep([[...operator.counts], [...operator.wanted]], random);
       return repeated(rows, row => {
         const at = positionOf(row);
         const chance = 1 / Math.max(1, left[at]--);
@@ -80,9 +80,9 @@ export const sampleOperators: Operators<'sample' | 'sampleByKey' | 'countStrata'
       });
     },
 
-    pick({ inputs: [rows], carry }, { positions }) {
+    pick({ inputs: [rows], state }, { positions }) {
       const wanted = new Set(positions);
-      const state = carry.state({ position: 0 });
-      return rows.step('filter', () => wanted.has(state.position++));
+      const kept = state.keep({ position: 0 });
+      return rows.step('filter', () => wanted.has(kept.position++));
     },
   };

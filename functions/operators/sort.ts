@@ -43,7 +43,7 @@ function* merged(runs: SpilledRows[], compare: Compare): Generator<Pair> {
   for (; !next.done; next = later.next()) yield next.value;
 }
 
-async function* sorted({ space, inputs: [rows], carry }: Call, ascending: boolean, comparator: Compare | undefined) {
+async function* sorted({ space, inputs: [rows], state }: Call, ascending: boolean, comparator: Compare | undefined) {
   const share = new MemoryShare(space.memory);
   const { batchRows, maxOpenRuns } = space.task.thresholds;
   const direction = ascending ? 1 : -1;
@@ -68,9 +68,9 @@ async function* sorted({ space, inputs: [rows], carry }: Call, ascending: boolea
     runs = [longRun];
   }
 
-  carry.onCut(() => {
-    for (const run of runs) carry.hold(0, pairsOf(run));
-    for (const [at, key] of keys.entries()) carry.hold(0, [[key, values[at]]]);
+  state.onCut(() => {
+    for (const run of runs) state.hold(0, pairsOf(run));
+    for (const [at, key] of keys.entries()) state.hold(0, [[key, values[at]]]);
   });
 
   for await (const run of rows.ownedPairs().runs()) {
@@ -94,9 +94,10 @@ export const sortOperators: Operators<'sort' | 'checkKey'> = {
   sort: (call, { ascending, compares }) =>
     new Rows(sorted(call, ascending, compares ? orderBy(call.values[0]) : undefined), 'own'),
 
-  checkKey({ inputs: [pairs], values: [key], space }) {
+  checkKey({ inputs: [pairs], values: [key], space, state }) {
     const verdict = verdictsOf(space.task, key as Callback);
-    let last: unknown;
+    let last = state.saved();
+    state.onCut(() => last);
     return pairs.step('filter', pair => {
       const isTie = last && Object.is(asPair(last)[0], asPair(pair)[0]);
       if (last && isTie && verdict(last, pair) !== 0) {

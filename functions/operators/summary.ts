@@ -35,11 +35,11 @@ function keeperFor({ inputs: [rows] }: Call): (row: unknown) => unknown {
 }
 
 function fold(call: Call, copies: Copies, sink: Fold): Rows {
-  const { carry } = call;
-  const gated = carry.folded(call.inputs[0]);
-  const rows = copies === 'all' ? gated.owned() : gated;
-  Object.assign(sink, carry.saved());
-  carry.onCut(() => ({ state: sink.state, hasState: sink.hasState }));
+  const { state } = call;
+  const cuttable = state.cuttable(call.inputs[0]);
+  const rows = copies === 'all' ? cuttable.owned() : cuttable;
+  Object.assign(sink, state.saved());
+  state.onCut(() => ({ state: sink.state, hasState: sink.hasState }));
   if (!rows.isOwn && copies === 'result') sink.copy = row => copyOf(checkReduced(row), true);
   return summarise({ ...call, inputs: [rows] }, sink);
 }
@@ -150,29 +150,29 @@ export const summaryOperators: Operators<
   | 'best'
 > = {
   count(call) {
-    const sink = new RowCount(call.carry.saved() ?? 0);
-    call.carry.onCut(() => sink.count);
+    const sink = new RowCount(call.state.saved() ?? 0);
+    call.state.onCut(() => sink.count);
     return summarise(call, sink);
   },
-  sum: call => summarise(call, new Sum(call.carry.state(new Float64Array(1)))),
+  sum: call => summarise(call, new Sum(call.state.keep(new Float64Array(1)))),
   reduce: (call, { copies }) => fold(call, copies, new Fold(call.values[0] as Callback, false)),
   aggregate: (call, { copies }) =>
     fold(call, copies, new Fold(call.values[1] as Callback, true, copierOf(call.values[0])())),
 
   limit(call, { count }) {
-    const rows = call.carry.state<unknown[]>([]);
+    const rows = call.state.keep<unknown[]>([]);
     const kept = keeperFor(call);
     return summarise(call, { accept: row => rows.push(kept(row)) >= count, paused: () => true, result: () => rows });
   },
 
   stats(call, { skipNaN }) {
-    const moments = call.carry.state(noMoments());
+    const moments = call.state.keep(noMoments());
     const add = (row: unknown) => (skipNaN && Number.isNaN(row)) || addToMoments(moments, asNumber(row));
     return visit(call, add, () => [moments]);
   },
 
   histogram(call, { edges }) {
-    const counts = call.carry.state(new Array<number>(edges.length - 1).fill(0));
+    const counts = call.state.keep(new Array<number>(edges.length - 1).fill(0));
     function add(row: unknown): void {
       const bucket = bucketOf(asNumber(row), edges);
       if (bucket >= 0) counts[bucket]++;
@@ -181,14 +181,14 @@ export const summaryOperators: Operators<
   },
 
   sketch(call, { precision }) {
-    const registers = call.carry.state(new Uint8Array(2 ** precision));
+    const registers = call.state.keep(new Uint8Array(2 ** precision));
     const add = (row: unknown) => addToSketch(registers, precision, row);
     return visit(call, add, () => [registers]);
   },
 
   sampleKeys(call, { count }) {
     const random = new Random(0, call.index);
-    const sample = call.carry.state<KeySample>({ seen: 0, keys: [] }, random);
+    const sample = call.state.keep<KeySample>({ seen: 0, keys: [] }, random);
     const kept = keeperFor(call);
     function add(row: unknown): void {
       const at = sample.seen++ < count ? sample.keys.length : random.below(sample.seen);
@@ -205,8 +205,8 @@ export const summaryOperators: Operators<
   best(call, operator) {
     const best = new BestRows(operator, orderOf(call, operator.by));
     const kept = keeperFor(call);
-    for (const row of call.carry.saved<unknown[]>() ?? []) best.add(row);
-    call.carry.onCut(() => best.sorted());
+    for (const row of call.state.saved<unknown[]>() ?? []) best.add(row);
+    call.state.onCut(() => best.sorted());
     const add = (row: unknown) => best.add(row, kept);
     return visit(call, add, () => best.sorted());
   },

@@ -4,10 +4,10 @@ import type { Operators } from './call.js';
 
 /** Passes rows on, and reports a fingerprint by which the driver can tell two runs of a partition apart. */
 export const witnessOperators: Operators<'witness'> = {
-  witness({ inputs: [rows], index, space, carry }, { id, of }) {
+  witness({ inputs: [rows], index, space, state }, { id, of }) {
     // A sum, so that the order matters only if it is asked for. NaN once a row has had no hash, such as one with a function.
-    let [count, sum] = carry.saved<number[]>() ?? [0, of === 'count' ? Number.NaN : 0];
-    carry.onCut(() => [count, sum]);
+    let [count, sum] = state.saved<number[]>() ?? [0, of === 'count' ? Number.NaN : 0];
+    state.onCut(() => [count, sum]);
     function note(row: unknown): boolean {
       count++;
       if (Number.isNaN(sum)) return true;

@@ -3,7 +3,7 @@ import { Recent } from '../../core/recent.js';
 import { asPair } from '../../core/values.js';
 import { CELLS } from '../container/control.js';
 import { cells } from '../container/watchdog-link.js';
-import type { RowLocator } from '../legs/gate.js';
+import type { RowLocator } from '../legs/cut-point.js';
 import { MEANINGS, passesItems, type Step } from './step.js';
 
 /** Takes the rows of a loop. */
@@ -130,14 +130,14 @@ function source(steps: readonly Step[], level: number, kind: keyof typeof READ_R
   body.push(isWatched || steps.some(step => step.locates) ? locate : '', enters(level), READ_ROW[kind]);
 
   for (let at = level; at < steps.length; at++) {
-    const { method, gate, locates } = steps[at];
-    if (gate && !isWatched) continue;
+    const { method, cutPoint, locates, isOnlyWatched } = steps[at];
+    if (isOnlyWatched && !isWatched) continue;
     const { takes, gives, emit } = MEANINGS[method];
     const result = `r${at}`;
     const next = `v${at}`;
     const defer = `{ ${leave} host.push({ kind: 'result', level: ${at}, row: ${row}, result: ${result} }); return false; }`;
     body.push(
-      `const ${result} = f${at}(${takes === 'value' ? `${pair(row)}[1]` : row}${gate || locates ? ', host' : ''});`,
+      `const ${result} = f${at}(${takes === 'value' ? `${pair(row)}[1]` : row}${cutPoint || locates ? ', host' : ''});`,
     );
 
     if (gives === 'many') {

@@ -40,10 +40,10 @@ export class Pacer {
   }
 
   #ownTurn(): number {
-    const { lanes, own } = this.pace;
+    const { cycle, own } = this.pace;
     const first = Math.max(this.#next, Math.ceil((Date.now() - SLACK_MS) / this.#turnMs));
-    const lane = first % lanes;
-    return first - lane + (own.find(each => each >= lane) ?? own[0] + lanes);
+    const place = first % cycle;
+    return first - place + (own.find(each => each >= place) ?? own[0] + cycle);
   }
 
   #until(turn: number): Promise<void> | undefined {

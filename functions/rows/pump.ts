@@ -107,7 +107,7 @@ export class Pump implements LoopHost {
 
   enters(level: number): void {
     if (this.#leg.isWatched)
-      this.#leg.enters(this.steps.findLast((step, at) => at < level && step.gate)?.gate?.stretch);
+      this.#leg.enters(this.steps.findLast((step, at) => at < level && step.cutPoint)?.cutPoint?.spreadPoint);
   }
 
   place(): RowPlace | undefined {

@@ -1,8 +1,8 @@
 import { copyOf } from '../../core/codec/copy.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
 import { asPair } from '../../core/values.js';
-import type { Gate, Ownership, RowLocator } from '../legs/gate.js';
-import { Cut } from '../legs/leg.js';
+import type { CutPoint, Ownership, RowLocator } from '../legs/cut-point.js';
+import { Cut, currentLeg } from '../legs/leg.js';
 import { Gatherer } from './gatherer.js';
 import type { CalledSink, Sink } from './loop.js';
 import { placed } from './places.js';
@@ -64,13 +64,24 @@ export class Rows {
     return this.#with({ method, fn, locates: true }, this.ownership);
   }
 
-  /** Whether closing a gate stops these rows within one row. */
-  get isGated(): boolean {
-    return this.steps.findLast(({ gate, method }) => gate || MEANINGS[method].gives === 'many')?.gate !== undefined;
+  /** Whether closing a cut point stops these rows within one row. */
+  get endsAtCutPoint(): boolean {
+    return (
+      this.steps.findLast(({ cutPoint, method }) => cutPoint || MEANINGS[method].gives === 'many')?.cutPoint !==
+      undefined
+    );
   }
 
-  through(gate: Gate): Rows {
-    return this.#with({ method: 'filter', fn: gate.admits, gate }, this.ownership).onEnd(() => gate.end());
+  through(cutPoint: CutPoint): Rows {
+    const step = { method: 'filter', fn: cutPoint.admits, cutPoint, isOnlyWatched: true } as const;
+    return this.#with(step, this.ownership).onEnd(() => cutPoint.end());
+  }
+
+  /** Shows the rows to the spread point that they come from, if any. `areSeen` if a callback gets them next. */
+  sampledBy(spreadPoint: CutPoint | undefined, areSeen: boolean): Rows {
+    if (!spreadPoint || currentLeg().rules.spreadAfterMs === undefined) return this;
+    const fn = (row: unknown) => spreadPoint.sample(row, areSeen);
+    return this.#with({ method: 'filter', fn, isOnlyWatched: true }, this.ownership);
   }
 
   /** With a callback of the user's. */

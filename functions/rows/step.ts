@@ -3,14 +3,16 @@ import { LambdaRddError } from '../../core/errors.js';
 import type { RowMethod } from '../../core/protocol/operator.js';
 import type { RowPlace } from '../../core/row-place.js';
 import { asPair } from '../../core/values.js';
-import type { Gate, RowLocator } from '../legs/gate.js';
+import type { CutPoint, RowLocator } from '../legs/cut-point.js';
 
 /** A row callback, and what to do with its result. */
 export interface Step {
   method: RowMethod;
   fn(argument: unknown, locator?: RowLocator): unknown;
-  /** The step is this gate, which costs nothing until the leg is watched. */
-  gate?: Gate;
+  /** The cut point that this step stands for. */
+  cutPoint?: CutPoint;
+  /** Loops leave it out until the leg is watched, so it costs nothing till then. */
+  isOnlyWatched?: true;
   /** Its function wants the locator. */
   locates?: true;
 }

@@ -101,14 +101,17 @@ describe('idle executors', () => {
     const folder = await dataFolder({ 'urls.txt': urls.join('\n') });
     const log = join(tempDir(), 'calls');
     const [seen, total] = [sc.collectionAccumulator(), sc.accumulator(0)];
-    const fetched = sc.textFile(folder.path('urls.txt')).map(async url => {
-      await sleep(rowMs);
-      const { executorId, partitionId } = TaskContext.get();
-      appendFileSync(log, `${executorId}\n`);
-      seen.add(url);
-      total.add(1 / url.length);
-      return `${partitionId} ${url}`;
-    });
+    const fetched = sc.textFile(folder.path('urls.txt')).map(
+      async url => {
+        await sleep(rowMs);
+        const { executorId, partitionId } = TaskContext.get();
+        appendFileSync(log, `${executorId}\n`);
+        seen.add(url);
+        total.add(1 / url.length);
+        return `${partitionId} ${url}`;
+      },
+      { spread: true },
+    );
     await fetched.zipWithUniqueId().cache().saveAsJsonLines(folder.path('out'));
     expect(await folder.contents('out')).toEqual({
       _SUCCESS: '',
@@ -127,10 +130,10 @@ describe('idle executors', () => {
     const state = { count: 0 };
     const counter = lazy(() => ({ count: 0 }));
     const [counted, lazily] = await Promise.all([
-      lines.map(() => sleep(rowMs, state.count++)).collect(),
-      lines.map(() => sleep(rowMs, counter.get().count++)).collect(),
+      lines.map(() => sleep(rowMs, state.count++), { spread: true }).collect(),
+      lines.map(() => sleep(rowMs, counter.get().count++), { spread: true }).collect(),
       lines.foreach(() => sleep(rowMs)),
-      lines.map(() => sleep(rowMs)).take(50),
+      lines.map(() => sleep(rowMs), { spread: true }).take(50),
       sc
         .textFile(folder.path('urls.txt'), { partitions: 1 })
         .map(() => sleep(rowMs))

@@ -190,27 +190,7 @@ describe('with a cut every few rows', () => {
 describe('shares', () => {
   const sc = sharedContext({ concurrency: 3, ...withThresholds({ shareMs: 20 }) });
   const slowRows = async callback =>
-    sc.textFile(await localFile(upTo(90).join('\n'))).map(x => sleep(6, +x).then(callback));
-
-  test('that turn out to keep state are dropped, and the rows are computed in one task', async () => {
-    const warnings = eventsOf(sc, 'warning');
-    let late = 0;
-    expect(await (await slowRows(x => (x < 45 ? x : 45 + late++))).collect()).toEqual(upTo(90));
-    expect(warnings.at(-1)).toEqual({ code: 'ROWS_REDONE', message: expect.stringContaining("changes 'late'") });
-  });
-
-  test("whose rows can't travel are dropped too", async () => {
-    const warnings = eventsOf(sc, 'warning');
-    const thunks = await slowRows(x => () => x);
-    expect(
-      await thunks.aggregate(
-        0,
-        (sum, thunk) => sum + thunk(),
-        (a, b) => a + b,
-      ),
-    ).toBe(89 * 45);
-    expect(warnings).toMatchObject([{ code: 'ROWS_REDONE' }]);
-  });
+    sc.textFile(await localFile(upTo(90).join('\n'))).map(x => sleep(6, +x).then(callback), { spread: true });
 
   test('are dropped if a later callback could tell their rows from copies, and kept if they are stored anyway', async () => {
     const [warnings, ends] = [eventsOf(sc, 'warning'), eventsOf(sc, 'taskEnd')];
@@ -228,11 +208,14 @@ describe('shares', () => {
 
   test('keep the items of a generator with their generator', async () => {
     const log = sc.collectionAccumulator();
-    const steps = sc.textFile(await localFile(upTo(30).join('\n'))).flatMap(function* (x) {
-      yield* [x, x];
-      log.add(`closed ${x}`);
-    });
-    await steps.map(x => sleep(8).then(() => log.add(`used ${x}`))).count();
+    const steps = sc.textFile(await localFile(upTo(30).join('\n'))).flatMap(
+      function* (x) {
+        yield* [x, x];
+        log.add(`closed ${x}`);
+      },
+      { spread: true },
+    );
+    await steps.map(x => sleep(8).then(() => log.add(`used ${x}`)), { spread: true }).count();
     expect(log.value).toEqual(upTo(30).flatMap(x => [`used ${x}`, `used ${x}`, `closed ${x}`]));
   });
 
@@ -240,8 +223,8 @@ describe('shares', () => {
     const lines = sc.textFile(await localFile(upTo(200).join('\n')));
     const sums = lines.map(x => [x % 100, +x]).reduceByKey((a, b) => a + b);
     for (const rdd of [
-      sums.map(([, sum]) => sleep(6, sum)),
-      lines.map(Number).map(x => sleep(12, x), { concurrency: 3 }),
+      sums.map(([, sum]) => sleep(6, sum), { spread: true }),
+      lines.map(Number).map(x => sleep(12, x), { concurrency: 3, spread: true }),
     ]) {
       const ends = eventsOf(sc, 'taskEnd');
       expect([await rdd.sum(), cutsIn(ends) > 2]).toEqual([199 * 100, true]);

@@ -15,7 +15,7 @@ export class ControlObject {
   readonly #store: Store;
   readonly #url: string;
   readonly #unwanted = new Set<number>();
-  readonly #invited = new Set<number>();
+  readonly #notifiedOfIdle = new Set<number>();
   #latest: Promise<void> = Promise.resolve();
   #queued = false;
   #deleted = false;
@@ -27,7 +27,11 @@ export class ControlObject {
   }
 
   async write(): Promise<void> {
-    const control: RunControl = { unwanted: [...this.#unwanted], invited: [...this.#invited], driver: thisProcess() };
+    const control: RunControl = {
+      unwanted: [...this.#unwanted],
+      notifiedOfIdle: [...this.#notifiedOfIdle],
+      driver: thisProcess(),
+    };
     this.writes++;
     await this.#store.put(this.#url, Buffer.from(JSON.stringify(control)));
     this.#heartbeat ??= setInterval(() => this.rewrite(), HEARTBEAT_MS).unref();
@@ -39,14 +43,14 @@ export class ControlObject {
     this.rewrite();
   }
 
-  invite(attemptId: number): void {
-    this.#invited.add(attemptId);
+  notifyIdle(attemptId: number): void {
+    this.#notifiedOfIdle.add(attemptId);
     this.rewrite();
   }
 
   /** For an attempt that is known to have ended. Returns whether it had been told to stop. */
   forget(attemptId: number): boolean {
-    this.#invited.delete(attemptId);
+    this.#notifiedOfIdle.delete(attemptId);
     return this.#unwanted.delete(attemptId);
   }
 

@@ -3,6 +3,7 @@ import { GetFunctionConfigurationCommand, LambdaClient } from '@aws-sdk/client-l
 import { createClient } from '../../../core/aws/client.js';
 import { isUnreachable, type SdkError } from '../../../core/aws/failures.js';
 import { RenewingClient } from '../../../core/aws/renewing-client.js';
+import { backoffMs } from '../../../core/backoff.js';
 import { LambdaRddError } from '../../../core/errors.js';
 import { forJson, type Invocation, PROTOCOL_VERSION, type Reply } from '../../../core/protocol/invocation.js';
 import type { Mishap } from '../backend.js';
@@ -141,7 +142,7 @@ export class ExecutorFunction {
             cause,
           });
         }
-        await sleep(50 * 2 ** attempt * (0.5 + Math.random()));
+        await sleep(backoffMs(50, attempt));
       }
     }
   }

@@ -116,8 +116,8 @@ export class LambdaBackend implements Backend {
       attemptId = invocation.attemptId;
       return this.#invoke(run, invocation, cancellation.signal);
     });
-    const invite = () => void (attemptId && run.control.invite(attemptId));
-    const attempt = { report, invite, cancel: () => cancellation.abort() };
+    const notifyIdle = () => void (attemptId && run.control.notifyIdle(attemptId));
+    const attempt = { report, notifyIdle, cancel: () => cancellation.abort() };
     const forget = () => this.#attempts.delete(attempt);
     this.#attempts.add(attempt);
     report.then(forget, forget);

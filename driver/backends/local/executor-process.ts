@@ -76,8 +76,8 @@ export class ExecutorProcess {
     this.#send({ kind: 'cancel' });
   }
 
-  invite(): void {
-    if (this.#running) this.#send({ kind: 'invite' });
+  notifyIdle(): void {
+    if (this.#running) this.#send({ kind: 'notifyIdle' });
   }
 
   /** Ends the process as soon as it is idle. */

@@ -79,7 +79,7 @@ export class LocalBackend implements Backend {
       cancelled = true;
       executor?.cancel();
     };
-    return { report, cancel, invite: () => executor?.invite() };
+    return { report, cancel, notifyIdle: () => executor?.notifyIdle() };
   }
 
   async halt(): Promise<void> {

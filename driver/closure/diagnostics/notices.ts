@@ -43,6 +43,8 @@ export function warningFor(notice: Notice): Warning | undefined {
       message: `A task read process.env.${subject}, which only the driver has. To send it: new Context({ env: ['${subject}'] }).`,
     };
   }
+  // The scheduler gives this hint, since it knows the stage.
+  if (notice.startsWith('unspread:')) return undefined;
   const parts = subject.split('\n');
   const missed = { file: missedFile, folder: partlyListed, module: missedModule };
   const path = missed[notice.slice(0, notice.indexOf(':')) as keyof typeof missed](parts);

@@ -12,6 +12,7 @@ import {
   without,
   wordOf,
 } from './model.js';
+import { REGISTRIES } from './registries.js';
 
 // A step takes pairs of a key and a word. It is made from a chooser, and has:
 //   apply(rdd, other)          what it does to RDDs
@@ -121,6 +122,16 @@ export const STEPS = {
   flatMapValues(choose) {
     const items = word => Array.from({ length: numberOf(word) % 4 }, (_, at) => word + at);
     return perRow('flatMapValues', manyOf(choose, items), ([key, word]) => items(word).map(item => [key, item]));
+  },
+  throughRegistry({ pick }) {
+    const [registry, options] = [pick(REGISTRIES), pick([undefined, { concurrency: 3 }])];
+    const tokensOf = word => [word, `${word}r`].map(each => registry().tokenOf(each));
+    return {
+      apply: rdd => rdd.flatMapValues(tokensOf).mapValues(async token => registry().wordOf(token), options),
+      expected: parts => ({
+        parts: parts.map(rows => rows.flatMap(([key, word]) => [word, `${word}r`].map(each => [key, each]))),
+      }),
+    };
   },
   mapPartitionsWithIndex({ pick }) {
     const size = pick([undefined, 1, 3]);

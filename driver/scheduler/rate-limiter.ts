@@ -3,14 +3,14 @@ import { upTo } from '../arrays.js';
 import type { CallSettings } from '../lineage/calls.js';
 import type { Settings } from '../options.js';
 
-/** A task with one lane waits about this long between two calls, at most. More tasks would only be billed for idling. */
+/** A task with one turn in the cycle waits about this long between two calls, at most. More tasks would only be billed for idling. */
 const MAX_GAP_MS = 4000;
 
-const byCallback = new WeakMap<CallSettings, Lanes>();
+const byCallback = new WeakMap<CallSettings, RateLimiter>();
 
-/** Shares one callback's rate among the tasks that run it. Each holds some lanes, and those that find none wait. */
-export class Lanes {
-  readonly #lanes: number;
+/** Divides one callback's rate among the tasks that run it. Each holds some turns of a `Pace`, or waits for some. */
+export class RateLimiter {
+  readonly #cycle: number;
   #free: number[];
   /** In the order of their coming. */
   readonly #waiting = new Set<(pace: Pace) => void>();
@@ -20,13 +20,13 @@ export class Lanes {
     private readonly perSecond: number,
     { concurrency, taskTimeoutMs = Infinity }: Settings,
   ) {
-    this.#lanes = Math.min(concurrency, Math.ceil((perSecond * Math.min(MAX_GAP_MS, taskTimeoutMs / 8)) / 1000));
-    this.#free = upTo(this.#lanes);
+    this.#cycle = Math.min(concurrency, Math.ceil((perSecond * Math.min(MAX_GAP_MS, taskTimeoutMs / 8)) / 1000));
+    this.#free = upTo(this.#cycle);
   }
 
-  static of(calls: CallSettings, settings: Settings): Lanes {
-    if (!byCallback.has(calls)) byCallback.set(calls, new Lanes(calls.ratePerSecond as number, settings));
-    return byCallback.get(calls) as Lanes;
+  static of(calls: CallSettings, settings: Settings): RateLimiter {
+    if (!byCallback.has(calls)) byCallback.set(calls, new RateLimiter(calls.ratePerSecond as number, settings));
+    return byCallback.get(calls) as RateLimiter;
   }
 
   take(signal: AbortSignal): Promise<Pace> {
@@ -51,7 +51,7 @@ export class Lanes {
     this.#dealSoon();
   }
 
-  /** In the next turn, when all tasks of a stage have asked. Dealing in a round spaces each one's calls evenly. */
+  /** Waits until all tasks of a stage have asked. The turns are dealt like cards, which spaces each task's calls evenly. */
   #dealSoon(): void {
     if (this.#isDealing) return;
     this.#isDealing = true;
@@ -63,7 +63,7 @@ export class Lanes {
       for (const grant of this.#waiting) {
         if (dealt === takers) break;
         this.#waiting.delete(grant);
-        grant({ perSecond: this.perSecond, lanes: this.#lanes, own: free.filter((_, at) => at % takers === dealt) });
+        grant({ perSecond: this.perSecond, cycle: this.#cycle, own: free.filter((_, at) => at % takers === dealt) });
         dealt++;
       }
     });

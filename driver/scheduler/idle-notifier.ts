@@ -6,11 +6,11 @@ const CHECK_MS = 50;
 /** A task on Lambda that has run this long may be slow, whatever its start took. */
 const LONG_MS = 5000;
 
-/** Tells the tasks of one stage when executors are idle, so that those with slow rows can offer them. */
-export class Invitations {
+/** Tells the tasks of one stage when executors are idle, so that they look for slow rows to spread. */
+export class IdleNotifier {
   /** Whether some task of the stage has had slow rows. */
   hasSlowRows = false;
-  /** With how long each must have run. */
+  /** Each task, with how long it must have run before it is told. */
   readonly #running = new Map<Task, number>();
   #timer: NodeJS.Timeout | undefined;
 
@@ -21,11 +21,11 @@ export class Invitations {
 
   /** How many of the idle executors one task may take. Others that have been told of them will want some too. */
   get idleForOne(): number {
-    return Math.ceil(this.cluster.slots.idle / (1 + this.#invited));
+    return Math.ceil(this.cluster.slots.idle / (1 + this.#notifiedOfIdle));
   }
 
-  get #invited(): number {
-    return [...this.#running.keys()].filter(task => task.isInvited).length;
+  get #notifiedOfIdle(): number {
+    return [...this.#running.keys()].filter(task => task.knowsOfIdle).length;
   }
 
   /** Passes on how the task ends. Call `started` once it runs. */
@@ -46,18 +46,18 @@ export class Invitations {
 
   started(task: Task, afterMs: number): void {
     this.#running.set(task, afterMs);
-    this.#timer ??= setInterval(() => this.#invite(), CHECK_MS).unref();
+    this.#timer ??= setInterval(() => this.#notifyIdle(), CHECK_MS).unref();
   }
 
-  /** On Lambda that takes a request, which a job with quick rows shouldn't pay for. */
-  #invite(): void {
+  /** On Lambda, telling a task takes a request, which a job with quick rows shouldn't pay for. */
+  #notifyIdle(): void {
     const { slots, backendName } = this.cluster;
     if (!slots.spare) return;
     const lateMs = backendName === 'local' || this.hasSlowRows ? 0 : Math.max(LONG_MS, this.stragglers.lateMs);
     let wanted = slots.idle;
     for (const [task, afterMs] of this.#running) {
-      if (task.isInvited || Date.now() - task.startedMs < Math.max(afterMs, lateMs)) continue;
-      task.invite();
+      if (task.knowsOfIdle || Date.now() - task.startedMs < Math.max(afterMs, lateMs)) continue;
+      task.notifyIdle();
       if (--wanted === 0) return;
     }
   }
