@@ -20,7 +20,6 @@ interface Surroundings {
 }
 
 const surroundingsByTask = new WeakMap<TaskScope, Surroundings>();
-/** Finding them costs a garbage collection, so that is done again only when more modules have been loaded. */
 let inHeap: { modules: number; weakCollections: WeakSet<object>[] } | undefined;
 
 /** Of a class of its own, so that it isn't taken for a collection of the user's. */
@@ -78,6 +77,16 @@ function lostPartOf(object: object): string | undefined {
   return Reflect.ownKeys(object).some(isAccessor) ? 'a getter or a setter' : undefined;
 }
 
+/** All in the process. That costs garbage collections, so it is done again only when more modules have been loaded. */
+export function findWeakCollections(task: TaskScope): WeakSet<object>[] {
+  const modules = containerOf(task).modules.records().length;
+  if (inHeap?.modules !== modules) {
+    const found = [WeakMap, WeakSet].flatMap(({ prototype }) => liveInstances(prototype));
+    inHeap = { modules, weakCollections: found.filter(isWeak).filter(each => !(each instanceof MetObjects)) };
+  }
+  return inHeap.weakCollections;
+}
+
 function surroundingsOf(task: TaskScope): Surroundings {
   let surroundings = surroundingsByTask.get(task);
   if (!surroundings) {
@@ -85,12 +94,7 @@ function surroundingsOf(task: TaskScope): Surroundings {
     const named = reach([...capturedValuesOf(task), ...moduleValuesOf(task), ...globals], object =>
       partsOf(task, object),
     );
-    const modules = containerOf(task).modules.records().length;
-    if (inHeap?.modules !== modules) {
-      const found = [WeakMap, WeakSet].flatMap(({ prototype }) => liveInstances(prototype));
-      inHeap = { modules, weakCollections: found.filter(isWeak).filter(each => !(each instanceof MetObjects)) };
-    }
-    surroundings = { named, weakCollections: [...inHeap.weakCollections, ...[...named].filter(isWeak)] };
+    surroundings = { named, weakCollections: [...findWeakCollections(task), ...[...named].filter(isWeak)] };
     surroundingsByTask.set(task, surroundings);
   }
   return surroundings;

@@ -7,6 +7,7 @@ import { stateKeptBy } from '../closure/captured-state.js';
 import { watchContainerState } from '../closure/container-state.js';
 import { CELLS } from '../container/control.js';
 import { cells } from '../container/watchdog-link.js';
+import { findWeakCollections } from './copies.js';
 import { Profiler, type SpreadPoint } from './profiler.js';
 
 /** So much may wait for other executors at once. The rest is spread in a later round. */
@@ -145,10 +146,14 @@ export class Leg {
   /** Called between rows, at least whenever the bell has rung. */
   look(): void {
     if (this.#refills > 0 || this.#isWhole) return;
-    const nowMs = performance.now();
-    this.took(nowMs - (this.#lastLookMs ?? nowMs));
-    this.#lastLookMs = nowMs;
     const { spreading, task } = this;
+    const lookMs = performance.now();
+    this.took(lookMs - (this.#lastLookMs ?? lookMs));
+    // A cut may need them. They are found while there is time, since a short limit leaves little for ending.
+    const { limitMs, deadlineMs } = task.timing;
+    if (lookMs - this.#startMs > limitMs / 8 && deadlineMs - lookMs > 0.7 * limitMs) findWeakCollections(task);
+    const nowMs = performance.now();
+    this.#lastLookMs = nowMs;
     // A callback may have imported a module.
     if (task.metrics.modulesEvaluated > this.#modulesWatched) watchContainerState(task);
     this.#modulesWatched = task.metrics.modulesEvaluated;

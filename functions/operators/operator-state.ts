@@ -1,5 +1,6 @@
 import { decodeValue, encodeValue } from '../../core/codec/index.js';
 import type { Random } from '../../core/random.js';
+import { isObject } from '../../core/sharing/property-path.js';
 import { CopyCheck } from '../legs/copies.js';
 import { CutPoint, handOn } from '../legs/cut-point.js';
 import { SpilledRows } from '../memory/spill.js';
@@ -75,7 +76,10 @@ export class OperatorState {
   save(): Uint8Array | undefined {
     const state = this.#save?.();
     if (state === undefined) return undefined;
-    const copies = this.callsUser ? this.#copies : undefined;
+    // Checking is costly, and the operator's own record of primitives can always be copied.
+    const copies = this.callsUser && !isFlatRecord(state) ? this.#copies : undefined;
     return handOn('a result so far', state, copies, () => encodeValue(state, this.space.classes));
   }
 }
+
+const isFlatRecord = (state: unknown) => state?.constructor === Object && !Object.values(state).some(isObject);

@@ -233,7 +233,7 @@ describe('long jobs', () => {
   test('a task that began with no executor idle hears of one through the control object', async () => {
     const sc = freshContext({ speculateAfterMs: Infinity });
     const ends = eventsOf(sc, 'taskEnd');
-    const rows = sc.range(400).map(x => (x < 200 ? sleep(45, x) : x));
+    const rows = sc.range(400).map(x => (x < 200 ? sleep(45, x) : x), { spread: true });
     expect(await rows.collect()).toEqual(Array.from({ length: 400 }, (_, at) => at));
     expect(ends.filter(({ reason }) => reason === 'partial').length).toBeGreaterThanOrEqual(3);
   });
