@@ -7,7 +7,7 @@ import type { Receipt } from './receipt.js';
 import type { Notice, TaskEnd, TaskMetrics } from './task.js';
 
 /** Raise it with every change to what a driver and an executor send each other. */
-export const PROTOCOL_VERSION = 6;
+export const PROTOCOL_VERSION = 7;
 
 /** As base64 this leaves room for the rest of a message within Lambda's 6 MiB. */
 const MAX_INLINE_BYTES = 4 * MIB;
@@ -78,8 +78,8 @@ export interface Reply {
 export interface RunControl {
   /** The attempts whose results the driver no longer wants. */
   unwanted: number[];
-  /** Those that may offer their slow rows to idle executors. */
-  invited: number[];
+  /** The attempts that are being told that other executors are idle. */
+  notifiedOfIdle: number[];
   /** For `lambda-rdd clean`, which on the same machine can tell whether the run is dead. */
   driver?: ProcessId;
 }

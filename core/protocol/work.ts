@@ -37,7 +37,7 @@ export interface CarriedPlan {
   take?: number;
   /** An operator held them, and must have them all back before it can be cut again. */
   isHeld?: boolean;
-  /** What the shares that computed them added to accumulators, in order. */
+  /** What the slices that computed them added to accumulators, in order. */
   added?: Accumulated[];
 }
 
@@ -84,18 +84,12 @@ export type Plan =
       table?: CarriedPlan;
     };
 
-/** For the two sides of a join: to tell the hashes of up to so many keys, or to leave out the keys that a filter lacks. */
-export type SieveOrder = { mostKeys: number } | { filter: Block };
-
-export interface Sieved {
-  hashes?: Int32Array;
-  /** Estimated from a sample. */
-  leftOutBytes?: number;
-}
+/** A join's smaller side reports the hashes of up to `mostKeys` keys. Its larger side leaves out keys that `filter` lacks. */
+export type KeyFilterStep = { mostKeys: number } | { filter: Block };
 
 /** How a map task picks each row's partition. A partitioner or comparator is the first root of `code`, or of the stage's. */
 export type Route =
-  | { kind: 'hash'; sieve?: SieveOrder }
+  | { kind: 'hash'; keyFilter?: KeyFilterStep }
   | { kind: 'range'; bounds: Uint8Array; ascending: boolean; compares: boolean; code?: Code }
   | { kind: 'custom'; code?: Code }
   | { kind: 'round-robin'; first: number }
@@ -108,7 +102,7 @@ export type Output =
   /** The middle level of a wide shuffle. The plan's bytes are `sizes[i]` for `partitions[i]`, in turn. */
   | { kind: 'regroup'; partitions: Uint32Array; sizes: Float64Array }
   | { kind: 'files'; write: FileWrite }
-  /** A share's rows, for the leg that follows it. */
+  /** The rows of a slice of spread work, for the partition's next leg. */
   | { kind: 'carried'; isSeen: boolean };
 
 export interface PartitionWork {
@@ -124,9 +118,13 @@ export interface PartitionWork {
 export interface LegRules {
   /** Why it must not be cut. */
   wholeBecause?: string;
-  /** It may offer its slow rows to others once it has run this long, if it has been told that some are idle. */
-  shareAfterMs?: number;
-  isInvited?: boolean;
+  /** It looks for slow rows once it has run this long, if it knows that executors are idle. */
+  spreadAfterMs?: number;
+  knowsOfIdle?: boolean;
+  /** Why slow rows must only be reported, and not spread. */
+  unspreadBecause?: string;
+  /** Whether all its callbacks are proved to have no effects. */
+  isPure?: boolean;
   /** An earlier attempt was cut too late. */
   isCautious?: boolean;
 }
@@ -156,7 +154,7 @@ export interface MapOutput {
 /** Each leg adds a block, or an output. `digest` differs when a second run of the task gives other bytes. */
 export type OutputResult =
   | { kind: 'rows'; blocks: Block[] }
-  | { kind: 'shuffle'; outputs: MapOutput[]; digest: number; rowCount: number; sieved?: Sieved }
+  | { kind: 'shuffle'; outputs: MapOutput[]; digest: number; rowCount: number; keyHashes?: Int32Array }
   | { kind: 'files'; parts: WrittenPart[] };
 
 /** What was added to each accumulator, encoded. */

@@ -1,7 +1,9 @@
 import type { CacheReport, Fingerprint } from '../../core/protocol/work.js';
+import type { CallSite } from '../call-site.js';
 import type { CallSettings, Skips } from '../lineage/calls.js';
+import type { Turns } from '../turns.js';
 import type { Job } from './job.js';
-import type { Feeder, Ledger } from './tally.js';
+import type { AccumulatorUse, Ledger } from './tally.js';
 
 /** Holds blocks that tasks read. */
 export interface BlockOwner {
@@ -13,7 +15,7 @@ export interface BlockOwner {
 export interface CacheTarget {
   readonly id: string;
   /** The partitions that a task is computing now. */
-  readonly claims: Map<number, Promise<void>>;
+  readonly filling: Turns<number>;
   readonly ledger: Ledger;
   keep(report: CacheReport, classIds: readonly string[]): void;
 }
@@ -31,11 +33,15 @@ export class Needs {
   readonly skips = new Map<string, Skips>();
   /** For each shuffle that it reads, whether it gets far more than other partitions. */
   readonly skews: (() => boolean)[] = [];
-  feeders: Feeder[] = [];
+  accumulatorUses: AccumulatorUse[] = [];
   /** The caches whose rows it computes without storing them. */
   peeked: readonly CacheTarget[] = [];
-  /** Whether the user has named no number of partitions for it. */
-  mayShare = false;
+  /** Whether the user has named a number of partitions for it. */
+  isCountNamed = false;
+  /** Says which callback keeps its slow rows from being spread. */
+  obstacleToSpreading: string | undefined;
+  /** The first row callback that has no `{ spread: true }`. */
+  unmarkedCallback: CallSite | undefined;
   /** The shuffled bytes that it reads. */
   shuffledBytes = 0;
   /** Whether it must have a task to itself: it reads more than shuffles whose number of partitions was left to us. */

@@ -3,7 +3,7 @@ import { STOP_GRACE_MS } from '../../core/protocol/invocation.js';
 import type { RowOptions } from '../../core/protocol/rows.js';
 import type { RowPlace } from '../../core/row-place.js';
 import { settling } from '../container/stuck.js';
-import type { Gate, RowLocator } from '../legs/gate.js';
+import type { CutPoint, RowLocator } from '../legs/cut-point.js';
 import { Cut, currentLeg } from '../legs/leg.js';
 import { Pacer } from '../rows/pacer.js';
 import { blame, placed } from '../rows/places.js';
@@ -12,10 +12,6 @@ import { callStep, rowsOfResult, type Step } from '../rows/step.js';
 
 /** How many finished calls may wait behind a slow one, for each call that may run. */
 const WAITING_PER_CALL = 8;
-/** A callback's rows may not be able to wait for the next leg, so few are read ahead. */
-const READ_AHEAD_PER_CALL = 2;
-/** How long the first call waits for more rows, which may be behind a call that has stalled. */
-const PATIENCE_MS = 500;
 
 class OverlappedCall implements RowLocator {
   result: unknown;
@@ -32,24 +28,25 @@ class OverlappedCall implements RowLocator {
 }
 
 /** Runs up to `concurrency` calls of an async row callback at once, and keeps the order of the rows. */
-export function overlapped(rows: Rows, step: Step, options: RowOptions, gate: Gate): Rows {
+export function overlapped(rows: Rows, step: Step, options: RowOptions, cutPoint: CutPoint): Rows {
   const rowsOf = (call: OverlappedCall) => rowsOfResult(step.method, call.row, call.result, call);
-  return new Rows(settledCalls(rows, step, options, gate), 'lent').step('flatMap', rowsOf);
+  return new Rows(settledCalls(rows, step, options, cutPoint), 'lent').step('flatMap', rowsOf);
 }
 
-async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowOptions, gate: Gate) {
+async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowOptions, cutPoint: CutPoint) {
   const leg = currentLeg();
   const pacer = pace && Pacer.of(pace);
-  // Rows are read ahead, so their places are taken as they pass.
-  const coming: (RowPlace | undefined)[] = [];
+  let place: RowPlace | undefined;
   const input = rows
-    .locating('filter', (_, locator) => coming.push(locator.place()))
-    .batches(PATIENCE_MS, rows.isOwn ? Infinity : READ_AHEAD_PER_CALL * concurrency);
-  let places = coming;
+    .locating('filter', (_, locator) => {
+      place = locator.place();
+      return true;
+    })
+    .runs();
   let cut: Cut | undefined;
   const calls: OverlappedCall[] = [];
-  let batch: unknown[] = [];
-  let at = 0;
+  /** Each row is computed only when its call can start, so the call sees it as it was given. */
+  let atHand: Iterator<unknown> | undefined;
   let inputIs: 'idle' | 'being read' | 'spent' = 'idle';
   let running = 0;
   let hasStarted = false;
@@ -76,15 +73,14 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
       if (!(error instanceof Cut)) throw error;
       cut = error;
     });
-    [batch, at, inputIs] = !next || next.done ? [[], 0, 'spent'] : [next.value, 0, 'idle'];
-    places = coming.splice(0, batch.length);
+    [atHand, inputIs] = !next || next.done ? [undefined, 'spent'] : [next.value[Symbol.iterator](), 'idle'];
   }
 
   async function start(call: OverlappedCall): Promise<void> {
     // The first is always made, so that each leg gets further.
     const isFirst = !hasStarted;
     hasStarted = true;
-    if (!isFirst && !gate.admits(call.row, call)) return;
+    if (!isFirst && !cutPoint.admits(call.row, call)) return;
     const startMs = performance.now();
     calls.push(call);
     running++;
@@ -110,11 +106,16 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
     while (calls.length > 0 || (inputIs as string) !== 'spent') {
       if (failure) throw failure.error;
       const hasRoom = running < concurrency && calls.length < concurrency * WAITING_PER_CALL;
-      leg.enters(gate.stretch);
-      if (hasRoom && at < batch.length && !(pacer && calls[0]?.settled)) {
+      leg.enters(cutPoint.spreadPoint);
+      if (hasRoom && atHand && !(pacer && calls[0]?.settled)) {
+        const next = atHand.next();
+        if (next.done) {
+          atHand = undefined;
+          continue;
+        }
         // A row that waited for its turn inside the call couldn't be left for the next leg.
-        if (pacer && !gate.isClosed) await pacer.ready();
-        void run(() => start(new OverlappedCall(batch[at], places[at++])));
+        if (pacer && !cutPoint.isClosed) await pacer.ready();
+        void run(() => start(new OverlappedCall(next.value, place)));
       } else if (calls[0]?.settled) {
         const waiting = calls.findIndex(call => !call.settled);
         const ended = calls.splice(0, waiting < 0 ? calls.length : waiting);
@@ -124,7 +125,7 @@ async function* settledCalls(rows: Rows, step: Step, { concurrency, pace }: RowO
     }
     if (failure) throw failure.error;
     if (cut) throw cut;
-    gate.end();
+    cutPoint.end();
   } finally {
     // A call can't be stopped, and one that outlived its task would act during the next. So its container goes too.
     const timer = new AbortController();

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backoffMs } from '../../core/backoff.js';
 import { LambdaRddError } from '../../core/errors.js';
 import { toErrorData } from '../../core/protocol/error-data.js';
 import { MAX_SKIPPED_SAMPLES } from '../../core/protocol/files.js';
@@ -8,7 +9,6 @@ import { isThenable } from '../../core/values.js';
 import { settling } from '../container/stuck.js';
 import { currentLeg } from '../legs/leg.js';
 import type { Workspace } from '../memory/workspace.js';
-import { Gatherer } from '../rows/gatherer.js';
 import { Pacer } from '../rows/pacer.js';
 import { textOfRow } from '../rows/places.js';
 import { LeftOut, MEANINGS, type Step } from '../rows/step.js';
@@ -46,8 +46,7 @@ export function withOptions(space: Workspace, step: Step, options: RowOptions, r
   async function recover(argument: unknown, error: unknown, failures: number): Promise<unknown> {
     signal.throwIfAborted();
     if (failures < retries) {
-      const ceilingMs = Math.min(MAX_PAUSE_MS, thresholds.retryMs * 2 ** failures);
-      await sleep(ceilingMs * (1 - Math.random() / 4), undefined, { signal });
+      await sleep(backoffMs(thresholds.retryMs, failures, MAX_PAUSE_MS), undefined, { signal });
       return inTurn(argument, failures + 1);
     }
     if (maxSkipped === undefined) throw error;
@@ -71,15 +70,12 @@ function gathered(result: unknown): unknown {
   if (isThenable(result)) return result.then(gathered);
   const items = Object(result);
   if (Array.isArray(items) || !(Symbol.iterator in items || Symbol.asyncIterator in items)) return result;
-  const gatherer = new Gatherer(false);
-  if (Symbol.asyncIterator in items) {
-    return (async () => {
-      for await (const item of items) gatherer.keep(item);
-      return gatherer.take();
-    })();
-  }
-  for (const item of items) gatherer.keep(item);
-  return gatherer.take();
+  if (!(Symbol.asyncIterator in items)) return [...items];
+  return (async () => {
+    const all: unknown[] = [];
+    for await (const item of items) all.push(item);
+    return all;
+  })();
 }
 
 function tooMany(maxSkipped: number, reason: string, cause: unknown): LambdaRddError {
