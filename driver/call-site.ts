@@ -1,6 +1,8 @@
 import { relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { framesAbove } from '../core/call-frames.js';
 
+const FRAMES_SEARCHED = 8;
 const FRAME = /(?:\(|at (?:async )?)((?:file:\/\/)?(?:\/|[A-Za-z]:[\\/]).*):(\d+):(\d+)\)?$/;
 
 /** The place where the user's code called a method. The stack is formatted only if someone reads it. */
@@ -43,12 +45,7 @@ export class CallSite {
 }
 
 function callerOfLibrary(): { scriptHash: string; offset: number } | undefined {
-  const { prepareStackTrace } = Error;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  if (!Reflect.set(Error, 'prepareStackTrace', (_: Error, frames: NodeJS.CallSite[]) => frames)) return undefined;
-  Error.captureStackTrace(holder, CallSite);
-  const frames = Array.isArray(holder.stack) ? holder.stack : [];
-  Error.prepareStackTrace = prepareStackTrace;
+  const frames = framesAbove(callerOfLibrary, FRAMES_SEARCHED);
   const caller = frames.find(frame => frame.getFileName() !== frames[0].getFileName());
   return caller && { scriptHash: caller.getScriptHash(), offset: caller.getPosition() };
 }
