@@ -12,6 +12,7 @@ export { HashPartitioner, type Partitioner } from '../core/routing.js';
 export type { RowPlace } from '../core/row-place.js';
 export { type SerializableHooks, serializable } from '../core/sharing/serializable.js';
 export { transient } from '../core/sharing/transient.js';
+export type { Sink, Source, SourceBatch } from './connect/contracts.js';
 export type {
   ConsoleEvent,
   ContextEvents,

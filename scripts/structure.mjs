@@ -12,7 +12,7 @@ const ORDER = {
     ...['backends', 'resume', 'cluster', 'display', 'files'],
     ...['syntax', 'closure', 'bundle', 'shipping', 'callbacks'],
     ...['lineage', 'scheduler', 'optimize', 'execution'],
-    ...['explain', 'report', 'rdd', 'streaming', 'cli'],
+    ...['connect', 'explain', 'report', 'rdd', 'streaming', 'cli'],
   ],
   'driver/backends': ['local', 'lambda'],
   'driver/files': ['commit', 'resumed'],

@@ -59,6 +59,10 @@ export type Operator =
   | { op: 'witness'; id: string; of: Evidence }
   // [callback]
   | { op: 'partitions'; withIndex: boolean; discard: boolean }
+  // [method, its this]: a user's source, whose input is its split
+  | { op: 'read' }
+  // [method, its this]: a user's sink, which gives its receipt. `round` counts its aborts
+  | { op: 'write'; round: number }
   | { op: 'concat' }
   | { op: 'glom' }
   | { op: 'zip' }
@@ -134,6 +138,8 @@ const OPERATORS: { [Name in Operator['op']]: OperatorDefinition<Extract<Operator
   estimate: { state: 'none', demand: 'all', goesByPlace: false, holdsInput: no, callsUser: no },
   witness: { state: 'saved', demand: 'all', goesByPlace: false, holdsInput: no, callsUser: no },
   partitions: { state: 'whole', demand: 'rule', goesByPlace: false, holdsInput: no, callsUser: yes },
+  read: { state: 'saved', demand: 'all', goesByPlace: false, holdsInput: no, callsUser: no },
+  write: { state: 'whole', demand: 'all', goesByPlace: false, holdsInput: no, callsUser: yes },
   concat: { state: 'saved', demand: 'passed', goesByPlace: false, holdsInput: no, callsUser: no },
   glom: { state: 'saved', demand: 'rule', goesByPlace: false, holdsInput: yes, callsUser: no },
   zip: { state: 'saved', demand: 'rule', goesByPlace: true, holdsInput: no, callsUser: no },

@@ -8,7 +8,7 @@ import { isCompressedName } from '../files/split.js';
 import { Skips } from '../lineage/calls.js';
 import { Count } from '../lineage/count.js';
 import { Node } from '../lineage/node.js';
-import type { Source } from '../lineage/recipe.js';
+import type { SourceRecipe } from '../lineage/recipe.js';
 
 /** A guess, for comparing inputs. */
 const COMPRESSION_RATIO = 4;
@@ -24,7 +24,7 @@ export function fileSource(engine: Engine, input: FileInput, classes: [string, R
     reads = (await input.plan(engine.files)).partitions;
     return reads.length;
   }, input.isCounted);
-  const source: Source = {
+  const source: SourceRecipe = {
     input,
     skips,
     capture() {

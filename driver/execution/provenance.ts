@@ -1,7 +1,7 @@
 import { decodeRows, encodeValue } from '../../core/codec/index.js';
 import { contentHash } from '../../core/sharing/content-hash.js';
 import type { Engine } from '../engine.js';
-import type { Boundary, Source } from '../lineage/recipe.js';
+import type { Boundary, SourceRecipe } from '../lineage/recipe.js';
 import { joined, type Provenance } from '../resume/provenance.js';
 import type { RunRecord } from '../resume/record.js';
 import { identityOf } from '../shipping/code-identity.js';
@@ -44,7 +44,9 @@ export function provenanceOf(
 
 const hashOf = (value: unknown) => contentHash(encodeValue(value, BY_NAME)).slice(0, 16);
 
-function provenanceOfSource(engine: Engine, record: RunRecord, source: Source, partitions: number): Provenance {
+function provenanceOfSource(engine: Engine, record: RunRecord, source: SourceRecipe, partitions: number): Provenance {
+  // Nothing shows which rows two such sources have in common, so all have one name.
+  if (source.identity) return { ...NOTHING, items: [['source', source.identity()]] };
   const own = joined([]);
   const rows = new Map<string, number>();
   const outputs = new Set<Provenance>();

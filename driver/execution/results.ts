@@ -31,6 +31,8 @@ export interface ResultOptions {
   counts?: boolean;
   /** False when the point of the job is its side effects. */
   speculate?: boolean;
+  /** Hears of each partition's rows as they arrive, also if the job then fails. */
+  onRows?(partitionId: number, rows: unknown[]): void;
   /** Caches whose rows are computed without being stored. */
   peeked?: readonly CacheTarget[];
 }
@@ -72,8 +74,10 @@ export class Results {
     const rowsOf = new Map<number, T[]>();
     const room = new DriverRoom(options.extraBytesPerRow);
     await Stage.run(this.job, this.#spec(this.#toDriver(), options), partitionIds, async results => {
-      for (const [at, rows] of (await this.#receive<T>(results, room)).entries())
+      for (const [at, rows] of (await this.#receive<T>(results, room)).entries()) {
         rowsOf.set(results[at].partitionId, rows);
+        options.onRows?.(results[at].partitionId, rows);
+      }
     });
     return partitionIds.map(id => rowsOf.get(id) as T[]);
   }

@@ -4,7 +4,7 @@ import type { CallSite } from '../call-site.js';
 import type { Encoded, Engine } from '../engine.js';
 import type { Count } from '../lineage/count.js';
 import { Node } from '../lineage/node.js';
-import type { Source } from '../lineage/recipe.js';
+import type { SourceRecipe } from '../lineage/recipe.js';
 
 /** What a job is taken to make of each number of a range. */
 const NUMBERED_ROW_BYTES = 32;
@@ -13,7 +13,7 @@ const NUMBERED_ROW_BYTES = 32;
 export function rowsSource(engine: Engine, site: CallSite, rows: unknown[], count: Count): Node {
   const partitions = count.value;
   let slices: Encoded[] | undefined;
-  const source: Source = {
+  const source: SourceRecipe = {
     capture() {
       const startOf = (index: number) => sliceStart(index, partitions, rows.length);
       slices ??= upTo(partitions).map(at => engine.encode(rows.slice(startOf(at), startOf(at + 1)), encodeRows));
@@ -35,7 +35,7 @@ export function rangeSource(
   slices: Count,
 ): Node {
   const partitions = slices.value;
-  const source: Source = {
+  const source: SourceRecipe = {
     sizeBytes: () => length * NUMBERED_ROW_BYTES,
     partition(index) {
       const first = sliceStart(index, partitions, length);

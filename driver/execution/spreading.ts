@@ -23,8 +23,9 @@ function obstacleIn(segment: Segment): string | undefined {
   const groups: [readonly Root[], Snapshot | undefined][] = [];
   for (const [{ site }, member] of segment.members) {
     if (!('recipe' in member) || member.recipe.kind !== 'narrow') continue;
-    const { calls, values, shared } = member.recipe;
-    if (calls?.spread) continue;
+    const { calls, values, shared, operator } = member.recipe;
+    // A source's rows are read in order in one task, whoever computes the steps after it.
+    if (calls?.spread || operator.op === 'read') continue;
     groups.push([(shared?.values ?? values).map(value => ({ value, site })), (member.earlier ?? segment).snapshot]);
   }
   groups.push([segment.roots.slice(0, segment.ownRoots), segment.snapshot]);

@@ -10,7 +10,7 @@ import type { Partitioning } from './partitioning.js';
 
 /** How an RDD's partitions are made. `parents` are computed by the same task, and a `boundary` by an earlier stage. */
 export type Recipe =
-  | { kind: 'source'; source: Source }
+  | { kind: 'source'; source: SourceRecipe }
   /** Each partition comes from the same partition of each parent. */
   | {
       kind: 'narrow';
@@ -67,12 +67,14 @@ export interface SharedValues {
   site: CallSite;
 }
 
-/** Rows that come from outside the lineage: an array, a range or files. */
-export interface Source {
+/** Rows that come from outside the lineage: an array, a range, files, or the splits of a user's source. */
+export interface SourceRecipe {
   input?: FileInput;
   skips?: Skips;
   /** Runs when an action is called, before anything can change. */
   capture?(): void;
+  /** A hash of what it reads, where its partitions' plans don't show that. */
+  identity?(): string;
   /** Of its rows, roughly, once its partitions are counted. */
   sizeBytes?(): number;
   /** Runs before any task. */

@@ -8,6 +8,8 @@ import { copierOf } from '../../core/values.js';
 import { concatenate, sumOf } from '../arrays.js';
 import { CallSite } from '../call-site.js';
 import { BOOLEAN, wholeNumber } from '../check-options.js';
+import type { Sink } from '../connect/contracts.js';
+import { writingTo } from '../connect/sink.js';
 import type { Results } from '../execution/results.js';
 import { streamJob } from '../execution/run-job.js';
 import type { Node } from '../lineage/node.js';
@@ -126,6 +128,12 @@ export abstract class RDDActions<T> {
     const site = new CallSite('foreachPartition');
     const operator: Operator = { op: 'partitions', withIndex: false, discard: true };
     await forEffects(this, site, narrow([this.node], site, operator, { values: callbacks(site, callback) }), options);
+  }
+
+  /** Writes each partition to a sink of your own, and then commits or aborts it. */
+  async write<Receipt>(sink: Sink<T, Receipt>, options?: ActionOptions): Promise<void> {
+    const { values, body } = writingTo(sink as Sink<unknown>);
+    await run(this, new CallSite('write'), options, body, { values });
   }
 
   /** How often each row occurs. Rows are counted by value, but a `Map` finds an object only by identity. */

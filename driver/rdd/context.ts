@@ -3,6 +3,8 @@ import { Accumulator, type AccumulatorFunctions } from '../../core/lifetimes/acc
 import type { Broadcast } from '../../core/lifetimes/broadcast.js';
 import { CallSite } from '../call-site.js';
 import { invalid, type Rule } from '../check-options.js';
+import type { Source } from '../connect/contracts.js';
+import { sourceNode } from '../connect/source.js';
 import { display } from '../display/index.js';
 import { Engine } from '../engine.js';
 import type { ContextEvents, Cost } from '../events.js';
@@ -122,17 +124,17 @@ export class Context implements AsyncDisposable {
   /** The lines of text files. */
   textFile(path: InputPath, options?: TextFileOptions & Pick<TableOptions, 'where'>): FileRDD<string>;
   textFile(path: InputPath, options?: TextFileOptions & TableOptions): FileRDD<unknown> {
-    return this.#read(textInput(path, options));
+    return this.#readFiles(textInput(path, options));
   }
 
   /** The JSON values on each line. `T` is taken on trust. */
   jsonLines<T = unknown>(path: InputPath, options?: JsonLinesOptions): FileRDD<T> {
-    return this.#read(jsonLinesInput(path, options));
+    return this.#readFiles(jsonLinesInput(path, options));
   }
 
   /** The items of an array in each JSON document, which may be of any size. `T` is taken on trust. */
   jsonFile<T = unknown>(path: InputPath, options?: JsonFileOptions): FileRDD<T> {
-    return this.#read(jsonFileInput(path, options));
+    return this.#readFiles(jsonFileInput(path, options));
   }
 
   /** The files that a reader would take for this path, without reading them. */
@@ -155,27 +157,32 @@ export class Context implements AsyncDisposable {
   /** The rows of CSV files, as objects of strings keyed by the header. */
   csvFile(path: InputPath, options?: CsvOptions): FileRDD<Record<string, string>>;
   csvFile(path: InputPath, options?: CsvOptions): FileRDD<unknown> {
-    return this.#read(csvInput(path, options));
+    return this.#readFiles(csvInput(path, options));
   }
 
   /** The rows of Parquet files. `T` is taken on trust. */
   parquetFile<T = Record<string, unknown>>(path: InputPath, options?: ParquetOptions): FileRDD<T> {
-    return this.#read(parquetInput(path, options));
+    return this.#readFiles(parquetInput(path, options));
   }
 
   /** A pair for each file: its path and its text. */
   wholeTextFiles(path: InputPath, options?: TextFileOptions): FileRDD<[path: string, text: string]> {
-    return this.#read(wholeTextInput(path, options));
+    return this.#readFiles(wholeTextInput(path, options));
   }
 
   /** A pair for each file: its path and its bytes as they are stored, in a Buffer. */
   binaryFiles(path: InputPath, options?: BinaryFilesOptions): RDD<[path: string, bytes: Buffer]> {
-    return this.#read(binaryInput(path, options));
+    return this.#readFiles(binaryInput(path, options));
   }
 
   /** The rows that `saveAsObjectFile()` or a checkpoint wrote, in this or any other program. */
   objectFile<T = unknown>(path: InputPath, options?: ObjectFileOptions): FileRDD<T> {
-    return this.#read(objectInput(path, options), classesByName(options));
+    return this.#readFiles(objectInput(path, options), classesByName(options));
+  }
+
+  /** The rows of a source of your own. */
+  read<T, Split, Position>(source: Source<T, Split, Position>): RDD<T> {
+    return new RDD(this, sourceNode(this.#engine, new CallSite('read'), source as Source<T>));
   }
 
   /** A sum that tasks add to, from `start`. */
@@ -239,7 +246,7 @@ export class Context implements AsyncDisposable {
     return this.stop();
   }
 
-  #read<T>(input: FileInput, classes?: [string, RowClass][]): FileRDD<T> {
+  #readFiles<T>(input: FileInput, classes?: [string, RowClass][]): FileRDD<T> {
     const { node, skipped } = fileSource(this.#engine, input, classes);
     return Object.defineProperty(new RDD<T>(this, node), 'skipped', { get: skipped }) as FileRDD<T>;
   }

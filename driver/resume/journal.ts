@@ -79,7 +79,17 @@ export interface SaveEntry {
   isDone?: boolean;
 }
 
-export type Entry = WorkEntry | ReadsEntry | SaveEntry;
+export const SINKS_VERSION = 1;
+
+/** A user's sink has committed the receipts with this hash, or without one, is about to be aborted. */
+export interface SinkEntry {
+  kind: 'sink';
+  version: number;
+  id: string;
+  committed?: string;
+}
+
+export type Entry = WorkEntry | ReadsEntry | SaveEntry | SinkEntry;
 
 /** The entries of some pages, in the order in which they were written. A page that is damaged only loses its own. */
 export async function readPages(store: Store, urls: readonly string[]): Promise<Entry[]> {

@@ -16,6 +16,7 @@ import { Journal, READS_VERSION, readPages, type WorkParts } from './journal.js'
 import { deleteRecord, listRecords, recordsUrlIn, removeEmptyFolders, type StoredRecord } from './layout.js';
 import { Saves } from './saves.js';
 import { Seals } from './seals.js';
+import { Sinks } from './sinks.js';
 
 export interface RecordHost {
   store: MeteredStore;
@@ -45,6 +46,7 @@ export class RunRecord {
     readonly journal: Journal,
     readonly earlier: EarlierWork,
     readonly saves: Saves,
+    readonly sinks: Sinks,
     secrets: string,
   ) {
     this.#url = stored.url;
@@ -86,7 +88,16 @@ export class RunRecord {
         Object.keys(settings.env).length > 0 || variables ? JSON.stringify([settings.env, variables]) : '';
       const stored = { url: `${nameUrl}/${id}`, isResumed: pageUrls.length > 0 };
       const earlier = new EarlierWork(entries, new Seals(store, objects, host.signal));
-      return new RunRecord(host, lease, stored, journal, earlier, new Saves(entries, journal), secrets);
+      return new RunRecord(
+        host,
+        lease,
+        stored,
+        journal,
+        earlier,
+        new Saves(entries, journal),
+        new Sinks(entries, journal, id),
+        secrets,
+      );
     } catch (error) {
       await lease
         .verify()

@@ -2,6 +2,7 @@ import type { Operator } from '../../core/protocol/operator.js';
 import type { Rows } from '../rows/rows.js';
 import type { Call, Operators } from './call.js';
 import { combineOperators } from './combine.js';
+import { connectOperators } from './connect.js';
 import { joinOperators } from './join.js';
 import { partitionOperators } from './partition.js';
 import { rowOperators } from './row.js';
@@ -15,6 +16,7 @@ const operators: Operators<Operator['op']> = {
   ...sampleOperators,
   ...witnessOperators,
   ...partitionOperators,
+  ...connectOperators,
   ...combineOperators,
   ...joinOperators,
   ...sortOperators,

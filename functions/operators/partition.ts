@@ -14,7 +14,7 @@ import { PartitionReader } from './partition-reader.js';
 import { piped } from './pipe.js';
 
 /** The runs for a reader that may stop before their end, or never start. */
-function watched(space: Workspace, rows: Rows): AsyncGenerator<Iterable<unknown>> {
+export function watched(space: Workspace, rows: Rows): AsyncGenerator<Iterable<unknown>> {
   space.unreadInputs++;
   return (async function* () {
     yield* rows.runs();

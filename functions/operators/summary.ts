@@ -10,12 +10,12 @@ import { Random } from '../../core/random.js';
 import { chooseBounds, type KeySample } from '../../core/routing.js';
 import { addToSketch } from '../../core/sketch.js';
 import { asPair, copierOf, synchronous } from '../../core/values.js';
-import type { InlineSink, Sink } from '../rows/loop.js';
+import type { InlineSink, LoopOutput } from '../rows/loop.js';
 import { Rows } from '../rows/rows.js';
 import type { Call, Callback, Operators } from './call.js';
 import { orderOfGuessedComparator, orderOfGuessedKeys } from './guessed-order.js';
 
-type Summary = Sink & { result(): unknown[] };
+type Summary = LoopOutput & { result(): unknown[] };
 
 function summarise({ inputs: [rows] }: Call, summary: Summary): Rows {
   return Rows.lazy(async () => (await rows.drain(summary)).result(), 'lent');

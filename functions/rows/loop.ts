@@ -7,7 +7,7 @@ import type { RowLocator } from '../legs/cut-point.js';
 import { MEANINGS, passesItems, type Step } from './step.js';
 
 /** Takes the rows of a loop. */
-export type Sink = CalledSink | InlineSink;
+export type LoopOutput = CalledSink | InlineSink;
 
 /** A sink that is part of the loop's own code, so that its state lives in registers. It never pauses. */
 export interface InlineSink {
@@ -69,7 +69,7 @@ export type Loop = (
   from: number,
   end: number,
   steps: readonly Step[],
-  sink: Sink,
+  sink: LoopOutput,
   host: LoopHost,
 ) => number | boolean;
 
@@ -95,7 +95,13 @@ let compiled = 0;
  * One synchronous loop over the steps from `level` on. Each chain of callbacks gets its own copy of the code, so
  * V8 sees one target at each call and inlines it, however many other jobs the container has run.
  */
-export function loopFor(steps: readonly Step[], level: number, input: Input, sink: Sink, isWatched: boolean): Loop {
+export function loopFor(
+  steps: readonly Step[],
+  level: number,
+  input: Input,
+  sink: LoopOutput,
+  isWatched: boolean,
+): Loop {
   const kind = kindOf(input);
   const callbacks = steps.slice(level).map(step => `${step.method} ${Function.prototype.toString.call(step.fn)}`);
   const taker = 'code' in sink ? sink.code.each : sink.constructor.name;
@@ -111,7 +117,13 @@ const IS_QUIET = `cells[${CELLS.bell}] === 0`;
 /** The check is spelt out, since a shared function would have seen every kind of array, and be slow for all. */
 const pair = (row: string) => `(Array.isArray(${row}) && ${row}.length === 2 ? ${row} : asPair(${row}))`;
 
-function source(steps: readonly Step[], level: number, kind: keyof typeof READ_ROW, sink: Sink, isWatched: boolean) {
+function source(
+  steps: readonly Step[],
+  level: number,
+  kind: keyof typeof READ_ROW,
+  sink: LoopOutput,
+  isWatched: boolean,
+) {
   const head = steps.slice(level).map((_, at) => `const f${level + at} = steps[${level + at}].fn;`);
   const body: string[] = [];
   const { enter = '', exit = '' } = 'code' in sink ? sink.code : {};

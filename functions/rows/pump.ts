@@ -7,7 +7,7 @@ import { settling } from '../container/stuck.js';
 import { cells } from '../container/watchdog-link.js';
 import { currentLeg } from '../legs/leg.js';
 import { isMemoryShort } from '../memory/heap.js';
-import { Cursor, type Input, type Loop, type LoopHost, loopFor, type Pending, type Sink } from './loop.js';
+import { Cursor, type Input, type Loop, type LoopHost, type LoopOutput, loopFor, type Pending } from './loop.js';
 import { blame, placerOf } from './places.js';
 import { type RowIterable, rowsOfResult, type Step } from './step.js';
 
@@ -41,7 +41,7 @@ export class Pump implements LoopHost {
   constructor(
     source: RowSource,
     private readonly steps: readonly Step[],
-    private readonly sink: Sink,
+    private readonly sink: LoopOutput,
   ) {
     this.#runs = Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
   }

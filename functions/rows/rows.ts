@@ -4,7 +4,7 @@ import { asPair } from '../../core/values.js';
 import type { CutPoint, Ownership, RowLocator } from '../legs/cut-point.js';
 import { Cut, currentLeg } from '../legs/leg.js';
 import { Gatherer } from './gatherer.js';
-import type { CalledSink, Sink } from './loop.js';
+import type { CalledSink, LoopOutput } from './loop.js';
 import { placed } from './places.js';
 import { Pump, type RowSource } from './pump.js';
 import { MEANINGS, type Step } from './step.js';
@@ -110,7 +110,7 @@ export class Rows {
   }
 
   /** Yields whenever the sink pauses. */
-  async *pump(sink: Sink): AsyncGenerator<void> {
+  async *pump(sink: LoopOutput): AsyncGenerator<void> {
     const pump = new Pump(this.source, this.steps, sink);
     try {
       while (await pump.wait()) while (pump.advance()) yield;
@@ -119,7 +119,7 @@ export class Rows {
     }
   }
 
-  async drain<S extends Sink>(sink: S): Promise<S> {
+  async drain<S extends LoopOutput>(sink: S): Promise<S> {
     for await (const _ of this.pump(sink)) if ('paused' in sink && (await sink.paused?.())) break;
     return sink;
   }

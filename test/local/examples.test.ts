@@ -97,3 +97,8 @@ test('streaming count', async () => {
     expect(output.at(-1)).toBe(commonest.map(([word, count]) => `${word} ${count}`).join(', '));
   }
 });
+
+test('a paged API', async () => {
+  const sum = (249 * 250) / 2;
+  expect(await run('paged-api')).toEqual([`oslo: ${4 * sum}`, `turin: ${5 * sum}`]);
+});
