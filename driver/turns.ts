@@ -1,5 +1,5 @@
 /** A job, as far as waiting is concerned. */
-interface Waiter {
+export interface Waiter {
   readonly signal: AbortSignal;
   unlessAborted<T>(promise: Promise<T>): Promise<T>;
 }

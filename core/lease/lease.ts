@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backoffMs } from '../backoff.js';
 import { LambdaRddError } from '../errors.js';
 import type { Fence } from '../store/store.js';
 import { fieldsOf, MARK_VERSION, type Mark, type MarkSlot, SILENCE_MS, untilFree, type Waiting } from './mark.js';
@@ -64,7 +65,7 @@ export class Lease<Note> implements Fence {
       if (mark) this.note = version === MARK_VERSION ? (note as Note) : { oldMark: mark.text };
       else this.note = await taking.firstNote?.();
       if (await this.#put(() => this.#text(this.note))) break;
-      await sleep(Math.random() * 50);
+      await sleep(backoffMs(50, 0));
     }
     this.#heartbeat = setInterval(() => this.#renew().catch(() => {}), HEARTBEAT_MS).unref();
     return true;
@@ -140,7 +141,7 @@ export class Lease<Note> implements Fence {
         this.#writtenMs = startMs;
         return true;
       }
-      await sleep(Math.random() * 5 * 2 ** tries);
+      await sleep(backoffMs(5, tries));
     }
     throw this.#refusal('refuses to write, although nobody has changed it,');
   }

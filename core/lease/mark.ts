@@ -1,6 +1,7 @@
 // A mark is the stored text that says who holds a lease. Its format is described in docs/formats.md.
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backoffMs } from '../backoff.js';
 import { LambdaRddError } from '../errors.js';
 import { type ProcessId, stateOfProcess, thisProcess } from './process.js';
 
@@ -62,7 +63,7 @@ export interface Waiting {
 /** Gives the mark once its holder has gone, died or fallen silent, or else `held`. */
 export async function untilFree(read: MarkSlot['read'], waiting: Waiting): Promise<Mark | undefined | 'held'> {
   let seen: { version: string; sinceMs: number } | undefined;
-  for (let pauseMs = 10; ; pauseMs = Math.min(500, 2 * pauseMs)) {
+  for (let looks = 0; ; looks++) {
     waiting.signal.throwIfAborted();
     const mark = await read();
     const holder = holderOf(mark);
@@ -71,6 +72,6 @@ export async function untilFree(read: MarkSlot['read'], waiting: Waiting): Promi
     if (seen?.version !== mark.version) seen = { version: mark.version, sinceMs: Date.now() };
     if (Math.max(mark.ageMs, Date.now() - seen.sinceMs) > SILENCE_MS) return mark;
     waiting.onWait?.();
-    await sleep(pauseMs);
+    await sleep(backoffMs(10, looks, 500));
   }
 }

@@ -63,7 +63,7 @@ export class KeptCheckpoint extends KeptForGood<Checkpoint, Saved> implements Bl
     const classIds = await results.save(checkpointOutput(url));
     if (results.partitions === 0) return { classIds, reads: [] };
     const input = checkpointInput(url);
-    await input.stage(files, results.job.signal);
+    await input.stage(files, results.job);
     return { classIds, reads: (await input.plan(files)).partitions };
   }
 }

@@ -31,8 +31,7 @@ export function fileSource(engine: Engine, input: FileInput, classes: [string, R
       classIds = classes.map(([name, { prototype }]) => [name, idOfClass(engine, name, prototype)]);
     },
     sizeBytes: () => sumOf(reads.map(rowBytesOf)),
-    prepare: signal =>
-      Promise.all([input.stage(engine.files, signal), engine.learnClasses(classIds.map(([, id]) => id))]),
+    prepare: job => Promise.all([input.stage(engine.files, job), engine.learnClasses(classIds.map(([, id]) => id))]),
     partition(index, { used, compared } = {}) {
       const read = {
         ...reads[index],

@@ -21,7 +21,7 @@ export async function prepareSegment(job: Job, segment: Segment): Promise<void> 
     ...[...segment.boundaries].map(boundary => job.once(boundary, () => keptOf(engine, boundary).prepare(job))),
   ]);
   for (const [node, recipe] of segment.recipes()) {
-    if (recipe.kind === 'source') await recipe.source.prepare?.(job.signal);
+    if (recipe.kind === 'source') await recipe.source.prepare?.(job);
     else if (recipe.kind === 'join') chooseBuildSide(recipe, shuffle => keptOf(engine, shuffle).rowCount);
     else if (recipe.kind === 'twoPass') await runFirstPass(job, segment, node, recipe);
     else if (recipe.kind === 'cartesian') {

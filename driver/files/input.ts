@@ -4,6 +4,7 @@ import type { FilePiece, FileRead, ReadFormat } from '../../core/protocol/files.
 import { isS3Url, type ObjectInfo } from '../../core/store/store.js';
 import { counted } from '../display/units.js';
 import { inParallel } from '../in-parallel.js';
+import { Turns, type Waiter } from '../turns.js';
 import { FileSelection, type InputPath, type SelectedFile, type SelectionOptions } from './file-selection.js';
 import type { FileHost } from './host.js';
 import { childOf } from './paths.js';
@@ -39,7 +40,7 @@ export class FileInput {
   /** Local files that remote executors still lack, by the URL of their copy. */
   readonly #uploads = new Map<string, ObjectInfo>();
   #plan: Promise<InputPlan> | undefined;
-  #staging: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(name: string, path: InputPath, given: ReadFormat, options: InputOptions) {
     // A copy, since the caller may change its options before the first job.
@@ -80,18 +81,20 @@ export class FileInput {
   }
 
   /** Uploads local input for remote executors. */
-  async stage(host: FileHost, signal?: AbortSignal): Promise<void> {
+  async stage(host: FileHost, job: Waiter): Promise<void> {
     await this.plan(host);
     // Jobs take turns, and each finishes what an aborted one left.
-    const turn = this.#staging.then(() =>
-      inParallel([...this.#uploads], 8, async ([url, file]) => {
-        signal?.throwIfAborted();
-        await uploadOnce(host.store, file, url, signal);
-        this.#uploads.delete(url);
-      }),
+    await this.#turns.until(
+      job,
+      () => this.#uploads.size === 0,
+      async () => {
+        await inParallel([...this.#uploads], 8, async ([url, file]) => {
+          job.signal.throwIfAborted();
+          await uploadOnce(host.store, file, url, job.signal);
+          this.#uploads.delete(url);
+        });
+      },
     );
-    this.#staging = turn.catch(() => {});
-    await turn;
   }
 
   async #makePlan(host: FileHost): Promise<InputPlan> {

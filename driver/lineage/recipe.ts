@@ -3,6 +3,7 @@ import type { Evidence, JoinKind, Operator } from '../../core/protocol/operator.
 import type { Plan } from '../../core/protocol/work.js';
 import type { CallSite } from '../call-site.js';
 import type { FileInput } from '../files/index.js';
+import type { Waiter } from '../turns.js';
 import type { CallSettings, Skips } from './calls.js';
 import type { Count } from './count.js';
 import type { Node } from './node.js';
@@ -78,7 +79,7 @@ export interface SourceRecipe {
   /** Of its rows, roughly, once its partitions are counted. */
   sizeBytes?(): number;
   /** Runs before any task. */
-  prepare?(signal: AbortSignal): Promise<unknown>;
+  prepare?(job: Waiter): Promise<unknown>;
   /** How to read one partition, and the classes that its rows name.  */
   partition(index: number, pruned?: Pruned): { plan: Plan; classIds: readonly string[] };
 }

@@ -17,7 +17,9 @@ export class Sinks {
 
   /** The same in every run for the same input, code and captured values, but not for two such writes of one run. */
   idFor({ items, code, values }: Provenance): string {
-    const key = contentHash(JSON.stringify([this.recordId, items.map(String).sort(), code.toSorted(), values.toSorted()]));
+    const key = contentHash(
+      JSON.stringify([this.recordId, items.map(String).sort(), code.toSorted(), values.toSorted()]),
+    );
     const count = (this.#counts.get(key) ?? 0) + 1;
     this.#counts.set(key, count);
     return contentHash(`${key} ${count}`);

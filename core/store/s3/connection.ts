@@ -3,6 +3,7 @@ import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { createClient, type Transport } from '../../aws/client.js';
 import { hasNoCredentials, isUnreachable, type SdkError, statusOf } from '../../aws/failures.js';
 import { RenewingClient } from '../../aws/renewing-client.js';
+import { backoffMs } from '../../backoff.js';
 import { hasCode, LambdaRddError } from '../../errors.js';
 import type { Access, Fence, RequestCounts } from '../store.js';
 import { asksForChecksum, sendChecksums } from './checksums.js';
@@ -124,8 +125,7 @@ export class Connection {
     const spent = tries >= (isUnreachable(error) ? MAX_TRIES_UNREACHABLE : MAX_TRIES);
     if (spent || !isPassing(error)) throw explain(error, action, at, tries);
     const firstMs = isSlowDown(error) ? FIRST_SLOW_DOWN_MS : FIRST_BACK_OFF_MS;
-    const ceilingMs = Math.min(MAX_BACK_OFF_MS, firstMs * 2 ** (tries - 1));
-    if (!this.closed) await this.sleep((ceilingMs * (1 + Math.random())) / 2, signal);
+    if (!this.closed) await this.sleep(backoffMs(firstMs, tries - 1, MAX_BACK_OFF_MS), signal);
   }
 
   close(): void {
