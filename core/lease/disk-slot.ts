@@ -50,8 +50,15 @@ export class DiskSlot implements MarkSlot {
       if (isNew && !(await this.#enter(folder, version))) return undefined;
       // With a name of its own, since a sleeping holder may still have its draft open.
       const draft = join(folder, randomUUID());
-      await writeFile(draft, text);
-      await syncPath(draft);
+      try {
+        await writeFile(draft, text);
+        await syncPath(draft);
+      } catch (error) {
+        // On a full disk, a lock with no mark would stay, and keep readers from a table that is whole.
+        await unlink(draft).catch(() => {});
+        if (isNew) for (const path of [folder, this.url]) await rmdir(path).catch(() => {});
+        throw error;
+      }
       await rename(draft, join(folder, 'mark'));
       if (isNew) await rename(folder, this.ownPath);
       await Promise.all([this.ownPath, ...(isNew ? [this.url, dirname(this.url)] : [])].map(syncPath));

@@ -115,7 +115,8 @@ test('an overwrite replaces a file, links and folders that stand where its parts
   });
   await execute('ln', ['-s', folder.path('kept'), folder.path('t/day=3')]);
   const rows = sc.parallelize([1, 2, 3], 1).map(day => ({ day, v: 1 }));
-  for (const name of ['file', 't']) {
+  await execute('ln', ['-s', folder.path('nowhere'), folder.path('broken')]);
+  for (const name of ['file', 't', 'broken']) {
     await rows.saveAsJsonLines(folder.path(name), { partitionBy: ['day'], overwrite: true });
     expect(await folder.list(name)).toEqual([
       '_SUCCESS',
@@ -259,4 +260,20 @@ test("a sink's entry of version 1 keeps a resumed run from committing again", as
     for (const row of ['a', 'b']) await context.parallelize([row], 1).write(sink);
   });
   expect(commits).toEqual([[['b']]]);
+});
+
+test.each([
+  ['before the lock', 'cat /dev/zero > disk/filler;'],
+  ['while the parts are copied', ''],
+])('a disk that is full %s fails the save, and leaves the table readable', async (_, fill) => {
+  const job = `import { Context } from 'lambda-rdd';
+    const sc = new Context({ concurrency: 1, progress: false });
+    const rows = sc.range(0, 4, 1, 4).map(() => 'x'.repeat(100_000));
+    await rows.saveAsTextFile('disk/t', { overwrite: true }).catch(error => console.log(error.message));
+    console.log(await sc.textFile('disk/t').collect());`;
+  const script = `mkdir disk; mount -t tmpfs -o size=256k none disk; mkdir disk/t; echo old > disk/t/part-00000; ${fill} "$0" job.mjs`;
+  const { stdout } = await execute('unshare', ['-Urm', 'sh', '-c', script, process.execPath], {
+    cwd: scriptProject({ 'job.mjs': job }),
+  });
+  expect(stdout).toMatch(/the disk is full\. Free some space, or use another disk\.\n\[ 'old' \]\n$/);
 });

@@ -69,6 +69,10 @@ export class DiskFolder implements Folder {
         else await (this.copiesParts ? copy() : rename(url, staged).catch(copy));
         await syncPath(staged);
       });
+    }).catch(async error => {
+      // If the disk is full, the lease needs the room to be ended.
+      for (const { name } of parts) await rm(this.#own(plan.id, 'new', name), { force: true });
+      throw error;
     });
   }
 

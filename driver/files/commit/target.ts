@@ -1,6 +1,6 @@
 // What is checked before a save's first task, so that no job is paid for in vain.
 import { randomUUID } from 'node:crypto';
-import { access, constants, mkdir, readdir, realpath, rename, stat } from 'node:fs/promises';
+import { access, constants, lstat, mkdir, readdir, realpath, rename, stat, unlink } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, dirname, join, posix } from 'node:path';
 import { hasCode, LambdaRddError } from '../../../core/errors.js';
@@ -71,6 +71,9 @@ export async function checkTarget(host: FileHost, url: string, save: Save): Prom
 }
 
 const statOf = (path: string) => stat(path).catch(() => undefined);
+/** A file, or a link that leads nowhere. */
+const isOtherThanFolder = async (path: string) =>
+  ((await statOf(path)) ?? (await lstat(path).catch(() => undefined)))?.isDirectory() === false;
 const followLinks = async (url: string) => (isS3Url(url) ? url : realpath(url).catch(() => url));
 
 /** Whether a new output can go to the path. It is `locked` if a save is under way there, or has died. */
@@ -82,7 +85,7 @@ async function occupancyOf(store: MeteredStore, url: string): Promise<'free' | '
     for await (const file of store.list(url)) if (names.push(file.url.slice(url.length + 1)) === 1000) break;
     if (names.length === 1000 && (await store.head(childOf(url, INCOMPLETE_MARKER)).catch(unlessDenied)))
       return 'locked';
-  } else if ((await statOf(url))?.isDirectory() === false) return 'taken';
+  } else if (await isOtherThanFolder(url)) return 'taken';
   else for (const name of await readdir(url).catch(() => [])) names.push(name);
   if (names.includes(INCOMPLETE_MARKER)) return 'locked';
   return names.every(name => name.startsWith(BACKUP_PREFIX) || name.startsWith(INCOMPLETE_MARKER)) ? 'free' : 'taken';
@@ -121,7 +124,8 @@ async function checkDisk(path: string, mayBeFile: boolean): Promise<Storage> {
 
 /** A file can hold no lease. So one that is to be overwritten first becomes a folder with that file, and the same rows. */
 async function turnFileIntoFolder(path: string): Promise<void> {
-  if (isS3Url(path) || !(await statOf(path))?.isFile()) return;
+  if (isS3Url(path) || !(await isOtherThanFolder(path))) return;
+  if (!(await statOf(path))) return unlink(path);
   const file = await followLinks(path);
   const folder = join(dirname(file), `.${basename(file).slice(0, 40)}-${randomUUID()}`);
   await mkdir(folder);
