@@ -54,7 +54,8 @@ export class Engine {
 
   constructor(readonly settings: Settings) {
     checkRuntime();
-    if (settings.backend === 'local' && isLibraryBundled()) throw new LambdaRddError('CONFIGURATION', STAY_EXTERNAL);
+    const remote = settings.capabilities.isRemote;
+    if (!remote && isLibraryBundled()) throw new LambdaRddError('CONFIGURATION', STAY_EXTERNAL);
     const warn = (code: string, message: string) => this.warnOnce(code, message);
     const cluster = new Cluster(settings, warn);
     const { store, defaultParallelism } = cluster;
@@ -72,9 +73,7 @@ export class Engine {
       drop: id => this.drop(id),
     });
     // Simple callbacks still run on Lambda. The caller needs a turn to listen.
-    if (settings.backend !== 'local' && isLibraryBundled())
-      queueMicrotask(() => warn('LIBRARY_BUNDLED', STAY_EXTERNAL));
-    const remote = cluster.backendName !== 'local';
+    if (remote && isLibraryBundled()) queueMicrotask(() => warn('LIBRARY_BUNDLED', STAY_EXTERNAL));
     const record = async () => settings.resume && folders().then(() => cluster.record);
     this.files = {
       store,

@@ -1,6 +1,8 @@
-import { availableParallelism, totalmem } from 'node:os';
+import { totalmem } from 'node:os';
 import { isRecord } from '../core/formats/record-fields.js';
 import { GIB, KIB, MIB, THRESHOLDS, type Thresholds } from '../core/sizes.js';
+import type { Backend } from './backends/backend.js';
+import { CAPABILITIES, type Capabilities } from './backends/capabilities.js';
 import { BOOLEAN, checkOptions, invalid, oneOf, type Rule, wholeNumber } from './check-options.js';
 import { localRecordsDir, RECORD_NAME } from './resume/layout.js';
 
@@ -68,10 +70,14 @@ export interface Settings extends Required<Omit<ContextOptions, 'env' | 'taskTim
   thresholds: Thresholds;
   /** What executors must be told of them. */
   changedThresholds: Partial<Thresholds>;
+  capabilities: Capabilities;
+  /** Takes the place of the back end, in the tests of the scheduler. */
+  standIn: Backend | undefined;
 }
 
 /** The option with which this project's tests change the thresholds. It is no part of the API. */
 const THRESHOLDS_OPTION = Symbol.for('lambda-rdd.thresholds');
+const STAND_IN_OPTION = Symbol.for('lambda-rdd.backend');
 
 const MAX_ENV_BYTES = 256 * KIB;
 
@@ -125,12 +131,14 @@ const RULES: Record<keyof ContextOptions, Rule> = {
 export function resolveOptions(options: ContextOptions = {}): Settings {
   checkOptions('Context', options, RULES);
   const backend = options.backend ?? backendFromEnvironment();
-  const local = backend === 'local';
-  const concurrency = options.concurrency ?? (local ? availableParallelism() : 200);
+  const capabilities = CAPABILITIES[backend];
+  const concurrency = options.concurrency ?? capabilities.defaultConcurrency();
   const resume = options.resume ?? resumeFromEnvironment();
   const changedThresholds: Partial<Thresholds> = Reflect.get(options, THRESHOLDS_OPTION) ?? {};
   return {
     backend,
+    capabilities,
+    standIn: Reflect.get(options, STAND_IN_OPTION),
     functionName: options.functionName ?? (process.env.LAMBDA_RDD_FUNCTION || 'lambda-rdd-dev-executor'),
     concurrency,
     memoryMb: options.memoryMb ?? defaultMemoryMb(concurrency),
@@ -145,7 +153,7 @@ export function resolveOptions(options: ContextOptions = {}): Settings {
     maxResultBytes: options.maxResultBytes ?? GIB,
     taskTimeoutMs: options.taskTimeoutMs,
     throttleTimeoutMs: options.throttleTimeoutMs ?? 120_000,
-    speculateAfterMs: options.speculateAfterMs ?? (local ? Infinity : 5000),
+    speculateAfterMs: options.speculateAfterMs ?? capabilities.defaultSpeculateAfterMs,
     resume: resume === undefined ? undefined : { name: resume, localDir: localRecordsDir() },
     thresholds: { ...THRESHOLDS, ...changedThresholds },
     changedThresholds,

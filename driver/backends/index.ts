@@ -5,5 +5,6 @@ import { LambdaBackend } from './lambda/lambda-backend.js';
 import { LocalBackend } from './local/local-backend.js';
 
 export function createBackend(settings: Settings, store: MeteredStore): Backend {
+  if (settings.standIn) return settings.standIn;
   return settings.backend === 'local' ? new LocalBackend(settings, store) : new LambdaBackend(settings, store);
 }

@@ -4,6 +4,7 @@ import type { TaskMessage } from '../../core/protocol/task.js';
 import { createStore } from '../../core/store/index.js';
 import type { MeteredStore } from '../../core/store/store.js';
 import type { Attempt, Backend, Destination, Folders, OpenBackend } from '../backends/backend.js';
+import type { Capabilities } from '../backends/capabilities.js';
 import { createBackend } from '../backends/index.js';
 import type { Cost } from '../events.js';
 import type { Settings } from '../options.js';
@@ -12,9 +13,6 @@ import { Meter, type PriceList } from './meter.js';
 import { stopWithProcess } from './shutdown.js';
 import { Slots } from './slots.js';
 import { Throttling } from './throttling.js';
-
-/** On Lambda, more partitions than this cost more in requests than they save in time, unless the input is large. */
-const MAX_REMOTE_PARALLELISM = 64;
 
 /** A running job, as far as the cluster must know it. */
 interface Tenant {
@@ -27,7 +25,7 @@ interface Tenant {
 
 /** The executors of one context, and all that it keeps in the store. It starts nothing until it is needed. */
 export class Cluster {
-  readonly backendName: Settings['backend'];
+  readonly capabilities: Capabilities;
   /** Tasks in flight, at most. */
   readonly concurrency: number;
   /** The number of partitions when the user names none. */
@@ -58,11 +56,11 @@ export class Cluster {
     settings: Settings,
     private readonly warn: (code: string, message: string) => void,
   ) {
-    const { backend, concurrency, requesterPays } = settings;
+    const { capabilities, concurrency, requesterPays } = settings;
     this.#store = createStore({ requesterPays });
-    this.backendName = backend;
+    this.capabilities = capabilities;
     this.concurrency = concurrency;
-    this.defaultParallelism = backend === 'local' ? concurrency : Math.min(concurrency, MAX_REMOTE_PARALLELISM);
+    this.defaultParallelism = Math.min(concurrency, capabilities.maxDefaultParallelism);
     this.#prices = { overrides: settings.prices };
     this.#meter = new Meter(this.#prices);
     this.#settings = settings;

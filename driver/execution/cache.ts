@@ -6,9 +6,9 @@ import { sumOf } from '../arrays.js';
 import { Callbacks } from '../callbacks/facts.js';
 import { inParallel } from '../in-parallel.js';
 import type { Cache } from '../lineage/recipe.js';
+import { PartitionContributions } from '../scheduler/accumulators.js';
 import type { Job } from '../scheduler/job.js';
 import type { BlockOwner, CacheTarget, Needs } from '../scheduler/needs.js';
-import { Ledger } from '../scheduler/tally.js';
 import { Turns } from '../turns.js';
 import { Kept } from './kept.js';
 import { prepareSegment } from './prepare.js';
@@ -22,7 +22,7 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
   readonly blocks = new Map<number, StoredBlock[]>();
   /** After `unpersist()`, jobs that began earlier compute its partitions without storing them. */
   isReleased = false;
-  readonly ledger = new Ledger();
+  readonly contributions = new PartitionContributions();
   readonly #turns = new Turns();
   readonly #classIds = new Set<string>();
   /** Of each partition's latest run, also when its block has been lost since. */
@@ -89,7 +89,7 @@ export class KeptCache extends Kept<Cache> implements BlockOwner, CacheTarget {
     const { roots } = this.cut();
     if (roots.length === 0 || this.segment?.snapshot?.digest() === this.engine.shipper.capture(roots).digest()) return;
     void this.#dropBlocks();
-    this.ledger.clear();
+    this.contributions.clear();
     [this.#hasResult, this.#hasServed, this.#spoiltBy] = [false, false, undefined];
   }
 

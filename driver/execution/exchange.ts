@@ -4,10 +4,10 @@ import type { Block, MapOutput, PartitionResult } from '../../core/protocol/work
 import { upTo } from '../arrays.js';
 import type { Engine } from '../engine.js';
 import { inParallel } from '../in-parallel.js';
+import { PartitionContributions } from '../scheduler/accumulators.js';
 import type { Job } from '../scheduler/job.js';
 import type { BlockOwner } from '../scheduler/needs.js';
 import { outputOf, Stage, type StageSpec } from '../scheduler/stage.js';
-import { Ledger } from '../scheduler/tally.js';
 import { Turns } from '../turns.js';
 
 /** A map task's output, as the driver keeps it. */
@@ -30,7 +30,7 @@ export class Exchange implements BlockOwner {
   readonly #wanted: Set<number>;
   readonly #suspects = new Set<string>();
   readonly #urls: Set<string>;
-  readonly #ledger = new Ledger();
+  readonly #contributions = new PartitionContributions();
   readonly #turns = new Turns();
   #byPartition: Map<number, (KeptOutput | number)[]> | undefined;
   #latestPartitions: Uint32Array = new Uint32Array();
@@ -38,7 +38,7 @@ export class Exchange implements BlockOwner {
   constructor(
     private readonly engine: Engine,
     private readonly tasks: number,
-    private readonly spec: Omit<StageSpec, 'ledger' | 'speculate'>,
+    private readonly spec: Omit<StageSpec, 'contributions' | 'speculate'>,
     /** Hears that a task has run again, and given other rows. */
     private readonly changed = () => {},
   ) {
@@ -56,7 +56,7 @@ export class Exchange implements BlockOwner {
     return this.#turns.until(job, isDone, async () => {
       if (this.#suspects.size > 0) await this.#findLost();
       const wanted = [...this.#wanted].sort((a, b) => a - b);
-      const spec = { ...this.spec, speculate: true, ledger: this.#ledger };
+      const spec = { ...this.spec, speculate: true, contributions: this.#contributions };
       await Stage.run(job, spec, wanted, results => this.#accept(results));
     });
   }

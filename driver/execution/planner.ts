@@ -6,9 +6,9 @@ import type { Engine } from '../engine.js';
 import type { Node } from '../lineage/node.js';
 import type { Cache, Recipe } from '../lineage/recipe.js';
 import { buildSideOf } from '../optimize/joins.js';
+import type { AccumulatorUse } from '../scheduler/accumulators.js';
 import type { Needs } from '../scheduler/needs.js';
 import type { StageSpec } from '../scheduler/stage.js';
-import type { AccumulatorUse } from '../scheduler/tally.js';
 import { keptOf } from './kept-of.js';
 import { redoReadersOf } from './redo.js';
 import type { Member, Runs, Segment } from './segment.js';
@@ -28,7 +28,7 @@ interface Blank {
 }
 
 /** What a stage that computes a prepared segment is called, reads and runs. `last` is the method that ends it. */
-export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' | 'ledger' | 'speculate'> {
+export function stageOf(segment: Segment, last: string): Omit<StageSpec, 'work' | 'contributions' | 'speculate'> {
   const { engine } = segment;
   // A task that fills a cache also reads what that cache reads.
   const read = new Set(segment.boundaries);

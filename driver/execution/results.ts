@@ -291,7 +291,7 @@ export class Results {
       ...stageOf(segment, this.method),
       speculate,
       stopsEarly: tail?.(0).op === 'limit',
-      ledger: counts ? this.job.ledgerOf(segment) : undefined,
+      contributions: counts ? this.job.contributionsOf(segment) : undefined,
       work(index, needs) {
         needs.addClasses(classIds);
         needs.peeked = peeked;

@@ -74,7 +74,7 @@ export class Context implements AsyncDisposable {
 
   /** Where tasks run. */
   get backend(): 'local' | 'lambda' {
-    return this.#engine.cluster.backendName;
+    return this.#engine.settings.backend;
   }
 
   /** The number of partitions where none is named. */

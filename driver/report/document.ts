@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { counted, formatBytes, formatCount, formatDollars, formatDuration } from '../display/units.js';
 import type { Cost } from '../events.js';
+import type { Settings } from '../options.js';
 import { type Content, Html, html } from './html.js';
 import { cacheUse, jobsSection } from './jobs-section.js';
 import { MAX_ATTEMPTS, type Recorder } from './recorder.js';
@@ -11,7 +12,7 @@ import { containersSection, costSection, failuresSection, warningsSection } from
 import { timelineSection } from './timeline-section.js';
 
 /** The whole page. Its policy lets it load nothing, and run no script but its own. */
-export function reportDocument(recorder: Recorder, cost: Cost, backend: 'local' | 'lambda'): string {
+export function reportDocument(recorder: Recorder, cost: Cost, { backend, capabilities }: Settings): string {
   const [script, style] = ['report-script.js', 'report-style.css'].map(name =>
     readFileSync(join(__dirname, name), 'utf8'),
   );
@@ -44,7 +45,7 @@ ${hasTasks && timelineSection(jobs, startedMs)}
 ${jobs.length > 0 ? jobsSection(jobs, nowMs) : html`<p>No job has run.</p>`}
 ${failuresSection(recorder)}
 ${counts.containers > 0 && containersSection(recorder)}
-${costSection(cost, backend === 'local')}
+${costSection(cost, !capabilities.isBilled)}
 </main>${hasTasks && html`<script>${new Html(script)}</script>`}</body></html>
 `.markup;
 }

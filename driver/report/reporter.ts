@@ -21,8 +21,8 @@ export class Reporter {
   }
 
   page(): string {
-    const { cluster } = this.#engine;
-    return reportDocument(this.#recorder, cluster.cost(), cluster.backendName);
+    const { cluster, settings } = this.#engine;
+    return reportDocument(this.#recorder, cluster.cost(), settings);
   }
 
   /** A report is wanted most after a crash, so it is written synchronously, which works while the process exits. */

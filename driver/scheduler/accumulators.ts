@@ -22,7 +22,7 @@ export interface Contribution {
 }
 
 /** The contributions of one RDD's partitions, so that each counts once, however often it is computed. */
-export class Ledger {
+export class PartitionContributions {
   readonly #entries = new Map<number, Contribution>();
 
   /** Returns whether this is the partition's first run. A later one takes its place, unless it has been counted. */
@@ -43,8 +43,8 @@ export class Ledger {
 const counted = new WeakSet<Contribution>();
 /** The partitions of each RDD that have added to an accumulator, in any job. */
 const added = new WeakMap<Node, Set<number>>();
-/** The tallies of running jobs that have something to count. */
-const waiting = new Set<Tally>();
+/** Those of running jobs that have something to count. */
+const waiting = new Set<JobAccumulators>();
 
 function empty(contribution: Contribution): void {
   contribution.accumulated = [];
@@ -52,7 +52,7 @@ function empty(contribution: Contribution): void {
 }
 
 /** Counts one job's contributions. They wait until a job ends, since stages may yet have to be redone. */
-export class Tally {
+export class JobAccumulators {
   readonly #seen = new Set<string>();
   readonly #stages: Contribution[][] = [];
 
@@ -64,12 +64,12 @@ export class Tally {
 
   /** Counts what every job has so far, since the one that ends may have used the stages of another. */
   static settleAll(): void {
-    for (const tally of waiting) {
-      waiting.delete(tally);
+    for (const accumulators of waiting) {
+      waiting.delete(accumulators);
       try {
-        for (const contributions of tally.#stages.splice(0)) tally.#count(contributions);
+        for (const contributions of accumulators.#stages.splice(0)) accumulators.#count(contributions);
       } catch (error) {
-        tally.fail(error);
+        accumulators.fail(error);
       }
     }
   }

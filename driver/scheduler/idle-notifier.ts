@@ -51,9 +51,9 @@ export class IdleNotifier {
 
   /** On Lambda, telling a task takes a request, which a job with quick rows shouldn't pay for. */
   #notifyIdle(): void {
-    const { slots, backendName } = this.cluster;
+    const { slots, capabilities } = this.cluster;
     if (!slots.spare) return;
-    const lateMs = backendName === 'local' || this.hasSlowRows ? 0 : Math.max(LONG_MS, this.stragglers.lateMs);
+    const lateMs = capabilities.hasFreeMessages || this.hasSlowRows ? 0 : Math.max(LONG_MS, this.stragglers.lateMs);
     let wanted = slots.idle;
     for (const [task, afterMs] of this.#running) {
       if (task.knowsOfIdle || Date.now() - task.startedMs < Math.max(afterMs, lateMs)) continue;

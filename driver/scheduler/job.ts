@@ -4,9 +4,9 @@ import type { CallSite } from '../call-site.js';
 import type { Meter } from '../cluster/meter.js';
 import type { Engine } from '../engine.js';
 import type { Cost, JobStartEvent } from '../events.js';
+import { JobAccumulators, PartitionContributions } from './accumulators.js';
 import { Budget } from './budget.js';
 import { SkippedInJob } from './skipped.js';
-import { Ledger, Tally } from './tally.js';
 import type { AcceptedEnd, Task } from './task.js';
 
 /** Rows that differ every time they are lost, and are lost this often, will never give one answer. */
@@ -19,14 +19,14 @@ const MAX_ROUNDS = 10;
 export class Job {
   readonly jobId: number;
   readonly meter: Meter;
-  readonly tally: Tally;
+  readonly accumulators: JobAccumulators;
   readonly skipped = new SkippedInJob();
   /** What the tasks have sent to the driver so far. */
   resultBytes = 0;
   /** Resolves when the classes of rows have been captured for this job. */
   classesRefreshed = Promise.resolve();
   #controller = new AbortController();
-  readonly #ledgers = new Map<object, Ledger>();
+  readonly #contributions = new Map<object, PartitionContributions>();
   readonly #tasks = new Set<Task>();
   readonly #begun = new Map<object, Promise<void>>();
   readonly #atEnd: (() => void)[] = [];
@@ -47,7 +47,7 @@ export class Job {
     const { cluster, settings } = engine;
     this.jobId = engine.nextJobId++;
     this.meter = cluster.newMeter();
-    this.tally = new Tally(engine, error => this.abort(error));
+    this.accumulators = new JobAccumulators(engine, error => this.abort(error));
     // Many actions may share the user's signal, and Node warns at the eleventh listener.
     setMaxListeners(0, this.signal, ...(userSignal ? [userSignal] : []));
     if (settings.maxCost < Infinity) this.#budget = new Budget(settings.maxCost, this);
@@ -104,21 +104,21 @@ export class Job {
     this.#rounds++;
     this.#begun.clear();
     this.resultBytes = 0;
-    this.ledgerOf(lastSegment).clear();
+    this.contributionsOf(lastSegment).clear();
   }
 
   /** The user is about to see rows of this round, so there can be no other. Accumulators now show what was added. */
   commit(): void {
     this.#isCommitted = true;
     const failure = this.#failure;
-    Tally.settleAll();
+    JobAccumulators.settleAll();
     if (this.#failure && !failure) throw this.#failure.reason;
   }
 
   /** For the stages that bring the rows of a segment to this job. */
-  ledgerOf(segment: object): Ledger {
-    if (!this.#ledgers.has(segment)) this.#ledgers.set(segment, new Ledger());
-    return this.#ledgers.get(segment) as Ledger;
+  contributionsOf(segment: object): PartitionContributions {
+    if (!this.#contributions.has(segment)) this.#contributions.set(segment, new PartitionContributions());
+    return this.#contributions.get(segment) as PartitionContributions;
   }
 
   /** Stops the tasks and tells no one, for a process that is about to die of a signal. */
@@ -159,7 +159,7 @@ export class Job {
   /** Tells the tasks that still run to stop, and doesn't wait for them. */
   end(error?: unknown): void {
     this.#hasEnded = true;
-    Tally.settleAll();
+    JobAccumulators.settleAll();
     for (const finish of this.#atEnd.splice(0)) finish();
     if (this.#tasks.size > 0) this.abort(jobEnded());
     this.engine.cluster.jobEnded(this, error !== undefined);

@@ -20,13 +20,10 @@ import type { IdleNotifier } from './idle-notifier.js';
 import type { Job } from './job.js';
 import type { Needs } from './needs.js';
 import { RateLimiter } from './rate-limiter.js';
-import type { LegState, Recall } from './recall.js';
+import type { LegState, ResumedPartition } from './resumed-partition.js';
 import { slicesOf, spreadingOf, takeSlices, urlsOf } from './slices.js';
 import type { Stragglers } from './stragglers.js';
 import { Task, type TaskSpec } from './task.js';
-
-/** An invocation takes so many times longer to start than a local executor's task. */
-const REMOTE_SPREAD_FACTOR = 4;
 
 /** What the tasks of one stage have in common. */
 export interface LegSetting {
@@ -50,7 +47,7 @@ export interface PlannedPartition {
   needs: Needs;
   plan(): PartitionWork;
   /** With `resume`. */
-  recall?: Recall;
+  resumed?: ResumedPartition;
   /** How its first leg has ended, or how far an earlier run has got. */
   state?: LegState;
 }
@@ -66,7 +63,7 @@ interface Line {
   /** Fires when the slices beside it have failed. */
   signal?: AbortSignal;
   /** With `resume`, one for each partition. Only a first leg has several partitions. */
-  recalls: Recall[];
+  resumed: ResumedPartition[];
   /** Names it among the lines of its partition. */
   path: string;
 }
@@ -85,7 +82,7 @@ export class Legs {
     private readonly firstAttempt: number,
   ) {
     const { settings } = setting.job.engine;
-    this.#spreadMs = settings.thresholds.shareMs * (settings.backend === 'local' ? 1 : REMOTE_SPREAD_FACTOR);
+    this.#spreadMs = settings.thresholds.shareMs * settings.capabilities.startUpFactor;
   }
 
   /** @throws MissingBlockError, and then all must be done again */
@@ -100,7 +97,7 @@ export class Legs {
         rules,
         isSlice: false,
         isLast,
-        recalls: own.flatMap(({ recall }) => recall ?? []),
+        resumed: own.flatMap(({ resumed }) => resumed ?? []),
         path: '',
       };
     };
@@ -143,7 +140,7 @@ export class Legs {
         // The cut may be from the record of a run whose callbacks had other options.
         const { isConsidered, unspreadBecause } = spreadingOf(line.needs);
         slices = isConsidered && !unspreadBecause ? (slices ?? this.#slicesFor(end, line)) : undefined;
-        line.recalls[0]?.noteLeg(line.path, { end, slices });
+        line.resumed[0]?.noteLeg(line.path, { end, slices });
         if (slices) await this.#spread(end, slices, line);
         work = () => rest;
       }
@@ -195,9 +192,9 @@ export class Legs {
     const compute = async (work: PartitionWork, at: number) => {
       const [code, path] = [spreadable.code ?? line.code, `${name}-${at}`];
       const own = { ...line, code, path, isSlice: true, isLast: false, signal: group.signal };
-      const recalled = await line.recalls[0]?.slice(path);
-      const result = await this.#goOn(recalled ?? { end: (await this.#leg(() => [work], own))[0] }, () => work, own);
-      if (result !== recalled?.end) line.recalls[0]?.noteLeg(path, { end: result });
+      const reused = await line.resumed[0]?.slice(path);
+      const result = await this.#goOn(reused ?? { end: (await this.#leg(() => [work], own))[0] }, () => work, own);
+      if (result !== reused?.end) line.resumed[0]?.noteLeg(path, { end: result });
       for (const url of urlsOf(result)) this.#written.add(url);
       return result;
     };
@@ -258,7 +255,7 @@ export class Legs {
             'with the option partitions or with repartition().',
         );
       }
-      if (end.readMark) for (const recall of line.recalls) recall.dependOn(end.readMark);
+      if (end.readMark) for (const resumed of line.resumed) resumed.dependOn(end.readMark);
       await engine.learnClasses(end.results.flatMap(each => byProductsOf(each)?.classIds ?? []));
       return end.results;
     } finally {

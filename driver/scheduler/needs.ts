@@ -2,8 +2,8 @@ import type { CacheReport, Fingerprint } from '../../core/protocol/work.js';
 import type { CallSite } from '../call-site.js';
 import type { CallSettings, Skips } from '../lineage/calls.js';
 import type { Turns } from '../turns.js';
+import type { AccumulatorUse, PartitionContributions } from './accumulators.js';
 import type { Job } from './job.js';
-import type { AccumulatorUse, Ledger } from './tally.js';
 
 /** Holds blocks that tasks read. */
 export interface BlockOwner {
@@ -16,7 +16,7 @@ export interface CacheTarget {
   readonly id: string;
   /** The partitions that a task is computing now. */
   readonly filling: Turns<number>;
-  readonly ledger: Ledger;
+  readonly contributions: PartitionContributions;
   keep(report: CacheReport, classIds: readonly string[]): void;
 }
 

@@ -24,7 +24,7 @@ const cachesIn = (plan: Plan) =>
   [...plansIn(plan)].filter((part): part is CacheSegment => part.kind === 'segment' && !!part.store);
 
 /** One partition's dealings with the record: what earlier runs did of it, and what this one does. */
-export class Recall {
+export class ResumedPartition {
   outcome: ResumeOutcome = 'unfinished';
   readonly #work: Keyed;
   readonly #label: string;

@@ -4,13 +4,13 @@ import type { Code } from '../../core/protocol/code.js';
 import type { ByProducts, Output, OutputResult, PartitionResult, Plan } from '../../core/protocol/work.js';
 import { Slots } from '../cluster/slots.js';
 import type { RunRecord } from '../resume/record.js';
+import type { Contribution, PartitionContributions } from './accumulators.js';
 import { IdleNotifier } from './idle-notifier.js';
 import type { Job } from './job.js';
 import { type LegSetting, Legs, type PlannedPartition } from './legs.js';
 import { Needs } from './needs.js';
-import { Recall } from './recall.js';
+import { ResumedPartition } from './resumed-partition.js';
 import { Stragglers } from './stragglers.js';
-import type { Contribution, Ledger } from './tally.js';
 
 const MAX_PARTITIONS_PER_TASK = 64;
 /** One task gives up after finding this many blocks gone, since something must be deleting them. */
@@ -32,7 +32,7 @@ export interface StageSpec {
   fillsCaches?(): boolean;
   work(partitionId: number, needs: Needs): { plan: Plan; output: Output };
   /** Missing where what the partitions add to accumulators doesn't count. */
-  ledger: Ledger | undefined;
+  contributions: PartitionContributions | undefined;
 }
 
 /** Takes a task's results. If it throws `MissingBlockError`, the task runs again. */
@@ -97,9 +97,9 @@ export class Stage {
   }
 
   end(): void {
-    const { engine, jobId, signal, tally } = this.job;
+    const { engine, jobId, signal, accumulators } = this.job;
     engine.emit('stageEnd', { jobId, stageId: this.spec.stageId, failed: signal.aborted, timeMs: Date.now() });
-    tally.add(this.#contributions.splice(0));
+    accumulators.add(this.#contributions.splice(0));
   }
 
   #takePlace({ isUrgent }: { isUrgent: boolean }): Promise<void> {
@@ -137,20 +137,20 @@ export class Stage {
     const { job, spec } = this;
     const { record } = job.engine.cluster;
     const cachedPartitions =
-      record?.isResumed && spec.fillsCaches?.() ? await this.#recallCaches(record, partitions) : 0;
+      record?.isResumed && spec.fillsCaches?.() ? await this.#reuseCaches(record, partitions) : 0;
     const unclaim = await this.#claimCaches(partitions);
     try {
-      if (record) await this.#recall(record, partitions, firstAttempt === 0 ? cachedPartitions : undefined);
+      if (record) await this.#reuse(record, partitions, firstAttempt === 0 ? cachedPartitions : undefined);
       const results = await new Legs(this.#setting, firstAttempt).run(partitions);
       // The job may have started over meanwhile, and then these are rows of the run that it has dropped.
       job.signal.throwIfAborted();
       for (const [at, result] of results.entries()) this.#noteByProducts(result, partitions[at]);
       job.signal.throwIfAborted();
       await accept(results);
-      for (const [at, result] of results.entries()) partitions[at].recall?.noteResult(result);
+      for (const [at, result] of results.entries()) partitions[at].resumed?.noteResult(result);
       for (const [at, { partitionId, accumulated, stoppedEarly }] of results.entries()) {
         const { accumulatorUses } = partitions[at].needs;
-        this.#enter(spec.ledger, partitionId, { partitionId, accumulated, accumulatorUses, stoppedEarly });
+        this.#enter(spec.contributions, partitionId, { partitionId, accumulated, accumulatorUses, stoppedEarly });
       }
     } catch (error) {
       if (error instanceof MissingBlockError) return error.url;
@@ -173,9 +173,9 @@ export class Stage {
     return planned;
   }
 
-  #recallOf(record: RunRecord, partition: PlannedPartition): Recall {
+  #resumedOf(record: RunRecord, partition: PlannedPartition): ResumedPartition {
     partition.needs = new Needs(partition.partitionId);
-    return new Recall(
+    return new ResumedPartition(
       this.job,
       record,
       { label: `${this.job.jobId} ${this.spec.name}`, code: this.spec.code },
@@ -185,7 +185,7 @@ export class Stage {
   }
 
   /** Takes the cached partitions that an earlier run has computed for these. Returns how many. */
-  async #recallCaches(record: RunRecord, partitions: PlannedPartition[]): Promise<number> {
+  async #reuseCaches(record: RunRecord, partitions: PlannedPartition[]): Promise<number> {
     let count = 0;
     for (const partition of partitions) {
       for (let before = -1; count > before; ) {
@@ -193,7 +193,7 @@ export class Stage {
         // Claimed, or a task that needs the same one would compute it while this looks it up.
         const unclaim = await this.#claimCaches([partition]);
         try {
-          const found = await this.#recallOf(record, partition).caches();
+          const found = await this.#resumedOf(record, partition).caches();
           for (const cached of found) this.#noteByProducts(cached, partition);
           count += found.length;
         } finally {
@@ -205,13 +205,13 @@ export class Stage {
   }
 
   /** The event is for the first try alone, which passes `cachedPartitions`. */
-  async #recall(record: RunRecord, partitions: PlannedPartition[], cachedPartitions: number | undefined) {
+  async #reuse(record: RunRecord, partitions: PlannedPartition[], cachedPartitions: number | undefined) {
     for (const partition of partitions) {
-      partition.recall = this.#recallOf(record, partition);
-      partition.state = await partition.recall.start();
+      partition.resumed = this.#resumedOf(record, partition);
+      partition.state = await partition.resumed.start();
     }
     if (!record.isResumed || cachedPartitions === undefined) return;
-    const outcome = partitions.map(({ recall }) => recall?.outcome).find(each => each !== 'reused') ?? 'reused';
+    const outcome = partitions.map(({ resumed }) => resumed?.outcome).find(each => each !== 'reused') ?? 'reused';
     const { jobId, engine } = this.job;
     engine.emit('resume', {
       jobId,
@@ -253,7 +253,7 @@ export class Stage {
     for (const report of cached) {
       const { cache } = needs.toCache.find(target => target.cache.id === report.cacheId) ?? {};
       if (!cache || this.job.signal.aborted) continue;
-      this.#enter(cache.ledger, report.index, {
+      this.#enter(cache.contributions, report.index, {
         partitionId,
         accumulated: report.accumulated,
         accumulatorUses: [],
@@ -264,8 +264,8 @@ export class Stage {
     this.job.skipped.note(needs, skipped);
   }
 
-  #enter(ledger: Ledger | undefined, index: number, contribution: Contribution): void {
-    if (ledger?.enter(index, contribution)) this.#contributions.push(contribution);
+  #enter(contributions: PartitionContributions | undefined, index: number, contribution: Contribution): void {
+    if (contributions?.enter(index, contribution)) this.#contributions.push(contribution);
   }
 
   /**
