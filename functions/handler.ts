@@ -89,9 +89,7 @@ export async function handler(event: Invocation, { driver }: HandlerContext = {}
       ...limitOf(event, startUpMs),
       knowsOfIdle: () => (driver ?? control)?.knowsOfIdle === true,
       // Without it the error only lacks its reason.
-      explain: async why => {
-        await store.put(wholeNoteUrl(event.runUrl, event.attemptId), Buffer.from(why)).catch(() => {});
-      },
+      explain: why => store.put(wholeNoteUrl(event.runUrl, event.attemptId), Buffer.from(why)).catch(() => {}),
     },
     metrics: counted,
     leftovers,

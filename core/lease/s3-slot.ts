@@ -42,7 +42,7 @@ export class S3Slot implements MarkSlot {
   async write(text: string, version: string | undefined): Promise<string | undefined> {
     const put = (url: string, replaces: string | null) =>
       this.store
-        .put(url, Buffer.from(text), { storage: this.storage, replaces })
+        .putVersion(url, Buffer.from(text), { storage: this.storage, replaces })
         .catch(error => (hasCode(error, 'INPUT_CHANGED', 'NOT_FOUND') ? undefined : Promise.reject(error)));
     if (version === undefined) return put(this.url, null);
     const [etag, count = '0'] = version.split(' ');

@@ -38,10 +38,10 @@ export class DiskStore implements Store {
     if (stats?.isDirectory()) yield* walk(folder, namePrefix, [stats]);
   }
 
-  async put(path: string, bytes: Uint8Array): Promise<string | undefined> {
+  async put(path: string, bytes: Uint8Array): Promise<void> {
     const writer = this.create(path);
     await writer.write(bytes);
-    return writer.close();
+    await writer.close();
   }
 
   create(path: string): ObjectWriter {

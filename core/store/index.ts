@@ -49,6 +49,10 @@ class RoutingStore implements MeteredStore {
     return (await this.openS3()).checkWritable(folderUrl, options);
   }
 
+  async putVersion(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined> {
+    return (await this.openS3()).putVersion(url, bytes, options);
+  }
+
   async nowMs(): Promise<number | undefined> {
     return (await this.openS3()).nowMs();
   }
@@ -57,7 +61,7 @@ class RoutingStore implements MeteredStore {
     return (await this.openS3()).regionOf(url);
   }
 
-  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined> {
+  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void> {
     return (await this.storeFor(url)).put(url, bytes, options);
   }
 

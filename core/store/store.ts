@@ -64,7 +64,7 @@ export interface Store {
   head(url: string): Promise<ObjectInfo | undefined>;
   /** Every object below a folder, at any depth, in no promised order; with `namePrefix`, those that start so. */
   list(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo>;
-  put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined>;
+  put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void>;
   create(url: string, options?: WriteOptions): ObjectWriter;
   /** Within one kind of store. Replaces the target. */
   move(fromUrl: string, toUrl: string, options?: WriteOptions): Promise<void>;
@@ -82,6 +82,8 @@ export interface Buckets {
   listLevel(folderUrl: string, namePrefix?: string): AsyncIterable<ObjectInfo | string>;
   /** Tries the right to write in a folder, and makes no object. */
   checkWritable(folderUrl: string, options?: WriteOptions): Promise<void>;
+  /** Like `put`, and gives the new version. */
+  putVersion(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined>;
   /** The time by the clock that dates objects, as its latest reply gave it. */
   nowMs(): Promise<number | undefined>;
   /** The region of a bucket that has been used. */

@@ -252,14 +252,15 @@ test.each([
 test("a sink's entry of version 1 keeps a resumed run from committing again", async () => {
   const home = tempDir();
   vi.stubEnv('LAMBDA_RDD_RESUME_DIR', home);
-  const journal = join(home, '.lambda-rdd/resume/nightly', '0'.repeat(32), 'journal');
-  writeFiles(journal, { '000001-000000000': readFileSync('test/long/fixtures/sink-v1') });
-  const commits = [];
-  const sink = { write: rows => rows.toArray(), commit: receipts => commits.push(receipts) };
-  await runAndKeep('nightly', async context => {
-    for (const row of ['a', 'b']) await context.parallelize([row], 1).write(sink);
-  });
-  expect(commits).toEqual([[['b']]]);
+  const ids = [];
+  const sink = { write: rows => rows.toArray(), commit: (_, id) => ids.push(id) && Promise.reject(new Error('down')) };
+  const run = () => runAndKeep('nightly', context => context.parallelize(['a'], 1).write(sink));
+  await run();
+  const page = decodeValue(readFileSync('test/long/fixtures/sink-v1'));
+  const journal = readdirSync(home, { recursive: true }).find(name => name.endsWith('journal'));
+  const entries = [{ ...page.entries[0], id: ids[0] }];
+  writeFiles(join(home, journal), { '000002-000000000': encodeValue({ ...page, entries }) });
+  expect([(await run()).answer, ids.length]).toEqual([undefined, 1]);
 });
 
 test.each([

@@ -101,7 +101,11 @@ export class S3Store implements Store, Buckets {
     return clockAheadMs === undefined ? undefined : Date.now() + clockAheadMs;
   }
 
-  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined> {
+  async put(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<void> {
+    await this.putVersion(url, bytes, options);
+  }
+
+  async putVersion(url: string, bytes: Uint8Array, options?: WriteOptions): Promise<string | undefined> {
     const writer = this.create(url, options);
     await writer.write(bytes);
     return writer.close();

@@ -85,7 +85,7 @@ export class S3Folder implements Folder {
 
   async markWhole({ isReleased } = { isReleased: false }): Promise<void> {
     const put = (options: WriteOptions) =>
-      this.store.put(this.#at(SUCCESS_MARKER), new Uint8Array(), { ...options, storage: this.#standard });
+      this.store.putVersion(this.#at(SUCCESS_MARKER), new Uint8Array(), { ...options, storage: this.#standard });
     if (!isReleased) await this.#write(SUCCESS_MARKER, undefined, put);
     else if (!(await put({}).catch(unlessDenied)))
       await put({ replaces: null }).catch(error => isRefused(error) || Promise.reject(error));
