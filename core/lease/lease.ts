@@ -17,8 +17,8 @@ export interface OldMark {
 interface Taking<Note> extends Waiting {
   /** Saves a request, where the caller has seen that there is no mark. */
   isExpectedFree?: boolean;
-  /** The note to start with, unless one is inherited. */
-  firstNote?(): Promise<Note | undefined>;
+  /** The note to start with, unless one is inherited. `isAsExpected` is false once another driver has been in the way. */
+  firstNote?(isAsExpected: boolean): Promise<Note | undefined>;
 }
 
 /**
@@ -56,15 +56,15 @@ export class Lease<Note> implements Fence {
   /** Gives false if another driver holds it. A lease that was lost can be taken again. */
   async take(taking: Taking<Note>): Promise<boolean> {
     await this.#stopBeating();
-    this.#lost = new AbortController();
+    [this.#lost, this.#writtenMs] = [new AbortController(), 0];
     for (let looks = !taking.isExpectedFree; ; looks = true) {
       const mark = looks ? await untilFree(() => this.slot.read(), taking) : undefined;
       if (mark === 'held') return false;
       const { version, note } = fieldsOf(mark);
       [this.inherited, this.#version] = [mark, mark?.version];
       if (mark) this.note = version === MARK_VERSION ? (note as Note) : { oldMark: mark.text };
-      else this.note = await taking.firstNote?.();
-      if (await this.#put(() => this.#text(this.note))) break;
+      else this.note = await taking.firstNote?.(!looks);
+      if (await this.#put(() => this.#text(this.note), looks)) break;
       await sleep(backoffMs(50, 0));
     }
     this.#heartbeat = setInterval(() => this.#renew().catch(() => {}), HEARTBEAT_MS).unref();
@@ -128,14 +128,15 @@ export class Lease<Note> implements Fence {
     return renewing;
   }
 
-  /** Gives false if another driver has changed the mark. */
-  async #put(makeText: () => string): Promise<boolean> {
+  /** Gives false if another driver has changed the mark, or unless it `hasLooked` first, may have. */
+  async #put(makeText: () => string, hasLooked = true): Promise<boolean> {
     for (let tries = 1; tries <= MAX_TRIES; tries++) {
       const [startMs, text] = [Date.now(), makeText()];
       const written = await this.slot.write(text, this.#version);
       // What stood in the way may be this write's own first try, or an earlier write, whose reply was lost.
       const found = written === undefined ? await this.slot.read() : { text, version: written };
-      if (found?.text !== text && found?.version !== this.#version && fieldsOf(found).id !== this.#id) return false;
+      if (found?.text !== text && (!hasLooked || found?.version !== this.#version) && fieldsOf(found).id !== this.#id)
+        return false;
       this.#version = found?.version;
       if (found?.text === text) {
         this.#writtenMs = startMs;

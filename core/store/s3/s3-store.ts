@@ -138,6 +138,8 @@ export class S3Store implements Store, Buckets {
       try {
         return await copy(this.connection, { url: fromUrl, sizeBytes }, locateObject(toUrl), options);
       } catch (error) {
+        // A writer that has lost its lease may have had its source taken away, which would hide the real refusal.
+        if (options.fence?.isFresh === false) throw error;
         // These may be about the source, and would name the target.
         const isGone = hasCode(error, 'NOT_FOUND', 'ACCESS_DENIED') && !(await this.head(fromUrl));
         throw isGone ? notFound(fromUrl) : error;

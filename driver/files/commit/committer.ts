@@ -94,8 +94,8 @@ export class Committer {
     const { lease } = folder;
     const { mode, signal } = this.options;
     const known = typeof wanted !== 'function' && isS3Url(folder.url) ? wanted : undefined;
-    const firstNote = async () =>
-      known && { ...this.#planFor(known, mode === 'new' ? new Map() : await folder.list()), isEarly: true };
+    const firstNote = async (isEmpty: boolean) =>
+      known && { ...this.#planFor(known, isEmpty ? new Map() : await folder.list()), isEarly: true };
     for (let isFirst = true; ; isFirst = false) {
       const taking = {
         isPatient: mode !== 'new',
