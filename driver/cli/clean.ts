@@ -29,6 +29,8 @@ interface Run {
   lastWriteMs: number;
   /** Whether someone has saved an output or a checkpoint in it. */
   holdsOutput: boolean;
+  /** Whether it has a control object with something in it, which may name the driver. */
+  hasControl: boolean;
 }
 
 /** No folder with another kind of name is ever touched. */
@@ -82,15 +84,18 @@ export async function clean(options: CleanOptions): Promise<void> {
 
 async function judge(store: Store, runUrl: string, run: Run, nowMs: number, olderThanMs: number) {
   if (run.holdsOutput) return { isDead: false, why: 'it holds a saved output' };
-  const control: RunControl | undefined = await store
-    .get(controlUrl(runUrl))
-    .then(bytes => JSON.parse(Buffer.from(bytes).toString()))
-    .catch(() => undefined);
-  const state = stateOfProcess(control?.driver);
+  const state = run.hasControl ? stateOfProcess((await controlOf(store, runUrl))?.driver) : undefined;
   if (state) return { isDead: state === 'dead', why: `its driver, on this machine, is ${state}` };
   const silentMs = Math.max(0, nowMs - run.lastWriteMs);
   const isDead = silentMs > olderThanMs;
   return { isDead, why: `last written ${formatDuration(silentMs)} ago${isDead ? '' : ', so it may be running'}` };
+}
+
+function controlOf(store: Store, runUrl: string): Promise<RunControl | undefined> {
+  return store
+    .get(controlUrl(runUrl))
+    .then(bytes => JSON.parse(Buffer.from(bytes).toString()))
+    .catch(() => undefined);
 }
 
 async function listRuns(store: Store, bucketUrl: string): Promise<Map<string, Run>> {
@@ -107,6 +112,7 @@ async function listRuns(store: Store, bucketUrl: string): Promise<Map<string, Ru
       sizeBytes: 0,
       lastWriteMs: 0,
       holdsOutput: false,
+      hasControl: false,
     };
     run.folderUrls.add(`${folderUrl}/${prefix}${runId}`);
     run.objects++;
@@ -114,6 +120,7 @@ async function listRuns(store: Store, bucketUrl: string): Promise<Map<string, Ru
     // An object of unknown age counts as new.
     run.lastWriteMs = Math.max(run.lastWriteMs, modifiedMs || Infinity);
     run.holdsOutput ||= url.endsWith(`/${SUCCESS_MARKER}`);
+    run.hasControl ||= url === controlUrl(`${folderUrl}/${runId}`) && sizeBytes > '{}'.length;
     runs.set(runId, run);
   }
   return runs;

@@ -3,7 +3,7 @@ import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TaskContext } from 'lambda-rdd';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { eventsOf, freshContext, sharedContext, tempDir } from '../support/context.js';
 import { failureOf, localFile } from '../support/files.js';
 import { runAndKeep } from '../support/resumed.js';
@@ -155,6 +155,8 @@ describe('with { spread: true }', () => {
   });
 
   test.each([SPREAD, {}])('a job that was spread and cut is resumed, with %o', async again => {
+    vi.stubEnv('LAMBDA_RDD_RESUME_DIR', tempDir());
+    onTestFinished(() => void vi.unstubAllEnvs());
     const [name, log, mended] = [randomUUID(), join(tempDir(), 'log'), join(tempDir(), 'mended')];
     const path = await localFile(upTo(ROWS).join('\n'));
     async function call(x) {
