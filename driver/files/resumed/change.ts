@@ -173,10 +173,9 @@ export class ResumedChange {
 
   /** The earlier form of this change, if there is one. */
   #choose(changes: EarlierChange[]): EarlierChange | undefined {
-    const same =
-      changes.find(({ id }) => id === this.#earlierId) ??
-      changes.find(change => !change.isInDoubt && this.#isSame(change));
-    if (same) return same;
+    // A choice from before the lease was lost is made again, since another writer may have changed the table.
+    const same = changes.filter(change => !change.isInDoubt && this.#isSame(change));
+    if (same.length > 0) return same.find(({ id }) => id === this.#earlierId) ?? same[0];
     const { provenance, parts, isAppend } = this.#own;
     const related = changes
       .filter(change => change.names.length > 0 || !change.isTraceable)
