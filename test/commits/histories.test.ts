@@ -14,12 +14,15 @@ const [shard, shards] = (COMMITS_SHARD ?? '1/1').split('/').map(Number);
 const wanted = Math.ceil(Number(COMMITS_HISTORIES ?? 130) / shards);
 /** The quick share takes a few points from each of many scenarios. */
 const stride = Number(COMMITS_STRIDE ?? (COMMITS_HISTORIES ? 1 : 9));
+/** Rare histories that the quick share would miss: a mended append sleeps while another driver replaces its earlier files. */
+const PINNED = '17:91,17:93,17:95,17:98';
 /** Later failures of a kind get one line each. */
 const STORIES_FOR_EACH_KIND = 3;
 
 const print = text => process.stdout.write(`${text}\n`);
 
 async function* search(stage) {
+  if (!COMMITS_HISTORIES) yield* replay(stage, PINNED);
   for (let seed = Number(COMMITS_SEED ?? 1); ; seed++) {
     // Seeds go to shards in pairs, since an odd one is on S3 and an even one on disk.
     if (Math.floor(seed / 2) % shards !== shard - 1) continue;
@@ -32,8 +35,8 @@ async function* search(stage) {
   }
 }
 
-async function* replay(stage) {
-  for (const name of COMMITS_REPLAY.split(',')) yield played(stage, ...name.split(':').map(Number));
+async function* replay(stage, names) {
+  for (const name of names.split(',')) yield played(stage, ...name.split(':').map(Number));
 }
 
 async function played(stage, seed, point) {
@@ -66,7 +69,7 @@ test('every read and every table fits the model, wherever a driver is killed or 
     tally[name] = (tally[name] ?? 0) + 1;
     return tally[name];
   };
-  for await (const result of COMMITS_REPLAY ? replay(stage) : search(stage)) {
+  for await (const result of COMMITS_REPLAY ? replay(stage, COMMITS_REPLAY) : search(stage)) {
     const { point, store, faults, failure } = result;
     for (const name of [`on ${store}`, ...(point === 0 ? ['scenarios'] : []), ...faults.map(kind => `${kind}s`)]) {
       count(counts, name);
