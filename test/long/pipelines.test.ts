@@ -8,7 +8,7 @@ import { STEPS } from '../support/pipelines/steps.js';
 import { runFolderOf } from '../support/run-folder.js';
 import { THRESHOLDS } from '../support/thresholds.js';
 
-// For a longer search: PIPELINE_ROUNDS=50 PIPELINE_SEED=1000 npx vitest run test/local/pipelines.test.ts
+// For a longer search: PIPELINE_ROUNDS=50 PIPELINE_SEED=1000 npm run test:long -- pipelines
 const ROUNDS = Number(process.env.PIPELINE_ROUNDS ?? 1);
 const FIRST_SEED = Number(process.env.PIPELINE_SEED ?? 0);
 const NAMES = Object.keys(STEPS);
