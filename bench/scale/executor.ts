@@ -21,7 +21,7 @@ import { type Container, pathOf } from './container.js';
 import { LAMBDA, ROW_BYTES } from './model.js';
 import type { SimulatedS3 } from './s3.js';
 
-const NO_BY_PRODUCTS = {
+export const NO_BY_PRODUCTS = {
   classIds: [],
   accumulated: [],
   cached: [],

@@ -7,6 +7,7 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { chooser } from '../support/chooser.js';
 import { eventsOf, freshContext, tempDir } from '../support/context.js';
 import { dataFolder } from '../support/files.js';
+import { stopAsFailed } from '../support/resumed.js';
 import { withThresholds } from '../support/thresholds.js';
 
 const upTo = length => Array.from({ length }, (_, at) => at);
@@ -61,11 +62,7 @@ async function attempt(name, jobs, options = {}) {
   const [events, starts] = [eventsOf(sc, 'resume'), eventsOf(sc, 'taskStart')];
   eventsOf(sc, 'warning');
   const answer = await jobs(sc).catch(error => error);
-  await sc
-    .range(1)
-    .count({ signal: AbortSignal.abort() })
-    .catch(() => {});
-  await sc.stop();
+  await stopAsFailed(sc);
   const stages = [...new Set(events.map(({ stageId }) => stageId))];
   const outcomesOf = id =>
     [...new Set(events.filter(({ stageId }) => stageId === id).map(({ outcome }) => outcome))].sort();

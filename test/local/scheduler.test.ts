@@ -1,17 +1,9 @@
 // The scheduler's decisions, on a back end with no process: each attempt waits until the test ends it.
 import { expect, test } from 'vitest';
+import { NO_BY_PRODUCTS } from '../../bench/scale/executor.js';
 import { encodeRows } from '../../core/codec/index.js';
 import { eventsOf, freshContext, tempDir } from '../support/context.js';
 import { failureOf } from '../support/files.js';
-
-const NO_BY_PRODUCTS = {
-  classIds: [],
-  accumulated: [],
-  cached: [],
-  fingerprints: [],
-  skipped: [],
-  stoppedEarly: false,
-};
 
 /** A job that collects one row from each partition, and the attempts that it starts. */
 function scriptedJob(partitions, options = {}) {
